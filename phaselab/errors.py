@@ -1,0 +1,34 @@
+"""The errors that mean "your input is at fault", as opposed to a bug."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the fix."""
+
+
+class RankError(InputError):
+    """A has dependent columns, so part of x leaves no trace in b."""
+
+
+class SettingError(InputError):
+    """Bad input that one key is to blame for, so that a config can point at its line."""
+
+    def __init__(self, key: str, reason: str) -> None:
+        super().__init__(key, reason)
+        self.key, self.reason = key, reason
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.reason}"
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The nearest of `choices`, or all of them, as the end of an error message.
+
+    >>> suggest("trails", ["seed", "trials"])
+    "did you mean 'trials'?"
+    """
+    known = list(choices)
+    nearest = get_close_matches(word.lower(), known, n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"

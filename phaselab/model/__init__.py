@@ -1,0 +1,1 @@
+"""The mathematics of the problem: operators, signals, noise, metrics and bounds."""

@@ -1,0 +1,35 @@
+"""How far an estimate is from the truth."""
+
+from typing import Any
+
+import numpy as np
+
+from phaselab.errors import InputError
+from phaselab.model.arrays import Array, as_numbers
+
+SUCCESS = 1e-6  # The paper counts a relative MSE below this as exact recovery.
+
+
+def relative_mse(x: Any, truth: Any) -> float:
+    """min ||c x - truth||^2 / ||truth||^2 over |c| = 1.
+
+    >>> relative_mse([1j, 2j], [1, 2]) < 1e-30
+    True
+    """
+    x, truth = as_numbers(x, "x").squeeze(), as_numbers(truth, "truth").squeeze()
+    if x.shape != truth.shape:
+        raise InputError(f"x has shape {x.shape} but truth has {truth.shape}; they must match")
+    if not truth.any():
+        raise InputError("truth is zero, so no error is relative to it; pass a nonzero signal")
+    return float((np.linalg.norm(aligned(x, truth) - truth) / np.linalg.norm(truth)) ** 2)
+
+
+def aligned(x: Array, target: Array) -> Array:
+    """x with the global phase that brings it nearest to `target`."""
+    overlap = np.vdot(x, target)
+    return x * (overlap / abs(overlap)) if overlap else x
+
+
+def decibels(relative_power: float) -> float:
+    """The SNR of an error of this relative power, capped at 320 dB so that it is finite."""
+    return float(-10 * np.log10(max(relative_power, 1e-32)))

@@ -1,0 +1,28 @@
+"""Random signals, masks and noise."""
+
+import numpy as np
+
+from phaselab.model.arrays import Array, Signal, gaussian
+
+
+def random_signal(rng: np.random.Generator, n: int, kind: Signal) -> Array:
+    """A Gaussian signal; a nonnegative one is the modulus of a real one."""
+    x = gaussian(rng, (n,), real=kind != "complex")
+    return np.abs(x) if kind == "nonnegative" else x
+
+
+def phase_masks(rng: np.random.Generator, count: int, shape: tuple[int, ...]) -> Array:
+    """Masks of unit modulus and uniformly random phase."""
+    return np.exp(2j * np.pi * rng.random((count, *shape)))
+
+
+def noise_deviation(b: Array, snr_db: float, measured: bool) -> float:
+    """The deviation of MATLAB's awgn(b, snr), which takes b to have power 1 unless 'measured'."""
+    power = np.mean(b**2) if measured else 1.0
+    return float(np.sqrt(power * 10 ** (-snr_db / 10)))
+
+
+def photon_counts(rng: np.random.Generator, b: Array, photons: float) -> Array:
+    """b as seen by counting `photons` photons a measurement on average, in the units of b."""
+    gain = photons / b.mean()
+    return rng.poisson(gain * b) / gain

@@ -1,0 +1,64 @@
+"""What every method takes and returns."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from pydantic import Field
+
+from phaselab.model.arrays import Array, Signal
+from phaselab.settings import Settings
+
+
+class Status(StrEnum):
+    """Why a method stopped. To converge is not to fit: read the residual as well."""
+
+    CONVERGED = "converged"
+    ITERATION_CAP = "iteration_cap"
+    STALLED_AT_ZERO = "stalled_at_zero"
+    BREAKDOWN = "breakdown"
+
+
+class Step(NamedTuple):
+    """One DCA step, or one stage of another method."""
+
+    objective: float
+    iterations: int
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A method's answer."""
+
+    x: Array
+    status: Status
+    history: tuple[Step, ...]
+    X: Array | None = None
+    lam: float | None = None
+    winner: str | None = None
+
+    @property
+    def converged(self) -> bool:
+        return self.status is Status.CONVERGED
+
+    @property
+    def iterations(self) -> int:
+        return sum(step.iterations for step in self.history)
+
+
+class MethodOptions(Settings):
+    """The options that all methods have."""
+
+    refine: bool = Field(False, description="end on the rank-one least-squares fit")
+
+    def memory(self, n: int, m: int, signal: Signal) -> float:
+        """Bytes needed beside A and its factors."""
+        return 16 * 24 * m
+
+    def check(self, signal: Signal) -> None:
+        """Raise a SettingError if these options cannot serve this kind of signal."""
+
+
+def stopped(converged: bool) -> Status:
+    """The status of a loop that ends by converging or by running out of iterations."""
+    return Status.CONVERGED if converged else Status.ITERATION_CAP
