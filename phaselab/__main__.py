@@ -1,0 +1,6 @@
+"""`python -m phaselab`."""
+
+from phaselab.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="phaselab")

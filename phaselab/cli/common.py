@@ -1,0 +1,26 @@
+"""Options and output that commands share."""
+
+from pathlib import Path
+
+import click
+
+out_option = click.option(
+    "--out",
+    "root",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="results",
+    metavar="ROOT",
+    help="Where runs are stored.  [default: results]",
+)
+jobs_option = click.option(
+    "--jobs",
+    "-j",
+    type=click.IntRange(1, 4096),
+    metavar="N",
+    help="Worker processes.  [default: every core that this job may use]",
+)
+
+
+def note(message: str) -> None:
+    """Progress and warnings go to stderr; stdout is for results."""
+    click.echo(message, err=True)

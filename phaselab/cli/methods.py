@@ -1,0 +1,21 @@
+"""phaselab methods"""
+
+import click
+
+
+@click.command()
+def methods() -> None:
+    """List each method, its options and their defaults."""
+    import inspect
+
+    from phaselab.experiments.cases import show
+    from phaselab.solvers.methods import METHODS
+
+    for name, method in METHODS.items():
+        about = inspect.getdoc(inspect.getmodule(method.solve)) or method.title
+        click.echo(click.wrap_text(f"{name}: " + about.split("\n\n")[0], 100, "", "    "))
+        for key, field in reversed(method.options.model_fields.items()):
+            click.echo(f"  {key:<15} {show(field.default):<15} {field.description}")
+        click.echo()
+    click.echo("In a config, lam_mu sets lam as a multiple of the paper's mu.")
+    click.echo("A function of your own, f(A, b) -> x, is the method mymodule:f.")

@@ -1,0 +1,56 @@
+"""phaselab plot"""
+
+import sys
+from pathlib import Path
+
+import click
+
+from phaselab.cli.common import note
+from phaselab.errors import InputError
+
+DEFAULT_FORMATS = ("png", "pdf")
+
+
+@click.command()
+@click.argument(
+    "paths",
+    nargs=-1,
+    required=True,
+    type=click.Path(exists=True, path_type=Path),
+    metavar="PATH...",
+)
+@click.option(
+    "--format",
+    "formats",
+    multiple=True,
+    type=click.Choice(["png", "pdf", "svg"], case_sensitive=False),
+    help="Repeat it for several.  [default: png and pdf]",
+)
+@click.option("--x", metavar="KEY", help="The x axis.  [default: the setting with most values]")
+def plot(paths: tuple[Path, ...], formats: tuple[str, ...], x: str | None) -> None:
+    """Draw every run below PATH from its trials.csv."""
+    from phaselab.experiments.summary import load_summary
+    from phaselab.plots.draw import draw
+
+    files = [file for path in paths for file in _runs(path)]
+    failed = False
+    for file in dict.fromkeys(files):
+        try:
+            summary = load_summary(file)
+            if summary.partial:
+                note(f"{file.parent} is partial: {summary.done} of {summary.planned} rows")
+            elif not summary.points:
+                note(f"{file.parent} has no results to draw")
+            for figure in draw(summary, formats or DEFAULT_FORMATS, note, x):
+                click.echo(figure)
+        except InputError as error:  # One bad run does not hold up the others.
+            note(f"error: {error}")
+            failed = True
+    sys.exit(2 * failed)
+
+
+def _runs(path: Path) -> list[Path]:
+    found = sorted(path.rglob("trials.csv")) if path.is_dir() else [path]
+    if not found:
+        raise InputError(f"there is no trials.csv below {path}; run `phaselab sweep` first")
+    return found

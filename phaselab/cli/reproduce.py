@@ -1,0 +1,46 @@
+"""phaselab reproduce"""
+
+import sys
+from pathlib import Path
+
+import click
+
+from phaselab.cli.common import jobs_option, note, out_option
+from phaselab.cli.plot import DEFAULT_FORMATS
+from phaselab.cli.sweep import report_errors
+
+QUICK_TRIALS = {"operator_norm": 2, "noiseless": 5, "noisy": 3}
+
+
+@click.command()
+@click.option("--quick", is_flag=True, help="A small sample in under a minute, in ROOT/quick.")
+@out_option
+@jobs_option
+def reproduce(quick: bool, root: Path, jobs: int | None) -> None:
+    """Reproduce the PhaseLiftOff paper and judge its claims."""
+    from dataclasses import replace
+
+    from phaselab.experiments import claims, runner
+    from phaselab.experiments.config import load
+    from phaselab.experiments.shipped import shipped_configs
+    from phaselab.files.atomic import write_text
+    from phaselab.plots.draw import draw
+
+    root = root / "quick" if quick else root
+    summaries = []
+    for name, trials in QUICK_TRIALS.items():
+        config = load(shipped_configs()[name], [f"trials={trials}"] * quick)
+        summary = runner.sweep(config, root, note, jobs)
+        draw(summary, DEFAULT_FORMATS, note)
+        if report_errors(summary):
+            sys.exit(1)
+        paper = set(config.cases)  # The folder may also hold points that a user added.
+        summaries.append(replace(summary, points=[p for p in summary.points if p.case in paper]))
+    norms, noiseless, noisy = summaries
+    report = claims.report(norms, noiseless, noisy, quick)
+    write_text(root / "report.md", report)
+    click.echo(report)
+    click.echo(f"Report:   {root / 'report.md'}")
+    click.echo(f"Figure 1: {noiseless.folder / 'success.png'}")
+    click.echo(f"Figure 2: {noisy.folder / 'snr.png'}")
+    click.echo(f"Table 1:  {norms.folder / 'summary.csv'}")

@@ -1,0 +1,102 @@
+"""phaselab sweep"""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from phaselab.cli.common import jobs_option, note, out_option
+from phaselab.errors import InputError
+
+if TYPE_CHECKING:
+    from phaselab.experiments.config import Config
+    from phaselab.experiments.summary import Summary
+
+
+@click.command()
+@click.argument("names", nargs=-1, required=True, metavar="CONFIG...")
+@out_option
+@jobs_option
+@click.option("--trials", type=click.IntRange(1), metavar="N", help="Trials at each grid point.")
+@click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key.")
+@click.option("--fresh", is_flag=True, help="Move the old run aside and start again.")
+@click.option("--dry-run", is_flag=True, help="Show the grid, the work left and the memory needed.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+@click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
+def sweep(
+    names: tuple[str, ...],
+    root: Path,
+    jobs: int | None,
+    trials: int | None,
+    overrides: tuple[str, ...],
+    fresh: bool,
+    dry_run: bool,
+    scheduler: str | None,
+    quiet: bool,
+) -> None:
+    """Run or resume experiments.
+
+    CONFIG is a YAML file, or the name of a shipped config such as noiseless.
+    """
+    from phaselab.experiments import runner
+    from phaselab.experiments.config import load
+    from phaselab.experiments.shipped import locate
+    from phaselab.experiments.store import Store
+    from phaselab.experiments.summary import as_text
+
+    if jobs and scheduler:
+        raise InputError("--jobs counts local workers, and --scheduler uses Dask's; drop one")
+    overrides += (f"trials={trials}",) * (trials is not None)
+    configs = [load(locate(name), overrides, local=scheduler is None) for name in names]
+    if len({config.name for config in configs}) < len(configs):
+        raise InputError("two of these configs have the same name; give each its own")
+    if dry_run:
+        click.echo("\n\n".join(_preview(config, root, jobs, fresh) for config in configs))
+        return
+    for config in configs[1:]:  # Refuse now, not hours from now.
+        runner.plan(config, Store(root / config.name), fresh)
+    failed = False
+    for config in configs:
+        summary = runner.sweep(config, root, note, jobs, scheduler, fresh, progress=not quiet)
+        click.echo(
+            f"{as_text(summary)}\n\nWrote trials.csv, summary.csv and run.json in {summary.folder}"
+        )
+        click.echo(f"Draw them with: phaselab plot {shlex.quote(str(summary.folder))}\n")
+        failed |= report_errors(summary)
+    sys.exit(int(failed))
+
+
+def report_errors(summary: "Summary") -> bool:
+    """Say which trials raised, and whether any did."""
+    if summary.errors:
+        note(
+            f"{summary.folder}: {summary.errors.total()} trials ended in an error. They are in "
+            "trials.csv and in no curve; the same command tries them again."
+        )
+        for message, count in summary.errors.most_common(5):
+            note(f"  {count} x {message}")
+    return bool(summary.errors)
+
+
+def _preview(config: "Config", root: Path, jobs: int | None, fresh: bool) -> str:
+    from phaselab.experiments import resume, runner
+    from phaselab.experiments.cases import show
+    from phaselab.experiments.store import Store
+    from phaselab.machine import size
+
+    def listed(words: list[str], separator: str) -> str:
+        short = [*words[:10], "...", f"{words[-1]} ({len(words)} in all)"]
+        return separator.join(words if len(words) <= 12 else short)
+
+    left = resume.count_missing(runner.plan(config, Store(root / config.name), fresh), config)
+    total, workers = len(config.cases) * config.header.trials, runner.workers(config, jobs)
+    grid, memory = config.resolved()["problem"], workers * config.memory
+    lines = [
+        *(f"{key}: {listed([show(v) for v in values], ', ')}" for key, values in grid.items()),
+        f"methods: {listed([variant.label for variant in config.variants], '; ')}",
+        f"trials: {config.header.trials} a point, {total} in all, {total - left} done, {left} left",
+        f"memory: about {size(config.memory)} a worker, {size(memory)} for {workers}",
+    ]
+    return "\n  ".join([str(root / config.name), *lines])

@@ -1,0 +1,1 @@
+"""Sweeps: config -> trials -> runner -> store -> summary -> claims."""

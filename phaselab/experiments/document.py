@@ -1,0 +1,125 @@
+"""A YAML file as a tree of text that remembers its lines.
+
+PyYAML only parses here. Its own typing would read 1e-4 as text, 010 as 8 and 5:10:55 as 18655,
+so scalars stay text until the key that they belong to says what they are.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import count, pairwise
+
+import yaml
+
+from phaselab.errors import InputError, suggest
+from phaselab.settings import respell
+
+MAX_BYTES = 100_000
+MAX_DEPTH = 20
+MAX_NODES = 100_000  # After aliases are expanded.
+COMMA_HINT = "write decimals with a point, and put a space after each comma of a list"
+
+
+@dataclass
+class Node:
+    value: "str | list[Node] | dict[str, Node]"
+    place: str  # Such as "noisy.yaml:12".
+    key: str  # Such as "problem.n".
+    quoted: bool = False
+
+    def error(self, reason: str) -> InputError:
+        return InputError(": ".join(part for part in (self.place, self.key, reason) if part))
+
+    def text(self) -> str:
+        if not isinstance(self.value, str):
+            raise self.error("must be a single value; quote it if it holds brackets or braces")
+        return self.value.strip()
+
+    def entries(self, known: Iterable[str], only: bool = True) -> dict[str, "Node"]:
+        """This mapping under the `known` spellings of its keys; if `only`, there are no others."""
+        if not isinstance(self.value, dict):
+            raise self.error("must be a mapping, with entries like `key: value`")
+        names, found = list(known), dict[str, Node]()
+        for word, node in self.value.items():
+            name = respell(word, names)
+            if name in found:
+                raise node.error(f"repeats the key at {found[name].place}; keep one")
+            if name[:1].isdigit():
+                raise node.error(f"is not a key; {COMMA_HINT}")
+            if only and name not in names:
+                raise node.error(f"unknown key; {suggest(word, names)}")
+            found[name] = node
+        return found
+
+
+def parse(text: str, origin: str, key: str = "", numbered: bool = True) -> Node:
+    """The tree of a YAML text. Messages call it `origin`, with a line number if `numbered`."""
+
+    def place(mark: yaml.Mark | None) -> str:
+        return f"{origin}:{mark.line + 1}" if mark and numbered else origin
+
+    def convert(node: yaml.Node, key: str, where: str, depth: int, size: Iterator[int]) -> Node:
+        result = Node("", where, key, quoted=bool(getattr(node, "style", None)))
+        if depth > MAX_DEPTH or next(size) > MAX_NODES:
+            limits = f"{MAX_NODES:,} values or {MAX_DEPTH} levels"
+            raise InputError(f"{where}: aliases expand past the limit of {limits}; use fewer")
+        if node.tag.startswith("!") or "python" in node.tag:
+            raise result.error("tags have no meaning here; remove the tag, or quote the text")
+        if isinstance(node, yaml.ScalarNode):
+            result.value = node.value
+        elif isinstance(node, yaml.SequenceNode):
+            if _has_decimal_commas(node):
+                raise result.error(f"this list seems to have decimal commas; {COMMA_HINT}")
+            result.value = [
+                convert(item, key, place(item.start_mark), depth + 1, size) for item in node.value
+            ]
+        else:
+            own: dict[str, Node] = {}
+            for name, item in node.value:
+                word = name.value.strip() if isinstance(name.value, str) else "?"
+                path = f"{key}.{word}" if key else word
+                child = convert(item, path, place(name.start_mark), depth + 1, size)
+                if word in own:
+                    raise child.error(f"repeats the key at {own[word].place}; keep one")
+                own[word] = child
+            result.value = _merged(own)
+        return result
+
+    try:
+        depth = 0
+        for event in yaml.parse(text, yaml.BaseLoader):  # Unlike compose, this does not recurse.
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_DEPTH:
+                reason = f"nested past the limit of {MAX_DEPTH} levels; flatten it"
+                raise InputError(f"{place(event.start_mark)}: {reason}")  # type: ignore[arg-type]
+        root = yaml.compose(text, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        fix = "indent with spaces" if "\\t" in str(error.problem) else "check brackets and quotes"
+        reason = f"not valid YAML ({error.problem}); {fix}"
+        raise InputError(f"{place(error.problem_mark)}: {reason}") from None
+    except yaml.YAMLError:
+        raise InputError(f"{origin} holds control characters; save it as plain text") from None
+    if root is None:
+        return Node("", origin, key)
+    return convert(root, key, place(root.start_mark), 0, count())
+
+
+def _merged(own: dict[str, Node]) -> dict[str, Node]:
+    """A mapping with its `<<: *alias` entries filled in."""
+    if merge := own.pop("<<", None):
+        for base in merge.value if isinstance(merge.value, list) else [merge]:
+            own = base.entries((), only=False) | own
+    return own
+
+
+def _has_decimal_commas(node: yaml.SequenceNode) -> bool:
+    """Whether a list reads like [0,01] or [0,5, 1,5], as opposed to [60,63,66]."""
+    tight, spaced = [], False
+    for left, right in pairwise(node.value):
+        if right.start_mark.index > left.end_mark.index + 1:
+            spaced = True
+        elif isinstance(left, yaml.ScalarNode) and isinstance(right, yaml.ScalarNode):
+            tight.append(f"{left.value},{right.value}")
+    decimals = [pair for pair in tight if re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", pair)]
+    return any(spaced or re.search(r",0\d", pair) for pair in decimals)

@@ -1,0 +1,74 @@
+"""Which stored rows a config can build on, and what is left to do."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from phaselab.errors import InputError
+from phaselab.experiments.cases import SOURCE, Case, labelled, show
+from phaselab.experiments.config import Config
+from phaselab.experiments.rows import Table
+from phaselab.experiments.trials import ERROR, Outcome, Trial
+
+
+def reconcile(stored: Table, config: Config) -> Table:
+    """The stored rows together with the config's cases, all under the config's labels.
+
+    A grid may grow or shrink, and rows that it no longer covers are kept. But a setting that had
+    one value and now lacks it makes a different experiment, which is refused.
+    """
+    cases = config.cases
+    planned = set(cases)
+    others = [case for case in stored if case not in planned and finished(stored[case])]
+    if others:
+        _require_same_experiment([case for case in stored if finished(stored[case])], cases)
+    names = labelled(case.variant for case in (*cases, *others))
+    return {
+        case._replace(variant=names[case.variant]): stored.get(case, {})
+        for case in (*cases, *others)
+    }
+
+
+def finished(outcomes: dict[int, Outcome]) -> set[int]:
+    """The trials that have a result. One that raised has none, and is tried again."""
+    return {number for number, outcome in outcomes.items() if outcome.status != ERROR}
+
+
+def count_missing(table: Table, config: Config) -> int:
+    trials = config.header.trials
+    return sum(trials - sum(k < trials for k in finished(table[case])) for case in config.cases)
+
+
+def missing(table: Table, config: Config) -> Iterator[Trial]:
+    """The work that is left. It goes trial by trial, so a partial sweep covers the whole grid."""
+    cases = [(case, table[case]) for case in config.cases]
+    for number in range(config.header.trials):
+        for case, outcomes in cases:
+            if number not in outcomes or outcomes[number].status == ERROR:
+                yield Trial(case, number, config.matrices.get(case.setup.matrix or ""))
+
+
+def _require_same_experiment(old: list[Case], new: list[Case]) -> None:
+    def problem(cases: list[Case]) -> list[dict[str, Any]]:
+        return [{"seed": s, **setup.model_dump()} for s, setup in {case[:2] for case in cases}]
+
+    changes = list(_changes("", problem(old), problem(new)))
+    before, after = ({case.variant for case in cases} for cases in (old, new))
+    for family in sorted({v.family for v in before - after} & {v.family for v in after}):
+        was, now = ([v.settings for v in side if v.family == family] for side in (before, after))
+        changes += _changes(f"{family}: ", was, now)
+    if len({"operator_norm" in {v.method for v in side} for side in (before, after)}) > 1:
+        changes.append("kind has changed")
+    if changes:
+        raise InputError(
+            f"the stored rows were made under other settings ({'; '.join(changes)}). Use --fresh "
+            "to move them aside, or --set name=NEW to keep both runs"
+        )
+
+
+def _changes(owner: str, old: list[dict[str, Any]], new: list[dict[str, Any]]) -> Iterable[str]:
+    for key in dict.fromkeys(key for settings in (*old, *new) for key in settings):
+        was, now = ({settings.get(key) for settings in side} for side in (old, new))
+        if len(was) == 1 and not was & now:
+            values = ", ".join(sorted(map(show, now))[:5])
+            change = f"{key} was {show(was.pop())}, now {values}"
+            yield owner + ("its module was edited" if key == SOURCE else change)

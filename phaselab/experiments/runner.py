@@ -1,0 +1,81 @@
+"""Run what a config lacks, on any pool, and store each row as it arrives."""
+
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from phaselab import machine
+from phaselab.errors import InputError
+from phaselab.experiments import resume
+from phaselab.experiments.config import Config
+from phaselab.experiments.rows import Table
+from phaselab.experiments.store import Store
+from phaselab.experiments.summary import Summary, summarise, write_summary
+from phaselab.experiments.trials import Outcome, run_trial
+from phaselab.parallel.cluster import ClusterPool
+from phaselab.parallel.local import LocalPool
+from phaselab.parallel.progress import tracked
+from phaselab.parallel.window import Pool, run_all
+from phaselab.solvers.custom import Custom
+
+Note = Callable[[str], None]
+
+
+def plan(config: Config, store: Store, fresh: bool = False) -> Table:
+    """The stored rows that the config builds on, with room for the rest. It changes nothing."""
+    stored = {} if fresh else store.read()
+    try:
+        return resume.reconcile(stored, config)
+    except InputError as error:
+        raise InputError(f"{store.folder}: {error}") from None
+
+
+def workers(config: Config, jobs: int | None) -> int:
+    """As many as asked for; by default one for each core, as far as memory allows."""
+    return jobs or max(min(machine.usable_cores(), int(machine.usable_memory() / config.memory)), 1)
+
+
+def sweep(
+    config: Config,
+    root: Path,
+    note: Note,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    fresh: bool = False,
+    progress: bool = True,
+) -> Summary:
+    store = Store(root / config.name)
+    with closing(_pool(config, jobs, scheduler, note)) as pool, store.locked():
+        if fresh and (aside := store.move_aside()):
+            note(f"moved the old run to {aside}")
+        table = plan(config, store)
+        left, total = resume.count_missing(table, config), len(config.cases) * config.header.trials
+        planned = left + sum(len(resume.finished(outcomes)) for outcomes in table.values())
+        if planned > total:
+            note(
+                f"{planned - total} stored rows lie outside this config; they are kept and plotted"
+            )
+        store.write_record(config.resolved(), planned, computing=left > 0)
+        if left:
+            answers = run_all(pool, run_trial, resume.missing(table, config))
+            if progress:
+                answers = tracked(answers, config.name, total, done=total - left)
+            with store.appending(table) as append:
+                for trial, answer in answers:
+                    append(
+                        trial, answer if isinstance(answer, Outcome) else Outcome.failure(answer)
+                    )
+        store.write(table)
+        summary = summarise(store.folder, table, planned)
+        write_summary(summary)
+    return summary
+
+
+def _pool(config: Config, jobs: int | None, scheduler: str | None, note: Note) -> Pool:
+    if scheduler is None:
+        return LocalPool(workers(config, jobs))
+    own = {v.method for v in config.variants if ":" in v.method}
+    modules = [Custom(name) for name in own]
+    # A module of one file is sent to the workers; a package has to be installed there.
+    files = {m.file for m in modules if m.module.__name__ == m.file.stem}
+    return ClusterPool(scheduler, sorted(files), note)

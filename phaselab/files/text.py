@@ -1,0 +1,45 @@
+"""Text files: the one place that decodes them, and that keeps text from acting as a formula."""
+
+import codecs
+from pathlib import Path
+
+from phaselab.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_RISKY = ("=", "+", "-", "@", "'")
+
+
+def read_text(path: Path, limit: float) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+    with path.open("rb") as file:
+        too_large = path.stat().st_size > limit
+        data = b"" if too_large else file.read(int(limit) + 1)  # A pipe reports no size.
+    if too_large or len(data) > limit:
+        raise InputError(f"{path} is over the limit of {limit:,.0f} bytes; is it the right file?")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:8].count(0) >= 3:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:  # The incremental decoder forgives a last character that was cut in two.
+        text = codecs.getincrementaldecoder(encoding)().decode(data)
+    except UnicodeError:
+        text = data.decode("cp1252", errors="replace")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def to_cell(text: str) -> str:
+    """`text` as a CSV cell that a spreadsheet will not evaluate.
+
+    >>> to_cell("=1+1"), from_cell(to_cell("=1+1"))
+    ("'=1+1", '=1+1')
+    """
+    return "'" + text if text.startswith(_RISKY) else text
+
+
+def from_cell(cell: str) -> str:
+    """The inverse of `to_cell`."""
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_RISKY) else cell

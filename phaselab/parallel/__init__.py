@@ -1,0 +1,1 @@
+"""Running many small tasks, on local processes or on a Dask cluster."""

@@ -1,0 +1,78 @@
+"""Workers behind a Dask scheduler. Dask itself moves a dead worker's tasks to another."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from phaselab.errors import InputError
+
+CONNECT_SECONDS = 5
+
+
+class ClusterPool:
+    def __init__(self, address: str, modules: Iterable[Path], note: Callable[[str], None]) -> None:
+        """Connect, and send the users' `modules` to every worker, present and future."""
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                "--scheduler needs the extra `dask`; run `pip install 'dask[distributed]'`"
+            ) from None
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        try:
+            self.client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError):
+            raise InputError(
+                f"no Dask scheduler answers at {address}; start one with `dask scheduler` and "
+                "pass the address that it prints"
+            ) from None
+        for module in modules:
+            try:
+                self.client.upload_file(str(module))
+            except Exception as error:
+                self.close()
+                raise InputError(
+                    f"the workers cannot import {module.name} ({error}); install what it needs"
+                ) from None
+        self.address, self.note = address, note
+        self.threads, self.counted = -1, -float("inf")
+
+    def capacity(self) -> int:
+        if self.client.status != "running":
+            raise self._lost()
+        if time.monotonic() > self.counted + 2:
+            try:
+                threads = sum(self.client.nthreads().values())
+            except Exception:
+                raise self._lost() from None
+            if threads == 0 and self.threads != 0:
+                self.note(f"waiting for workers to join {self.address}")
+            self.threads, self.counted = threads, time.monotonic()
+        return 4 * max(self.threads, 1)  # Enough to hide the network's latency.
+
+    def submit(self, function: Callable[[Any], Any], task: Any) -> Any:
+        try:
+            return self.client.submit(function, task, pure=False)
+        except Exception:
+            if self.client.status == "running":
+                raise
+            raise self._lost() from None
+
+    def outcome(self, future: Any) -> Any:
+        try:
+            return future.result()
+        except (Exception, CancelledError) as error:
+            if self.client.status != "running" or future.cancelled():
+                raise self._lost() from None
+            return error
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self.client.close(timeout=1)
+
+    def _lost(self) -> ConnectionError:
+        return ConnectionError(f"lost the Dask scheduler at {self.address}")

@@ -1,0 +1,48 @@
+"""Time against accuracy."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from phaselab.experiments.points import Curve
+from phaselab.experiments.statistics import mean_and_error, wilson
+from phaselab.plots import style
+from phaselab.plots.curves import arranged
+
+
+def cost_figure(curves: Sequence[Curve]) -> Figure:
+    """A marker for each curve: its mean time and its accuracy, over all its trials."""
+    groups = arranged(curves)
+    labels = list(dict.fromkeys(curve.label for group in groups.values() for curve in group))
+    figure, axes = style.panels(list(groups), legend_rows=len(labels) // 2 + 1)
+    handles, noisy = dict.fromkeys(labels), curves[0].points[0].case.setup.noisy
+    for ax, group in zip(axes, groups.values(), strict=True):
+        for curve in group:
+            outcomes = [outcome for point in curve.points for outcome in point.outcomes]
+            seconds = mean_and_error([outcome.seconds for outcome in outcomes])[0] or np.nan
+            value, low, high = _snr(curve) if noisy else _success(curve)
+            look = style.line_style(labels.index(curve.label)) | {"linestyle": "", "markersize": 7}
+            ax.vlines(seconds, low, high, color=look["color"], linewidth=0.8)
+            (handles[curve.label],) = ax.plot(seconds, value, **look)
+        quantity = "mean SNR of recovery (dB)" if noisy else "success rate"
+        ax.set(xscale="log", xlabel="mean seconds a trial")
+        ax.set_ylabel(f"{quantity}, over all {style.plain(curves[0].x)}")
+        left, right = ax.get_xlim()
+        ax.set_xlim(10 ** np.floor(np.log10(left)), 10 ** np.ceil(np.log10(right)))
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
+        ax.grid(color="0.9", linewidth=0.6)
+        ax.set_axisbelow(True)
+    style.legend(figure, handles)
+    return figure
+
+
+def _success(curve: Curve) -> tuple[float, float, float]:
+    successes, trials = np.sum([(point.successes, point.trials) for point in curve.points], axis=0)
+    return successes / trials, *wilson(successes, trials)
+
+
+def _snr(curve: Curve) -> tuple[float, float, float]:
+    means, errors = np.array([point.mean("recovery_snr_db") for point in curve.points], float).T
+    error = np.sqrt(np.nansum(errors**2)) / len(errors)
+    return means.mean(), means.mean() - error, means.mean() + error

@@ -1,0 +1,131 @@
+"""A measured quantity against one swept setting, with its uncertainty."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from phaselab.experiments.cases import show
+from phaselab.experiments.points import Curve, Point, is_number, order
+from phaselab.experiments.statistics import wilson
+from phaselab.plots import style
+
+Measure = Callable[[Point], tuple[float, float, float]]  # A value, and the ends of its bar.
+Guides = Callable[[Axes, list[Curve], dict[Any, float]], dict[str, Any]]  # Gives legend entries.
+
+
+def success_figure(curves: Sequence[Curve]) -> Figure:
+    figure = _figure(
+        curves, "success rate", lambda p: (p.rate, *wilson(p.successes, p.trials)), _limits
+    )
+    for ax in figure.axes:
+        ax.set_ylim(-0.03, 1.03)
+    return figure
+
+
+def snr_figure(curves: Sequence[Curve]) -> Figure:
+    return _figure(curves, "SNR of recovery (dB)", _mean_of("recovery_snr_db"), _cramer_rao)
+
+
+def norm_figure(curves: Sequence[Curve]) -> Figure:
+    figure = _figure(curves, "operator norm", _mean_of("operator_norm"), lambda *_: {})
+    for ax in figure.axes:
+        ax.set_yscale("log" if ax.get_xscale() == "log" else "linear")
+    return figure
+
+
+def arranged(curves: Sequence[Curve]) -> dict[str, list[Curve]]:
+    """The curves of each panel: one panel for each problem, unless there is only one method."""
+    if len({curve.label for curve in curves}) == 1 and len(curves) <= 8:
+        return {"": [curve._replace(label=curve.name) for curve in curves]}
+    groups: dict[str, list[Curve]] = {}
+    for curve in curves:
+        groups.setdefault(curve.context, []).append(curve)
+    return groups
+
+
+def _figure(curves: Sequence[Curve], title: str, measure: Measure, guides: Guides) -> Figure:
+    groups = arranged(curves)
+    labels = list(dict.fromkeys(curve.label for group in groups.values() for curve in group))
+    figure, axes = style.panels(list(groups), legend_rows=len(labels) // 2 + 1)
+    handles: dict[str, Any] = dict.fromkeys(labels)
+    for ax, group in zip(axes, groups.values(), strict=True):
+        places = _x_axis(ax, group)
+        for curve in group:
+            look = style.line_style(labels.index(curve.label))
+            value, low, high = np.array([measure(point) for point in curve.points]).T
+            if curve.positions == [None]:  # This method lacks the option, so it is one level.
+                ax.axhspan(low[0], high[0], color=look["color"], alpha=0.12, linewidth=0)
+                handles[curve.label] = ax.axhline(value[0], **look | {"marker": ""})
+                continue
+            x = [places.get(position, np.nan) for position in curve.positions]
+            ax.vlines(x, low, high, color=look["color"], linewidth=0.8, alpha=0.55)
+            (handles[curve.label],) = ax.plot(x, value, **look)
+        handles |= guides(ax, group, places)
+        ax.set_ylabel(title)
+        ax.grid(axis="y", color="0.9", linewidth=0.6)
+        ax.set_axisbelow(True)
+    style.legend(figure, handles)
+    return figure
+
+
+def _x_axis(ax: Axes, curves: list[Curve]) -> dict[Any, float]:
+    """Set up a linear, logarithmic or categorical axis, and say where each value lies on it."""
+    values = sorted({p for curve in curves for p in curve.positions} - {None}, key=order)
+    ax.set_xlabel(style.axis_title(curves[0].x))
+    if not all(map(is_number, values)):
+        ax.set_xticks(range(len(values)), [style.plain(show(value)) for value in values])
+        return {value: k for k, value in enumerate(values)}
+    if len(values) > 2 and values[0] > 0 and np.diff(values).max() > 6 * np.diff(values).min():
+        ax.set_xscale("log" if values[-1] > 10 * values[0] else "linear")
+    if len(values) <= 8:
+        ax.set_xticks(values, [show(value) for value in values])
+        ax.set_xticks([], minor=True)
+    elif ax.get_xscale() == "linear" and all(value == int(value) for value in values):
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    return {value: value for value in values}
+
+
+def _mean_of(column: str) -> Measure:
+    def measure(point: Point) -> tuple[float, float, float]:
+        mean, error = (number or 0.0 for number in point.mean(column))
+        return mean, mean - error, mean + error
+
+    return measure
+
+
+def _limits(ax: Axes, curves: list[Curve], places: dict[Any, float]) -> dict[str, Any]:
+    """Mark the numbers of measurements that theory singles out."""
+    x, setups = curves[0].x, [point.case.setup for curve in curves for point in curve.points]
+    sizes, n = {setup.unknowns for setup in setups}, setups[0].unknowns
+    if x not in ("m", "oversampling", "masks") or (x == "m" and len(sizes) > 1) or not places:
+        return {}
+    marks = {"2n": 2 * n}
+    if all(setup.signal != "complex" for setup in setups):
+        marks["n"] = n
+    elif len(sizes) == 1:
+        marks |= {"3n \u2212 2": 3 * n - 2, "4n \u2212 2": 4 * n - 2}
+    for name, m in marks.items():
+        if min(places) <= (place := m if x == "m" else m / n) <= max(places):
+            ax.axvline(place, color=style.GUIDE, linewidth=0.7, linestyle=":", zorder=0)
+            above = ax.get_xaxis_transform()
+            ax.text(place, 1.01, name, transform=above, ha="center", color=style.GUIDE, size=8)
+    return {}
+
+
+def _cramer_rao(ax: Axes, curves: list[Curve], places: dict[Any, float]) -> dict[str, Any]:
+    """Draw the bound for each problem in the panel. Every method sees the same instances."""
+    bounds: dict[str, dict[float, float]] = {}
+    for curve in curves:
+        for position, point in zip(curve.positions, curve.points, strict=True):
+            if position in places and (bound := point.mean("crb_snr_db")[0]) is not None:
+                bounds.setdefault(curve.context, {})[places[position]] = bound
+    handles = {}
+    for line in bounds.values():
+        x, y = zip(*sorted(line.items()), strict=True)
+        look = {"marker": "_", "markersize": 16} if len(x) == 1 else {}
+        (handles["Cramér-Rao bound"],) = ax.plot(x, y, "0.75", linewidth=4, zorder=1, **look)
+    return handles

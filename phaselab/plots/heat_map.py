@@ -1,0 +1,32 @@
+"""The success rate over two swept settings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from phaselab.experiments.cases import show
+from phaselab.experiments.points import Curve, order
+from phaselab.plots import style
+
+
+def heat_map_figure(sheets: Sequence[Curve], y: str) -> Figure:
+    """A panel for each of `sheets`, whose points differ in their `x` and in `y`."""
+    figure, axes = style.panels([sheet.name for sheet in sheets])
+    for ax, sheet in zip(axes, sheets, strict=True):
+        columns, rows = (
+            sorted({point.settings.get(key) for point in sheet.points}, key=order)
+            for key in (sheet.x, y)
+        )
+        rates = np.full((len(rows), len(columns)), np.nan)
+        for point in sheet.points:
+            cell = rows.index(point.settings.get(y)), columns.index(point.settings.get(sheet.x))
+            rates[cell] = point.rate
+        mesh = ax.pcolormesh(rates, cmap="cividis", vmin=0, vmax=1)
+        for axis, key, values in (ax.xaxis, sheet.x, columns), (ax.yaxis, y, rows):
+            shown = range(0, len(values), 1 + (len(values) - 1) // 6)
+            labels = [style.plain(show(values[k])) for k in shown]
+            axis.set_ticks([k + 0.5 for k in shown], labels)
+            axis.set_label_text(style.axis_title(key))
+    figure.colorbar(mesh, ax=axes, label="success rate")
+    return figure

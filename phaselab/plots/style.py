@@ -1,0 +1,106 @@
+"""How figures look, and how they are saved."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from phaselab.files.atomic import replacing
+
+# Okabe and Ito's colour-blind safe palette. Markers and dashes tell the curves apart in grey.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
+MARKERS = "os^Dv<>PX*hp"
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+GUIDE = "0.4"
+MAX_PANELS = 24
+AXIS_TITLES = {
+    "m": "number of measurements m",
+    "n": "signal length n",
+    "oversampling": "oversampling m / n",
+    "snr_db": "noise level (SNR in dB)",
+    "photons": "mean photons a measurement",
+    "masks": "number of masks",
+    "lam": "λ",
+    "lam_mu": "λ / μ",
+}
+_SETTINGS = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.handlelength": 3.2,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "phaselab",
+}
+_UNDATED: dict[str, dict[str, Any]] = {
+    "png": {"Software": None},
+    "pdf": {"CreationDate": None},
+    "svg": {"Date": None},
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Our settings on Matplotlib's defaults, whatever the user's matplotlibrc says."""
+    with style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def plain(text: str) -> str:
+    """Users' text, safe from being read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def axis_title(key: str) -> str:
+    return plain(AXIS_TITLES.get(key, key))
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[index % len(MARKERS)],
+        "linestyle": DASHES[index % len(DASHES)],
+    }
+
+
+def panels(titles: Sequence[str], legend_rows: int = 0) -> tuple[Figure, list[Axes]]:
+    """A figure with a titled panel for each of `titles`, and room for a legend below."""
+    columns = len(titles) if len(titles) <= 3 else 2 if len(titles) == 4 else 3
+    rows = math.ceil(len(titles) / columns)
+    width, height = (6.6, 3.7) if len(titles) == 1 else (3.9 * columns, 3.1 * rows + 0.2)
+    figure = Figure((width, height + 0.19 * legend_rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(titles))]
+    for ax, title in zip(axes, titles, strict=True):
+        ax.set_title(plain(title), pad=14 if title else 0)
+    return figure, axes
+
+
+def legend(figure: Figure, handles: dict[str, Any]) -> None:
+    """One legend below the panels. Passing labels keeps those that start with an underscore."""
+    longest = max(map(len, handles))
+    columns = int(figure.get_figwidth() // (0.75 + 0.068 * longest))
+    labels = [plain(label) for label in handles]
+    ncols = max(min(columns, 4, len(labels)), 1)
+    figure.legend(list(handles.values()), labels, loc="outside lower center", ncols=ncols)
+
+
+def save(figure: Figure, stem: Path, formats: Sequence[str]) -> Iterator[Path]:
+    """Write the figure in each format, undated, so that the same data gives the same bytes."""
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")  # Or each format would start from the last one's layout.
+    for suffix in formats:
+        path = stem.with_name(f"{stem.name}.{suffix}")
+        with replacing(path) as file:
+            figure.savefig(file, format=suffix, metadata=_UNDATED[suffix])
+        yield path
