@@ -4,6 +4,9 @@ from pathlib import Path
 
 import click
 
+FORMATS = ("png", "pdf", "svg")
+DEFAULT_FORMATS = ("png", "pdf")
+
 out_option = click.option(
     "--out",
     "root",

@@ -5,10 +5,8 @@ from pathlib import Path
 
 import click
 
-from phaselab.cli.common import note
+from phaselab.cli.common import DEFAULT_FORMATS, FORMATS, note
 from phaselab.errors import InputError
-
-DEFAULT_FORMATS = ("png", "pdf")
 
 
 @click.command()
@@ -23,7 +21,7 @@ DEFAULT_FORMATS = ("png", "pdf")
     "--format",
     "formats",
     multiple=True,
-    type=click.Choice(["png", "pdf", "svg"], case_sensitive=False),
+    type=click.Choice(FORMATS, case_sensitive=False),
     help="Repeat it for several.  [default: png and pdf]",
 )
 @click.option("--x", metavar="KEY", help="The x axis.  [default: the setting with most values]")

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import click
 
-from phaselab.cli.common import jobs_option, note, out_option
-from phaselab.cli.plot import DEFAULT_FORMATS
+from phaselab.cli.common import DEFAULT_FORMATS, jobs_option, note, out_option
 from phaselab.cli.sweep import report_errors
 
 QUICK_TRIALS = {"operator_norm": 2, "noiseless": 5, "noisy": 3}

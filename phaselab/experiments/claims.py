@@ -80,14 +80,14 @@ def figure_1(summary: Summary) -> Iterator[Claim]:
         [below.rate < 0.5],
     )
     outcomes = [outcome for point in off.points for outcome in point.outcomes]
-    rank_one = np.mean([outcome.rank == 1 for outcome in outcomes])
+    rank_one = sum(outcome.rank == 1 for outcome in outcomes) / len(outcomes)
     yield Claim(
         "PhaseLiftOff always captures solutions of rank one.",
         f"{100 * rank_one:.1f} % of its {len(outcomes)} runs end at rank one",
         "all do (second eigenvalue under 1e-3 of the first); in part if half do",
         [rank_one == 1, rank_one >= 0.5],
     )
-    steps = np.median([outcome.steps or 0 for outcome in outcomes])
+    steps = float(np.median([outcome.steps or 0 for outcome in outcomes]))
     yield Claim(
         "The DCA takes only a few steps.",
         f"a median of {steps:g}",

@@ -9,10 +9,16 @@ _RIVALS = {"m": "oversampling", "oversampling": "m", "lam": "lam_mu", "lam_mu": 
 
 def override(root: Node, assignment: str) -> None:
     """Set `problem.n`, or an option as `methods.lam`, `methods.0.lam` or `methods.logdet.lam`."""
+    key, value = split(assignment)
+    _assign(root, key.split("."), value)
+
+
+def split(assignment: str) -> tuple[str, Node]:
+    """The key and the value of KEY=VALUE."""
     key, equals, text = (part.strip() for part in assignment.partition("="))
     if not (key and equals):
-        raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set problem.n=64")
-    _assign(root, key.split("."), parse(text, f"--set {assignment}", key, numbered=False))
+        raise InputError(f"--set {assignment}: write KEY=VALUE, with an equals sign")
+    return key, parse(text, f"--set {assignment}", key, numbered=False)
 
 
 def _assign(node: Node, path: list[str], value: Node) -> None:

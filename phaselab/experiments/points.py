@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from phaselab.experiments.cases import Case, describe, varying
 from phaselab.experiments.statistics import Interval, half_point, mean_and_error
 from phaselab.experiments.trials import Outcome
@@ -43,9 +41,6 @@ class Point:
     def mean(self, column: str) -> tuple[float | None, float | None]:
         """The mean of a column of trials.csv, and its standard error."""
         return mean_and_error([getattr(outcome, column) for outcome in self.outcomes])
-
-    def median(self, column: str) -> float:
-        return float(np.median([getattr(outcome, column) for outcome in self.outcomes]))
 
 
 class Curve(NamedTuple):

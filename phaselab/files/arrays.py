@@ -19,7 +19,6 @@ from phaselab.files.table import Decimal, read_table
 from phaselab.model.arrays import Array, as_numbers
 
 MAX_ENTRIES = 250_000_000
-OUTPUT_SUFFIXES = (".npy", ".mat", ".csv")
 
 
 class Source(NamedTuple):
@@ -122,7 +121,10 @@ def _choose(source: Source, role: str, variables: dict[str, Variable], alone: bo
     if alone and source.name is None and len(variables) == 1:
         return next(iter(variables))
     if "" in variables:
-        raise InputError(f"{source.path} holds one unnamed array, and no variable {wanted!r}")
+        raise InputError(
+            f"{source.path} holds one unnamed array and no variable {wanted!r}; "
+            f"name the file that has {role}"
+        )
     listing = [f"{name} ({' x '.join(map(str, v.shape))})" for name, v in variables.items()]
     raise InputError(
         f"{source.path} has no variable {wanted!r}; it holds {', '.join(listing[:30]) or 'none'}. "

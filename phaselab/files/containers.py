@@ -83,7 +83,7 @@ def list_mat73(path: Path) -> dict[str, Variable]:
         for name, item in file.items():
             kind = np.bytes_(item.attrs.get("MATLAB_class", b"double")).decode()
             if "MATLAB_sparse" in item.attrs:
-                shape = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
+                shape: tuple[int, ...] = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
             else:
                 shape = getattr(item, "shape", ())[::-1]
             usable = shape and kind.startswith(_MATLAB_NUMBERS) and "MATLAB_empty" not in item.attrs

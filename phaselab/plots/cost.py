@@ -22,7 +22,7 @@ def cost_figure(curves: Sequence[Curve]) -> Figure:
             outcomes = [outcome for point in curve.points for outcome in point.outcomes]
             seconds = mean_and_error([outcome.seconds for outcome in outcomes])[0] or np.nan
             value, low, high = _snr(curve) if noisy else _success(curve)
-            look = style.line_style(labels.index(curve.label)) | {"linestyle": "", "markersize": 7}
+            look = style.line_style(labels.index(curve.label), linestyle="", markersize=7)
             ax.vlines(seconds, low, high, color=look["color"], linewidth=0.8)
             (handles[curve.label],) = ax.plot(seconds, value, **look)
         quantity = "mean SNR of recovery (dB)" if noisy else "success rate"

@@ -59,7 +59,8 @@ def _figure(curves: Sequence[Curve], title: str, measure: Measure, guides: Guide
             value, low, high = np.array([measure(point) for point in curve.points]).T
             if curve.positions == [None]:  # This method lacks the option, so it is one level.
                 ax.axhspan(low[0], high[0], color=look["color"], alpha=0.12, linewidth=0)
-                handles[curve.label] = ax.axhline(value[0], **look | {"marker": ""})
+                look["marker"] = ""
+                handles[curve.label] = ax.axhline(value[0], **look)
                 continue
             x = [places.get(position, np.nan) for position in curve.positions]
             ax.vlines(x, low, high, color=look["color"], linewidth=0.8, alpha=0.55)
@@ -126,6 +127,6 @@ def _cramer_rao(ax: Axes, curves: list[Curve], places: dict[Any, float]) -> dict
     handles = {}
     for line in bounds.values():
         x, y = zip(*sorted(line.items()), strict=True)
-        look = {"marker": "_", "markersize": 16} if len(x) == 1 else {}
-        (handles["Cramér-Rao bound"],) = ax.plot(x, y, "0.75", linewidth=4, zorder=1, **look)
+        form = "_" if len(x) == 1 else "-"
+        (handles["Cramér-Rao bound"],) = ax.plot(x, y, form, c="0.75", lw=4, ms=16, zorder=1)
     return handles

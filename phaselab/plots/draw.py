@@ -36,7 +36,9 @@ def draw(
             points = summary.select(kind)
             for name, figure, remark in _figures(kind, points, x, note) if points else ():
                 _caption(figure, summary, points, remark)
-                paths += style.save(figure, summary.folder / name, formats)
+                files = {suffix: summary.folder / f"{name}.{suffix}" for suffix in formats}
+                style.save(figure, files)
+                paths += files.values()
     return paths
 
 

@@ -66,11 +66,12 @@ def axis_title(key: str) -> str:
     return plain(AXIS_TITLES.get(key, key))
 
 
-def line_style(index: int) -> dict[str, Any]:
+def line_style(index: int, **changes: Any) -> dict[str, Any]:
     return {
         "color": COLOURS[index % len(COLOURS)],
         "marker": MARKERS[index % len(MARKERS)],
         "linestyle": DASHES[index % len(DASHES)],
+        **changes,
     }
 
 
@@ -95,12 +96,10 @@ def legend(figure: Figure, handles: dict[str, Any]) -> None:
     figure.legend(list(handles.values()), labels, loc="outside lower center", ncols=ncols)
 
 
-def save(figure: Figure, stem: Path, formats: Sequence[str]) -> Iterator[Path]:
+def save(figure: Figure, paths: dict[str, Path]) -> None:
     """Write the figure in each format, undated, so that the same data gives the same bytes."""
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # Or each format would start from the last one's layout.
-    for suffix in formats:
-        path = stem.with_name(f"{stem.name}.{suffix}")
+    for suffix, path in paths.items():
         with replacing(path) as file:
             figure.savefig(file, format=suffix, metadata=_UNDATED[suffix])
-        yield path

@@ -78,11 +78,7 @@ def solve(
 def run(problem: Problem, name: str, method: Method, options: MethodOptions, seed: int) -> Result:
     """`solve`, for arguments that are already checked one by one."""
     A = problem.A
-    machine.require_memory(
-        options.memory(A.n, A.m, problem.signal) + matrix_memory(A.n, A.m) * isinstance(A, Matrix),
-        f"{name} at n = {A.n}, m = {A.m}",
-        "use a smaller problem, or a method that does not lift (auto, vamp)",
-    )
+    require_memory(problem, name, options)
     # Threads only slow small products down. Overflow is caught below, as a breakdown.
     threads = 1 if A.cost < 1e6 or not isinstance(A, Matrix) else None
     with machine.blas().limit(limits=threads), np.errstate(all="ignore"):
@@ -98,6 +94,16 @@ def run(problem: Problem, name: str, method: Method, options: MethodOptions, see
             lam=estimate.lam,
             history=estimate.history,
         )
+
+
+def require_memory(problem: Problem, name: str, options: MethodOptions) -> float:
+    """The bytes that a solve needs, or an InputError if the machine lacks them."""
+    n, m = problem.A.n, problem.A.m
+    needed = options.memory(n, m, problem.signal)
+    needed += matrix_memory(n, m) * isinstance(problem.A, Matrix)
+    fix = "use a smaller problem, or a method that does not lift (auto, vamp)"
+    machine.require_memory(needed, f"{name} at n = {n}, m = {m}", fix)
+    return needed
 
 
 def matrix_memory(n: int, m: int) -> float:

@@ -64,7 +64,7 @@ def minimise(
     """Run the DCA from X = 0."""
     A, lam = problem.A, problem.lam
     W = np.eye(A.n, dtype=A.rows.dtype)
-    X, history = 0 * W, []
+    X, history = 0 * W, list[Step]()
 
     def finish(status: Status) -> Estimate:
         return Estimate(leading_factor(X), status, tuple(history), X, lam)

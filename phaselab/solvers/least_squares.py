@@ -17,6 +17,7 @@ from phaselab.solvers.base import Estimate, Status, Step, stopped
 
 MAX_DIRECT = 300  # The largest n for which a Cholesky solve is the faster.
 MAX_STEPS = 200
+MAX_PRODUCTS = 1500  # For all the steps by conjugate gradients.
 ROUNDING = 1e-14
 
 
@@ -39,7 +40,7 @@ def fit(problem: Problem, x: Array, amplitudes: bool = False, tol: float = 1e-10
     z, r = evaluate(c)
     damping, work, done = 1e-4, 0, norm(r) <= floor
     for _ in range(MAX_STEPS):
-        if done:
+        if done or (not direct and work > MAX_PRODUCTS):
             break
         slope = with_modulus(z, np.ones(1)) if amplitudes else 2 * z
         shift = damping * (abs2(slope).mean() or 1)

@@ -1,0 +1,1 @@
+"""Recovering a user's own signal: from files to x, with a verdict on it."""

@@ -1,0 +1,74 @@
+"""Findings as text for people, and as JSON for scripts."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from phaselab.model.problem import Problem
+from phaselab.recovery.verdict import Finding
+
+MAX_LINES = 20
+
+
+def verdict_text(finding: Finding) -> str:
+    if finding.verdict == "noise":
+        return f"fits to a noise level of {finding.snr_db:.0f} dB SNR"
+    if finding.verdict == "exact":
+        return "fits exactly" + ", but may not be the only fit" * bool(finding.warnings)
+    return "does not fit"
+
+
+def as_text(problem: Problem, findings: Sequence[Finding]) -> str:
+    lines = [("problem", f"m = {problem.A.m}, n = {problem.A.n}, {problem.signal} signal")]
+    lines += _one(findings[0]) if len(findings) == 1 else _many(findings)
+    for title, attribute in ("likely cause", "causes"), ("warning", "warnings"):
+        counts = Counter(text for finding in findings for text in getattr(finding, attribute))
+        for text, count in counts.most_common(MAX_LINES):
+            lines.append((title, text + f" ({count} of the signals)" * (len(findings) > 1)))
+    return "\n".join(f"{title + ':':<14}{text}" for title, text in lines)
+
+
+def as_json(problem: Problem, findings: Sequence[Finding], output: Path | None) -> str:
+    """One object, whose `verdict` is the worst among its `signals`."""
+    verdicts = {finding.verdict for finding in findings}
+    return json.dumps(
+        {
+            "verdict": next(word for word in ("no_fit", "noise", "exact") if word in verdicts),
+            "m": problem.A.m,
+            "n": problem.A.n,
+            "output": output and str(output),
+            "signals": [{k: v for k, v in asdict(f).items() if k != "x"} for f in findings],
+        },
+        indent=1,
+    )
+
+
+def _one(finding: Finding) -> list[tuple[str, str]]:
+    lines = [("method", f"{finding.method} ({finding.status})")]
+    for title, value, form in (
+        ("time", finding.seconds, "{:.3g} s"),
+        ("misfit", finding.misfit, "{:.2e}"),
+        ("expected", finding.expected_rel_mse, "relative MSE near {:.0e}, if the noise is white"),
+        ("truth", finding.rel_mse, "relative MSE {:.2e}"),
+    ):
+        if value is not None:
+            lines.append((title, form.format(value)))
+    return [*lines, ("verdict", verdict_text(finding))]
+
+
+def _many(findings: Sequence[Finding]) -> list[tuple[str, str]]:
+    """A line for each signal or, if there are many, for the worst."""
+    numbered = list(enumerate(findings, 1))
+    if len(numbered) > MAX_LINES:
+        numbered.sort(key=lambda item: (item[1].verdict != "no_fit", -(item[1].misfit or 0)))
+    lines = []
+    for number, finding in numbered[:MAX_LINES]:
+        parts = [f"misfit {text}" if key == "misfit" else text for key, text in _one(finding)]
+        lines.append((f"signal {number}", "; ".join(parts)))
+    if len(numbered) > MAX_LINES:
+        lines.append(("more", f"these are the worst {MAX_LINES}; --json lists all"))
+    counts = Counter(finding.verdict for finding in findings)
+    tally = f"{counts['exact']} fit exactly, {counts['noise']} fit to a noise level"
+    return [*lines, ("verdict", f"of {len(findings)}, {tally}, {counts['no_fit']} do not fit")]
