@@ -1,0 +1,46 @@
+"""Measure speed, memory and accuracy, and print Markdown tables.
+
+    python scripts/benchmark.py [SECTION]...
+
+Rivals run on the same instances, in one run, with one thread each. Keep the machine otherwise idle.
+"""
+
+import argparse
+import os
+
+from phaselab.parallel.local import THREAD_VARIABLES
+
+os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # Before NumPy loads.
+
+from benchmarks import beyond, lifted, sweeps
+
+from phaselab.experiments.store import environment
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        lifted.trial,
+        lifted.subproblem,
+        lifted.large,
+        lifted.growth,
+        lifted.blas,
+        lifted.shortcuts,
+        lifted.fista,
+        beyond.scarce,
+        beyond.images,
+        sweeps.workers,
+        sweeps.scale,
+        sweeps.startup,
+    )
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    names = parser.parse_args().sections or list(SECTIONS)
+    if unknown := set(names) - SECTIONS.keys():
+        parser.error(f"no section {', '.join(unknown)}; choose from {', '.join(SECTIONS)}")
+    print(", ".join(f"{key} {value}" for key, value in environment().items()))
+    for name in names:
+        print(f"\n## {name}\n\n{SECTIONS[name].__doc__}\n", flush=True)
+        SECTIONS[name]()

@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Compute results/reference/ again from nothing. The committed results stay in git's history.
+set -euo pipefail
+source "$(dirname "$0")/venv.sh"
+install ""
+cd "$root"
+draft=results/reference-draft  # An interrupted run resumes from here.
+"$venv/bin/phaselab" reproduce --out "$draft"
+"$venv/bin/phaselab" sweep real_nonnegative methods phase_transition lambda_free \
+    coded_diffraction --out "$draft"
+"$venv/bin/phaselab" plot "$draft"
+rm -rf results/reference
+mv "$draft" results/reference

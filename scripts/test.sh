@@ -1,0 +1,10 @@
+#!/usr/bin/env bash
+# Install into .venv, then lint, check types and test. Arguments go to pytest.
+set -euo pipefail
+source "$(dirname "$0")/venv.sh"
+install "[dev]"
+cd "$root"
+"$venv/bin/ruff" check .
+"$venv/bin/ruff" format --check .
+"$venv/bin/mypy"
+"$venv/bin/pytest" "$@"
