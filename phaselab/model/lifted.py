@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import get_blas_funcs
 from scipy.sparse.linalg import eigsh
 
-from phaselab.model.arrays import Array
+from phaselab.model.arrays import Array, abs2
 
 
 class Lifted:
@@ -36,30 +36,32 @@ class Lifted:
         """From one value (or row of values) for each of `rows` to one for each measurement."""
         return values[: self.m] + values[self.m :] if self._paired else values
 
-    def schur(self, F: Array | None = None, G: Array | None = None) -> Array:
+    def schur(self, F: Array, G: Array) -> Array:
         """The m x m matrix of y -> self(F F* adjoint(y) G G*); only its lower triangle is valid.
 
         Each measurement has rank one, so this is the entrywise product of two Gram matrices.
-        Without F and G it is the Gram matrix of the lifted operator itself.
         """
-        P = self._gram_of_rows(F)
-        Q = P if F is G else self._gram_of_rows(G)
-        M = P.real * Q.real
-        if not self.real:
-            M += P.imag * Q.imag
-        if self._paired:
-            M += np.tril(M, -1).T
-            M = self.fold(self.fold(M).T)
-        return M
+        P, Q = self._workspace
+        self._herk(1.0, (self.rows @ F).T, c=P, trans=2, lower=1, overwrite_c=1)
+        self._herk(1.0, (self.rows @ G).T, c=Q, trans=2, lower=1, overwrite_c=1)
+        P *= np.conjugate(Q, out=Q)
+        return self._folded(P.real)
 
-    def _gram_of_rows(self, F: Array | None) -> Array:
-        B = self.rows if F is None else self.rows @ F
-        return self._herk(1.0, B.T, trans=2, lower=1)
+    @cached_property
+    def _workspace(self) -> list[Array]:
+        """Room for two Gram matrices. Allocating it at each step costs as much as filling it."""
+        return [np.zeros((len(self.rows),) * 2, self.rows.dtype, order="F") for _ in range(2)]
+
+    def _folded(self, lower: Array) -> Array:
+        """A new m x m matrix from the lower triangle of one that has an entry for each two rows."""
+        if self._paired:
+            return self.fold(self.fold(lower + np.tril(lower, -1).T).T)
+        return lower.copy(order="F")
 
     @cached_property
     def gram(self) -> Array:
         """The m x m matrix of y -> self(adjoint(y))."""
-        M = np.tril(self.schur())
+        M = np.tril(self._folded(abs2(self._herk(1.0, self.rows.T, trans=2, lower=1))))
         M += np.tril(M, -1).T
         return M
 

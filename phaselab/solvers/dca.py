@@ -18,7 +18,7 @@ from phaselab.solvers.subproblem.base import (
     Solution,
     SolverOptions,
     Subproblem,
-    cholesky,
+    is_definite,
     leading_factor,
 )
 from phaselab.solvers.subproblem.fista import FISTA
@@ -69,7 +69,7 @@ def minimise(
     def finish(status: Status) -> Estimate:
         return Estimate(leading_factor(X), status, tuple(history), X, lam)
 
-    if cholesky(lam * W - A.adjoint(problem.b)) is not None:  # Then X = 0 is optimal, for ever.
+    if is_definite(lam * W - A.adjoint(problem.b)):  # Then X = 0 is optimal, for ever.
         history.append(Step(problem.misfit(X) + lam * penalty(X), 0))
         return finish(Status.STALLED_AT_ZERO)
     solver = SOLVERS[options.solver](problem, options)

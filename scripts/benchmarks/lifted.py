@@ -92,7 +92,7 @@ def blas() -> None:
             command = [spy, "record", *flags, "--", sys.executable, "-c", code]
             subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, check=False)
             stacks = [line.rsplit(" ", 1) for line in record.read_text().splitlines()]
-        step = [(stack, int(hits)) for stack, hits in stacks if ";_step (" in stack]
+        step = [(stack, int(hits)) for stack, hits in stacks if "_step (" in stack]
         total = sum(hits for _, hits in step)
         inside = sum(hits for stack, hits in step if "openblas" in stack)
         return [n, total, f"{inside / total:.0%}"]
@@ -102,12 +102,12 @@ def blas() -> None:
 
 def shortcuts() -> None:
     """PhaseLiftOff at n = 32 with each shortcut turned off."""
-    start = interior_point.InteriorPoint._start
+    start: Any = interior_point.InteriorPoint._start
     settings: dict[str, AbstractContextManager[Any]] = {
         "both shortcuts": nullcontext(),
         "no rank-one Newton": patch.object(interior_point, "certified_rank_one", lambda *_: None),
         "no warm start": patch.object(
-            interior_point.InteriorPoint, "_start", lambda self, W, _: start(self, W, None)
+            interior_point.InteriorPoint, "_start", lambda *args: start(*args[:3], None)
         ),
     }
     noisy = instances(60, n=32, m=128, snr_db=5)

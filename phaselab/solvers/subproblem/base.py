@@ -78,6 +78,12 @@ def cholesky(H: Array) -> Array | None:
     return None if info else factor
 
 
+def is_definite(scratch: Array) -> bool:
+    """Whether a Hermitian matrix is positive definite. It is overwritten."""
+    potrf = lapack.zpotrf if scratch.dtype.kind == "c" else lapack.dpotrf
+    return not potrf(scratch.T, lower=1, clean=0, overwrite_a=1)[1]
+
+
 def project_psd(H: Array) -> Array:
     """The nearest positive semidefinite matrix to the Hermitian matrix H."""
     values, vectors = np.linalg.eigh(H)

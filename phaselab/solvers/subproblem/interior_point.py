@@ -23,6 +23,7 @@ from phaselab.solvers.subproblem.base import (
     SolverOptions,
     Subproblem,
     cholesky,
+    is_definite,
     leading_factor,
 )
 from phaselab.solvers.subproblem.bounded import WithEntries
@@ -31,7 +32,11 @@ from phaselab.solvers.subproblem.rank_one import certified_rank_one
 TOLERANCE = 1e-8  # On the relative gap and residual.
 ACCEPTABLE = 1e-6  # The same, once rounding stops all progress.
 MAX_STEPS = 200
-REACHES = (1, 0.97, 0.92, 0.85, 0.75, 0.62, 0.45, *(0.3 * 0.5**k for k in range(30)))
+CURVATURE = 1.3  # The weight of the second-order term. Mehrotra's 1 takes more steps.
+# Step lengths to try: a few to gauge the predictor, and more for the step that is taken.
+_SHORT = tuple(0.3 * 0.5**k for k in range(30))
+COARSE = (0.95, 0.75, 0.5, *_SHORT)
+FINE = (1, 0.96, 0.9, 0.82, 0.73, 0.62, 0.45, *_SHORT)
 
 
 class Point(NamedTuple):
@@ -42,9 +47,6 @@ class Point(NamedTuple):
     y: Array
     z: Array
 
-    def moved(self, t: float, direction: "Point") -> "Point":
-        return Point(*(here + t * there for here, there in zip(self, direction, strict=True)))
-
 
 class InteriorPoint:
     def __init__(self, problem: Subproblem, options: SolverOptions) -> None:
@@ -52,26 +54,25 @@ class InteriorPoint:
         self.A = WithEntries(problem.A) if problem.nonnegative else problem.A
         self.m = problem.A.m
         self.last: Array | None = None
-        self.weight = 1.0  # The mean eigenvalue of W.
         self._invert = get_lapack_funcs("trtri", (problem.A.rows,))
 
     def __call__(self, W: Array) -> Solution:
         solution, last = None, self.last
-        self.weight = np.trace(W).real / len(W) or 1.0
-        if last is not None and norm(last) > 0.9 * np.trace(last).real:  # Nearly rank one.
+        if last is not None and norm(last) > 0.99 * np.trace(last).real:  # Nearly rank one.
             solution = certified_rank_one(self.problem, W, leading_factor(last), TOLERANCE)
+        weight = np.trace(W).real / len(W) or 1.0
         if solution is None and last is not None:
-            solution = self._follow_path(self._start(W, last))
+            solution = self._follow_path(self._start(W, weight, last), weight)
         if solution is None or solution.status is Status.BREAKDOWN:
-            solution = self._follow_path(self._start(W, None))
+            solution = self._follow_path(self._start(W, weight, None), weight)
         self.last = solution.X
         return solution
 
-    def _start(self, W: Array, near: Array | None) -> Point:
-        """A point inside the cones: central, or close to the solution for an earlier W."""
+    def _start(self, W: Array, weight: float, near: Array | None) -> Point:
+        """A central point, or one close to `near`. The mean eigenvalue of W is `weight`."""
         A, n = self.problem.A, self.problem.A.n
         squares = np.vecdot(A.A, A.A).real
-        y = -0.2 * self.weight * n / A.m / np.maximum(squares, 1e-8 * squares.max())
+        y = -0.2 * weight * n / A.m / np.maximum(squares, 1e-8 * squares.max())
         S = W - A.adjoint(y)
         X = np.linalg.inv(S)
         if self.problem.nonnegative:
@@ -83,37 +84,31 @@ class InteriorPoint:
             X = 0.97 * near + 0.03 * X
         return Point(X, S, y, self.A(X)[self.m :])
 
-    def _follow_path(self, point: Point) -> Solution:
+    def _follow_path(self, point: Point, weight: float) -> Solution:
+        A, b, lam = self.problem.A, self.problem.b, self.problem.lam
         best, least = point.X, np.inf
         for iteration in range(self.max_steps + 1):
-            error = self._error(point)
+            X, S, y, z = point
+            gap = np.vdot(X, S).real + y[self.m :] @ z
+            size = X.trace().real + 1e-4 * self.problem.unit  # The optimum may be X = 0.
+            error = gap / (size * max(S.trace().real / A.n, weight))
+            if error <= ACCEPTABLE:
+                error = max(error, norm(A(X) + lam * y[: self.m] - b) / norm(b))
             if error <= TOLERANCE:
-                return Solution(point.X, iteration, Status.CONVERGED)
+                return Solution(X, iteration, Status.CONVERGED)
             if error < least:
-                best, least = point.X, error
+                best, least = X, error
             elif least <= ACCEPTABLE:
                 break
             if iteration == self.max_steps:
                 return Solution(best, iteration, Status.ITERATION_CAP)
-            if not np.isfinite(error) or (following := self._step(point)) is None:
+            if not error < np.inf or (following := self._step(point, gap)) is None:
                 break
             point = following
         status = Status.CONVERGED if least <= ACCEPTABLE else Status.BREAKDOWN
         return Solution(best, iteration, status)
 
-    def _gap(self, point: Point) -> float:
-        return np.vdot(point.X, point.S).real + point.y[self.m :] @ point.z
-
-    def _error(self, point: Point) -> float:
-        """The relative gap or, once that is small, the relative residual if it is larger."""
-        A, b, lam = self.problem.A, self.problem.b, self.problem.lam
-        trace = point.X.trace().real + 1e-4 * self.problem.unit  # The optimum may be X = 0.
-        gap = self._gap(point) / (trace * max(point.S.trace().real / A.n, self.weight))
-        if not gap <= ACCEPTABLE:
-            return gap
-        return max(gap, float(norm(A(point.X) + lam * point.y[: self.m] - b) / norm(b)))
-
-    def _step(self, point: Point) -> Point | None:
+    def _step(self, point: Point, gap: float) -> Point | None:
         """One predictor-corrector step, or None if rounding has spoilt a factorisation."""
         A, m, lam = self.A, self.m, self.problem.lam
         X, S, y, z = point
@@ -121,32 +116,33 @@ class InteriorPoint:
         F, R = cholesky(X), cholesky(S)
         if F is None or R is None:
             return None
-        G = self._invert(R, lower=1)[0].conj().T
+        G = self._invert(R, lower=1, overwrite_c=1)[0].conj().T
         S_inverse = G @ G.conj().T
-        factor = _factorise(A.schur(F, G), np.concatenate([np.full(m, lam), z / u]))
-        if factor is None:
+        diagonal, right = np.full(len(y), lam), np.zeros(len(y))
+        diagonal[m:], right[:m] = z / u, self.problem.b - lam * y[:m]
+        if (factor := _factorise(A.schur(F, G), diagonal)) is None:
             return None
-        target = self.problem.b - lam * y[:m]
 
-        def direction(K: Array | None, k: Array) -> Point:
-            """Newton's step towards X S = K S and u z = u k; K = None stands for 0."""
-            right = np.concatenate([target, k])
+        def direction(K: Array | None) -> Point:
+            """Newton's step towards X = K and z = right[m:]. None stands for K = 0."""
             dy = lapack.dpotrs(factor, right if K is None else right - A(K), lower=1)[0]
-            dS = A.adjoint(-dy)
-            T = (0 if K is None else K) - X @ dS @ S_inverse
-            return Point((T + T.conj().T) / 2 - X, dS, dy, k - z - z / u * dy[m:])
+            minus_dS = A.adjoint(dy)
+            T = X @ minus_dS @ S_inverse
+            if K is not None:
+                T += K
+            dz = right[m:] - z - diagonal[m:] * dy[m:]
+            return Point(0.5 * (T + T.conj().T) - X, -minus_dS, dy, dz)
 
-        affine = direction(None, 0 * z)
-        reach, gap = self._reach(point, affine), self._gap(point)
-        shrink = max(self._gap(point.moved(reach, affine)) / gap, 0)
-        mu = shrink**2 * gap / (len(X) + len(z))
-        K = mu * S_inverse - affine.X @ affine.S @ S_inverse
-        corrected = direction(K, (mu - affine.z * affine.y[m:]) / u)
-        length = (0.94 + 0.05 * reach) * self._reach(point, corrected)
-        return point.moved(length, corrected) if length else None
+        affine = direction(None)
+        reach = self._reach(point, affine, COARSE)
+        mu = (1 - reach) ** 2 * gap / (len(X) + len(z))
+        right[m:] = (mu - affine.z * affine.y[m:]) / u
+        step = direction(mu * S_inverse - CURVATURE * affine.X @ affine.S @ S_inverse)
+        t = (0.94 + 0.05 * reach) * self._reach(point, step, FINE)
+        return Point(X + t * step.X, S + t * step.S, y + t * step.y, z + t * step.z) if t else None
 
-    def _reach(self, point: Point, direction: Point) -> float:
-        """The longest of a few steps that stays inside the cones.
+    def _reach(self, point: Point, direction: Point, lengths: tuple[float, ...]) -> float:
+        """The longest of `lengths` that stays inside the cones.
 
         A Cholesky factorisation answers that at a tenth of the cost of the least eigenvalue.
         """
@@ -156,11 +152,11 @@ class InteriorPoint:
             limit = 1 / np.max(-rates, initial=1)
         rung = 0
         for H, dH in (point.X, direction.X), (point.S, direction.S):
-            while cholesky(H + limit * REACHES[rung] * dH) is None:
+            while not is_definite(H + limit * lengths[rung] * dH):
                 rung += 1
-                if rung == len(REACHES):
+                if rung == len(lengths):
                     return 0.0
-        return limit * REACHES[rung]
+        return limit * lengths[rung]
 
 
 def _factorise(M: Array, diagonal: Array) -> Array | None:
@@ -168,6 +164,7 @@ def _factorise(M: Array, diagonal: Array) -> Array | None:
     diagonal = diagonal + M.diagonal()
     for nudge in 0, 1e-14, 1e-12:
         np.fill_diagonal(M, diagonal * (1 + nudge))
-        if (factor := cholesky(M)) is not None:
+        factor, info = lapack.dpotrf(M, lower=1, clean=0)
+        if not info:
             return factor
     return None

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from phaselab.model.arrays import Array
 from phaselab.model.bounds import linearised
 from phaselab.solvers.base import Status
-from phaselab.solvers.subproblem.base import Solution, Subproblem, cholesky
+from phaselab.solvers.subproblem.base import Solution, Subproblem, cholesky, is_definite
 
 MAX_STEPS = 8
 
@@ -49,7 +49,7 @@ def _is_optimal(problem: Subproblem, W: Array, X: Array, y: Array, tol: float) -
     return bool(
         norm(A(X) + problem.lam * y - b) <= tol * norm(b)
         and abs(np.vdot(X, S)) <= margin * np.trace(X).real
-        and cholesky(S + margin * np.eye(A.n)) is not None
+        and is_definite(S + margin * np.eye(A.n))
         and not (problem.nonnegative and X.min() < 0)
     )
 
