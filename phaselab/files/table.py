@@ -56,7 +56,7 @@ def read_table(path: Path, decimal: Decimal, note: Callable[[str], None]) -> Arr
 def _delimiter(path: Path, lines: list[Line], decimal: Decimal) -> str | None:
     """The character between cells, judged from the end of the file. None stands for spaces."""
     sample = [line.strip() for _, line in lines[-200:]]
-    sample = [line for line in sample if not re.search(r"[a-zA-Z]{3}", line)] or sample[-1:]
+    sample = [line for line in sample if not re.search(r"[^\W\ddeijDEIJ]", line)] or sample[-1:]
     for delimiter in ";\t|":
         if sample and delimiter in sample[-1]:
             return delimiter

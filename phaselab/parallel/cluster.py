@@ -22,7 +22,7 @@ class ClusterPool:
             raise InputError(
                 "--scheduler needs the extra `dask`; run `pip install 'dask[distributed]'`"
             ) from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        logging.disable(logging.ERROR)  # Dask logs a traceback for each failure that we report.
         try:
             self.client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError):

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from phaselab import machine
-from phaselab.errors import RankError
+from phaselab.errors import InputError, RankError
 from phaselab.model.arrays import Array, Signal
 from phaselab.model.operators import Matrix
 from phaselab.model.problem import Problem
@@ -79,6 +79,7 @@ def run(problem: Problem, name: str, method: Method, options: MethodOptions, see
     """`solve`, for arguments that are already checked one by one."""
     A = problem.A
     require_memory(problem, name, options)
+    _require_safe_units(problem)
     # Threads only slow small products down. Overflow is caught below, as a breakdown.
     threads = 1 if A.cost < 1e6 or not isinstance(A, Matrix) else None
     with machine.blas().limit(limits=threads), np.errstate(all="ignore"):
@@ -127,6 +128,15 @@ def _attempt(
         return Estimate(zero, Status.BREAKDOWN, ())
     finite = np.isfinite(problem.residual(estimate.x))
     return estimate if finite else Estimate(zero, Status.BREAKDOWN, estimate.history)
+
+
+def _require_safe_units(problem: Problem) -> None:
+    """The lifted methods form eighth powers of the data, which must not overflow."""
+    with np.errstate(over="ignore"):
+        sizes = {"A": problem.A.row_norms().max(), "sqrt(b)": np.sqrt(np.abs(problem.b).max())}
+    for name, size in sizes.items():
+        if size and not 1e-30 < size < 1e30:
+            raise InputError(f"{name} is of size {size:.0e}; use units that keep it in 1e-30..1e30")
 
 
 def _require_full_rank(problem: Problem) -> None:

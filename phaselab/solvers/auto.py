@@ -36,7 +36,9 @@ class Options(MethodOptions):
 
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
-    budget = options.budget * np.clip(WORK / problem.A.cost, 5e3, 4e6)
+    # Less for a tiny problem, which is soon searched; and several starts even for a huge one.
+    default = min(WORK / problem.A.cost, 4000 * problem.A.n**2, 4e6)
+    budget = options.budget * max(default, 5000)
     # Starts also agree on false minima, which abound when measurements are scarce.
     diligence = budget * (0.02 if problem.A.m >= 1.5 * problem.freedom else 0.25)
     history: list[Step] = []

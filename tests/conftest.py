@@ -1,0 +1,53 @@
+import subprocess
+import sys
+from contextlib import suppress
+
+import psutil
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+from phaselab.cli import main
+
+settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder. Modules imported from it are forgotten afterwards."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    yield tmp_path
+    sys.modules.pop("mine", None)
+
+
+@pytest.fixture
+def cli(here):
+    """Run a command in this process, and check its exit code."""
+
+    def run(*arguments, code=0):
+        result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return result
+
+    return run
+
+
+@pytest.fixture
+def spawn(here):
+    """Start Python in a process group of its own. Whatever is left is killed afterwards."""
+    started = []
+
+    def start(*arguments, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        command = [sys.executable, *map(str, arguments)]
+        started.append(psutil.Popen(command, start_new_session=True, **pipes | options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        with suppress(psutil.Error):
+            for member in [*process.children(recursive=True), process]:
+                member.kill()
+        process.communicate()

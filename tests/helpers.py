@@ -1,0 +1,71 @@
+import csv
+import time
+from pathlib import Path
+
+import numpy as np
+
+SIGNALS = ("complex", "real", "nonnegative")
+
+# A user's method whose behaviour a test steers with files, so that its source never changes.
+STEERED = """
+import os, pathlib, time
+import phaselab
+
+def method(A, b):
+    here = pathlib.Path(os.environ.get("STEERING", "."))
+    with (here / "calls").open("a") as calls:
+        calls.write(".")
+    while (here / "hold").exists() and (here / "calls").stat().st_size > 6:
+        (here / f"held-{os.getpid()}").touch()
+        time.sleep(0.02)
+    if (here / "raise").exists() and b[0] > b[1]:
+        raise ValueError("bad luck")
+    return phaselab.solve(A, b, "rrr").x
+"""
+
+
+def normal(rng, *shape):
+    return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
+
+
+def instance(n, m, seed=0, signal="complex", sigma=0.0, real_A=False):
+    rng = np.random.default_rng(seed)
+    A, x = normal(rng, m, n), normal(rng, n)
+    A = A.real if real_A else A
+    x = {"complex": x, "real": x.real, "nonnegative": abs(x.real)}[signal]
+    return A, x, abs(A @ x) ** 2 + sigma * rng.standard_normal(m)
+
+
+def instrument(n=10, m=44, seed=0):
+    """A banded matrix with tiny entries, whose row norms are a hundred times apart."""
+    rng = np.random.default_rng(seed)
+    distance = np.subtract.outer(np.linspace(0, n, m), np.arange(n))
+    gains = 1e-3 * 10 ** -rng.uniform(0, 2, (m, 1))
+    return gains * normal(rng, m, n) * (np.exp(-(distance**2) / 8) + 0.03)
+
+
+def read_csv(path):
+    with Path(path).open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def untimed(folder):
+    return [{**row, "seconds": None} for row in read_csv(Path(folder, "trials.csv"))]
+
+
+def write_steered(trials=12):
+    Path("mine.py").write_text(STEERED)
+    Path("run.yaml").write_text(
+        f"trials: {trials}\nproblem: {{n: 4, m: [9, 16]}}\nmethods: ['mine:method']\n"
+    )
+
+
+def held_workers():
+    return [int(path.name[5:]) for path in Path().glob("held-*")]
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)

@@ -1,0 +1,152 @@
+import pickle
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from helpers import normal
+from scipy import sparse
+from scipy.io import savemat
+
+from phaselab import InputError
+from phaselab.files.arrays import Source, read_array, write_array
+from phaselab.files.atomic import replacing
+
+pytestmark = pytest.mark.usefixtures("here")
+A = normal(np.random.default_rng(0), 5, 3)
+
+
+def read(text, role="A", decimal=None):
+    return read_array(Source.parse(text), role, decimal).values
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("1.5\n2\n3e-1", [[1.5], [2], [0.3]]),
+        ("1.5, 2, 3,\r\n", [[1.5, 2, 3]]),
+        ("Run 3, Tuesday\n\nleft,right\n1.5,2\n,\n3,4\n", [[1.5, 2], [3, 4]]),
+        ("sep=;\nMeßwert;b\n1,5;2\n1.003,25;4e-1\n", [[1.5, 2], [1003.25, 0.4]]),
+        ("b\n1,5\n0,03\n", [[1.5], [0.03]]),
+        ('"1,5"\n"2,25"\n', [[1.5], [2.25]]),
+        ("left,right\n1,5\n2,25\n", [[1, 5], [2, 25]]),
+        ("# note\n  1.5   -2\n  1D1  \u22124\n", [[1.5, -2], [10, -4]]),
+        ("1,5\t2,5\n3\t4\n", [[1.5, 2.5], [3, 4]]),
+        ("1+2i,3-4.5e1i\n2i,1 - 2i\n", [[1 + 2j, 3 - 45j], [2j, 1 - 2j]]),
+        (" (1+2j)  (3-4j)\n (0+1j) (1+0j)\n", [[1 + 2j, 3 - 4j], [1j, 1]]),
+        ("1,5+2,5i;3\n", [[1.5 + 2.5j, 3]]),
+        ("real,imag\n1.0,2\n3,4\n", [[1 + 2j], [3 + 4j]]),
+        (",b\n0,1.5\n1,2\n2,7\n3,4\n", [[1.5], [2], [7], [4]]),
+        ("pixel,b\np1,1.5\np2,2\n", [[1.5], [2]]),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_text_as_it_comes(text, expected, encoding):
+    Path("t.csv").write_bytes(text.encode(encoding))
+    assert read("t.csv").tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "comma", "point"),
+    [
+        ("1,5\n2,25\n", [[1.5], [2.25]], [[1, 5], [2, 25]]),
+        ("1,234;5\n", [[1.234, 5]], [[1234, 5]]),
+        ("1.234;5\n", [[1234, 5]], [[1.234, 5]]),
+    ],
+)
+def test_ambiguous_numbers_are_not_guessed(text, comma, point):
+    Path("t.csv").write_text(text)
+    with pytest.raises(InputError, match=r"t.csv:\d: .*two ways.*--decimal"):
+        read("t.csv")
+    assert read("t.csv", decimal="comma").tolist() == comma
+    assert read("t.csv", decimal="point").tolist() == point
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no row of numbers"),
+        ("1.0,2\n3.0\n", "t.csv:2: this row has 1 cells"),
+        ("1.0\nn/a\n2.0\n", "t.csv:2: 'n/a' is not a finite number"),
+        ("1.0\nNaN\n", "t.csv:2: 'NaN'"),
+        ("1.0,2,3\n1.0,,3\n", "t.csv:2: ''"),
+    ],
+)
+def test_bad_text_is_named(text, message):
+    Path("t.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read("t.csv")
+
+
+def test_matlab_5_and_numpy():
+    counts = np.array([[60000, 3]], np.uint16)
+    variables = {"A": A, "S": sparse.csc_array(A), "counts": counts, "note": "hello"}
+    savemat("d.mat", variables, do_compression=True)
+    sparse.save_npz("s.npz", sparse.csr_array(A))
+    np.savez("d.npz", a=A.astype(np.complex64), other=counts)
+    for name in "d.mat", "d.mat:S", "s.npz":
+        assert np.array_equal(read(name), A)
+    assert (read("d.mat:counts") ** 2).tolist() == [[3.6e9, 9]]
+    assert read_array(Source.parse("d.npz"), "A").precision == np.finfo(np.float32).eps
+    with pytest.raises(InputError, match=r"no variable 'b'; it holds A \(5 x 3\), S .*d.mat:NAME"):
+        read("d.mat", "b")
+    with pytest.raises(InputError, match="holds text"):
+        read("d.mat:note")
+
+
+def test_matlab_73():
+    def records(values):
+        return np.rec.fromarrays([values.real, values.imag], names="real,imag")
+
+    S = sparse.csc_array(A)
+    with h5py.File("d.mat", "w", userblock_size=512) as file:
+        file["A"] = records(A.T)
+        file["A"].attrs["MATLAB_class"] = np.bytes_("double")
+        file["S/data"], file["S/ir"] = records(S.data), S.indices.astype("u8")
+        file["S/jc"] = S.indptr.astype("u8")
+        file["S"].attrs["MATLAB_sparse"] = np.uint64(5)
+        file.create_dataset("huge", (10**6, 10**6), float, chunks=(10, 10))
+    with Path("d.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+    assert np.array_equal(read("d.mat"), A)
+    assert np.array_equal(read("d.mat:S"), A)
+    with pytest.raises(InputError, match="over the limit"):
+        read("d.mat:huge")
+
+
+class Trap:
+    def __reduce__(self):
+        return Path.touch, (Path("unpickled"),)
+
+
+def test_nothing_is_unpickled():
+    np.save("a.npy", np.array([Trap()]))
+    np.savez("a.npz", A=np.array([Trap()]))
+    Path("b.npy").write_bytes(pickle.dumps(Trap()))
+    for name in "a.npy", "a.npz", "b.npy":
+        with pytest.raises(InputError, match="never loaded"):
+            read(name)
+    assert not Path("unpickled").exists()
+
+
+@pytest.mark.parametrize("name", ["x.npy", "x.mat", "x.csv"])
+def test_what_is_written_reads_back_exactly(name):
+    for x in A, A[:, 0], A.real:
+        write_array(Path(name), x)
+        assert np.array_equal(read(name).squeeze(), x)
+
+
+@pytest.mark.parametrize("name", ["x.npy", "x.mat"])
+def test_a_file_cut_short_is_named(name):
+    write_array(Path(name), A)
+    Path(name).write_bytes(Path(name).read_bytes()[:-40])
+    with pytest.raises(InputError, match="damaged or cut short"):
+        read(name)
+
+
+def test_an_interrupted_write_leaves_the_old_file():
+    Path("x").write_text("old")
+    with pytest.raises(KeyboardInterrupt), replacing(Path("x")) as file:
+        file.write(b"half")
+        raise KeyboardInterrupt
+    assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("x", "old")]
