@@ -37,6 +37,7 @@ def read(text, role="A", decimal=None):
         ("1,5+2,5i;3\n", [[1.5 + 2.5j, 3]]),
         ("real,imag\n1.0,2\n3,4\n", [[1 + 2j], [3 + 4j]]),
         (",b\n0,1.5\n1,2\n2,7\n3,4\n", [[1.5], [2], [7], [4]]),
+        ("b,remark\n1.5,dim\n2,\n3.5,fine\n", [[1.5], [2], [3.5]]),
         ("pixel,b\np1,1.5\np2,2\n", [[1.5], [2]]),
     ],
 )
@@ -68,6 +69,8 @@ def test_ambiguous_numbers_are_not_guessed(text, comma, point):
         ("", "no row of numbers"),
         ("1.0,2\n3.0\n", "t.csv:2: this row has 1 cells"),
         ("1.0\nn/a\n2.0\n", "t.csv:2: 'n/a' is not a finite number"),
+        ("b\nn/a\n2.0\n", "t.csv:2: this row is neither"),
+        ("a,b\n1.0,#DIV/0!\n2.0,3\n", "t.csv:2: this row is neither"),
         ("1.0\nNaN\n", "t.csv:2: 'NaN'"),
         ("1.0,2,3\n1.0,,3\n", "t.csv:2: ''"),
     ],

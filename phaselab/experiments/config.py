@@ -68,7 +68,7 @@ class Config:
 
 def load(path: Path, overrides: Iterable[str] = (), local: bool = True) -> Config:
     """Read a config. If it is to run on this machine (`local`), it must also fit in memory."""
-    root = document.parse(read_text(path, document.MAX_BYTES), str(path))
+    root = document.parse(read_text(path, document.MAX_BYTES).replace("\xa0", " "), str(path))
     if not isinstance(root.value, dict):
         raise root.error("this is not a config; `phaselab init noiseless` writes one to edit")
     for assignment in overrides:
@@ -98,7 +98,7 @@ def load(path: Path, overrides: Iterable[str] = (), local: bool = True) -> Confi
 
 def _name(node: Node) -> str:
     name = node.text()
-    if not re.fullmatch(r'[^./\\:*?"<>|][^/\\:*?"<>|]*', name) or not name.isprintable():
+    if not re.fullmatch(r'[^./\\:*?"<>|][^/\\:*?"<>|]*', name) or min(name) < " ":
         raise node.error(
             f"{name!r} cannot name a folder inside the results; "
             'leave out / \\ : * ? " < > | and any leading dot'

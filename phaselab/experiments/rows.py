@@ -65,7 +65,10 @@ def read_rows(path: Path) -> Table:
                     break
                 raise InputError("this row is cut short; delete it, and a sweep computes it again")
             if version != FORMAT:
-                raise InputError(f"this row has format {version}, not {FORMAT}; update phaselab")
+                raise InputError(
+                    f"this row has format {version}, not {FORMAT}; update phaselab, "
+                    "or delete the row if it is no trial"
+                )
             if (key := defining(cells)) not in known:
                 known[key] = table.setdefault(_case(dict(zip(CASE_COLUMNS, key, strict=True))), {})
             number, outcome = _value("trial", cells[at_trial]), _outcome(measured(cells))
@@ -108,7 +111,7 @@ def _case(cells: dict[str, str]) -> Case:
     method, family, label = (from_cell(cells[key].strip()) for key in ("method", "family", "label"))
     if (seed := _value("seed", cells["seed"])) is None:
         raise InputError("`seed` is empty; restore it, or delete the row")
-    return Case(seed, setup, Variant(method, options, family, label))
+    return Case(seed, setup, Variant(method, options, family or method, label or method))
 
 
 def _outcome(cells: tuple[str, ...]) -> Outcome:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
@@ -19,6 +20,8 @@ Row = tuple[int, list[str]]
 
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) *([+-]) +(?=[\d.,]+(?:[eE][+-]?\d+)?[ijIJ]\b)")
 _NUMERIC = re.compile(r"\(?[+-]?([.,]?\d[\d.,eEdD+-]*[ijIJ]?|nan|inf(inity)?)\)?", re.IGNORECASE)
+_MISSING = re.compile(r"n/?a|null|#.*", re.IGNORECASE)
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # But not a spreadsheet's #DIV/0!.
 _WHOLE_COMMA_FRACTION = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -27,15 +30,16 @@ _GROUPED = {
 
 
 def read_table(path: Path, decimal: Decimal, note: Callable[[str], None]) -> Array:
-    """The numbers below any title and header, and right of any column of row labels."""
+    """The numbers below any title and header, without any columns of text."""
     text = read_text(path, MAX_BYTES)
     if "\0" in text:
         raise InputError(f"{path} is in no known format; use .npy, .npz, .mat or plain text")
-    text = _SPACED_COMPLEX.sub(r"\1", text.replace("\u2212", "-").replace("\xa0", " "))
+    text = re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3})", "", text)  # Thousands, the French way.
+    text = _SPACED_COMPLEX.sub(r"\1", unicodedata.normalize("NFKC", text).replace("\u2212", "-"))
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t,;"') and not line.lstrip().startswith(("#", "%"))
+        if line.strip(' \t,;"') and not _COMMENT.match(line)
     ]
     delimiter = _delimiter(path, lines, decimal)
     rows = [(number, _split(line, delimiter)) for number, line in lines]
@@ -69,7 +73,9 @@ def _delimiter(path: Path, lines: list[Line], decimal: Decimal) -> str | None:
         # Each line is one number with a decimal comma, or else two whole numbers.
         if any(re.search(r"^[^,]*$|,0\d|,\d{9}|,\d+[eE]", line) for line in sample):
             return None
-        if not any(len(_split(line, ",")) == 2 and re.search("[a-z]", line) for _, line in lines):
+        if not any(
+            len(_split(line, ",")) == 2 and re.search("[a-zA-Z]", line) for _, line in lines
+        ):
             raise _ambiguous(path, *lines[-1])
     return ","
 
@@ -92,9 +98,10 @@ def _find_body(
     def numeric(cells: list[str]) -> bool:
         return bool(cells) and all(_NUMERIC.fullmatch(cell) for cell in cells)
 
-    if len(rows) > 1 and not any(numeric(cells[:1]) for _, cells in rows):
-        note(f"{path}: the first column holds no numbers, so it was left out")
-        rows = [(number, cells[1:]) for number, cells in rows]
+    used = {k for _, cells in rows for k, cell in enumerate(cells) if _NUMERIC.fullmatch(cell)}
+    if used and any(k not in used for _, cells in rows[-1:] for k in range(len(cells))):
+        note(f"{path}: columns that hold no numbers were left out")
+    rows = [(number, [c for k, c in enumerate(cells) if k in used]) for number, cells in rows]
     start = next((k for k, (_, cells) in enumerate(rows) if numeric(cells)), None)
     if start is None:
         raise InputError(f"{path} has no row of numbers; write them like 1.5, 2e-3 or 1+2i")
@@ -107,7 +114,13 @@ def _find_body(
                 f"{path}:{number}: this row has {len(cells)} cells and line {first} has "
                 f"{len(widest)}; fill it or remove it"
             )
-    return rows[start - 1][1] if start else [], body
+    number, header = rows[start - 1] if start else (0, [])
+    values = [cell for cell in header if _NUMERIC.fullmatch(cell) or _MISSING.fullmatch(cell)]
+    if len(header) == len(widest) and values != [str(k) for k in range(len(values))]:
+        raise InputError(
+            f"{path}:{number}: this row is neither a header nor all numbers; correct it"
+        )
+    return header, body
 
 
 def _number_parser(

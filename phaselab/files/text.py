@@ -14,6 +14,15 @@ _MARKS = (
 _RISKY = ("=", "+", "-", "@", "'")
 
 
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """Read as Windows-1252 just the bytes that fit nothing else, so the rest stays as it is."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("phaselab.cp1252", _as_cp1252)
+
+
 def read_text(path: Path, limit: float) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
     with path.open("rb") as file:
@@ -24,10 +33,7 @@ def read_text(path: Path, limit: float) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:8].count(0) >= 3:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:  # The incremental decoder forgives a last character that was cut in two.
-        text = codecs.getincrementaldecoder(encoding)().decode(data)
-    except UnicodeError:
-        text = data.decode("cp1252", errors="replace")
+    text = data.decode(encoding, errors="phaselab.cp1252")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
