@@ -5,8 +5,9 @@ trials: 10
 
 problem:
   measurement: coded_diffraction
-  shape: [256, 32x32]       # a 1D signal and a 2D one
-  masks: [2, 3, 4, 5, 6]    # m = masks times n
+  shape: [256, 64x64]       # a 1D signal and a 2D one
+  masks: [2, 3, 4, 6]       # m = masks times n
+  photons: [null, 1000]     # noiseless, and Poisson noise at 1000 photons a measurement
 
 methods:
   - auto

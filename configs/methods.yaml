@@ -1,7 +1,7 @@
 # Every method on the same noiseless instances. `phaselab methods` lists their options.
 name: methods
 seed: 0
-trials: 50
+trials: 100
 
 problem:
   n: 32
@@ -13,7 +13,7 @@ methods:
   - vamp
   - fienup
   - {method: phaseliftoff, label: "PhaseLiftOff, chosen lambda"}
-  - {method: phaseliftoff, lam: 1e-4}       # the next three as in the paper
+  - {method: phaseliftoff, lam: 1e-4, label: "PhaseLiftOff, as in the paper"}
   - {method: logdet, lam: 1e-4, epsilon: 2}
   - {method: phaselift, lam: 1e-4}
   - phasecut

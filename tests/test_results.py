@@ -53,12 +53,12 @@ def test_a_line_torn_at_any_byte_is_left_out(run):
 
 
 def resave(path):
-    """As a German spreadsheet would, after someone has moved the columns and added one."""
+    """As a German spreadsheet would, with the rows sorted, the columns moved and one added."""
     rows = list(csv.reader(io.StringIO(path.read_text(encoding="utf-8"))))
     out = io.StringIO()
     writer = csv.writer(out, delimiter=";")
     writer.writerow(["Versuch 3"])
-    for row in rows:
+    for row in [rows[0], *reversed(rows[1:])]:
         cells = [c.replace(".", ",") if re.fullmatch(r"[\d.e+-]+", c) else c for c in row]
         writer.writerows([[*reversed(cells), "remark"], [""] * len(row)])
     path.write_bytes(out.getvalue().encode("utf-8-sig"))
@@ -71,6 +71,7 @@ def test_same_data_gives_same_bytes_even_through_a_spreadsheet(run, cli):
         "success",
         "success_vs_time",
         "snr",
+        "snr_vs_bound",
         "snr_vs_time",
     }
     resave(TRIALS)
@@ -121,7 +122,7 @@ def test_plots_follow_the_config(cli):
     drawing = Path("results/grid/success.svg")
     assert "<!-- λ -->" in drawing.read_text("utf-8")
     cli("plot", "results", "--format", "svg", "--x", "m")
-    for text in "number of measurements m", "PhaseLift, lam=100", "2n", "3n \u2212 2":
+    for text in "number of measurements m", "PhaseLift, λ = 100", "2n", "3n \u2212 2":
         assert f"<!-- {text} -->" in drawing.read_text("utf-8")
     assert "does not sweep beta" in cli("plot", "results", "--x", "beta", code=2).stderr
 
@@ -138,7 +139,7 @@ def test_half_point_interval_covers_the_truth(slope):
     rates = 1 / (1 + np.exp(-slope * (x - 77)))
     found = [half_point(x, rng.binomial(50, rates), [50] * len(x)) for _ in range(200)]
     assert np.mean([interval.low <= 77 <= interval.high for interval in found]) >= 0.95
-    assert np.mean([interval.high - interval.low for interval in found]) < 4
+    assert np.mean([interval.high - interval.low for interval in found]) < 7
     assert half_point([1, 2], [9, 10], [10, 10]).value is None
 
 

@@ -60,8 +60,8 @@ def _require_same_experiment(old: list[Case], new: list[Case]) -> None:
         changes.append("kind has changed")
     if changes:
         raise InputError(
-            f"the stored rows were made under other settings ({'; '.join(changes)}). Use --fresh "
-            "to move them aside, or --set name=NEW to keep both runs"
+            f"the stored rows were made under other settings ({'; '.join(changes)}). Move them "
+            "aside with `sweep --fresh`, or keep both runs with another name or --out"
         )
 
 

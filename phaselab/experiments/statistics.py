@@ -38,18 +38,18 @@ def mean_and_error(values: Sequence[float | None]) -> tuple[float | None, float 
 def half_point(x: Sequence[float], successes: Sequence[int], trials: Sequence[int]) -> Interval:
     """Where a monotone fit of the success rate crosses 1/2, for ascending x.
 
-    The interval runs between the crossings of the two Wilson limits. It assumes no shape for the
-    curve, and is on the wide side.
+    The interval runs between the nearest grid points whose Wilson intervals, fitted in the same
+    way, lie wholly on one side of 1/2. So it assumes no shape for the curve between grid points.
     """
     rates = np.divide(successes, trials)
     sign = 1 if rates[-1] >= rates[0] else -1
-
-    def crossing(curve: Sequence[float]) -> float | None:
-        fitted = isotonic_regression(sign * (np.array(curve) - 0.5), weights=trials).x
-        if not fitted[0] < 0 <= fitted[-1]:
-            return None
-        k = int(np.argmax(fitted >= 0))
-        return float(np.interp(0, fitted[k - 1 : k + 1], x[k - 1 : k + 1]))
-
-    lows, highs = zip(*map(wilson, successes, trials), strict=True)
-    return Interval(crossing(rates.tolist()), *(crossing(highs), crossing(lows))[::sign])
+    limits = np.array(list(map(wilson, successes, trials))).T[::sign]
+    middle, lower, upper = (
+        isotonic_regression(sign * (curve - 0.5), weights=trials).x for curve in (rates, *limits)
+    )
+    if not middle[0] < 0 <= middle[-1]:
+        return Interval(None, None, None)
+    k, grid = int(np.argmax(middle >= 0)), np.array(x)
+    value = float(np.interp(0, middle[k - 1 : k + 1], grid[k - 1 : k + 1]))
+    below, above = grid[upper < 0].tolist(), grid[lower > 0].tolist()
+    return Interval(value, max(below, default=None), min(above, default=None))

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from phaselab.experiments.cases import OPERATOR_NORM
-from phaselab.experiments.points import Curve, Point, curves, default_axis
+from phaselab.experiments.points import Curve, Point, curves, default_axis, order
 from phaselab.experiments.rows import CASE_COLUMNS, Table, case_cells, read_rows
 from phaselab.experiments.statistics import mean_and_error, wilson
 from phaselab.experiments.store import Store
 from phaselab.experiments.trials import ERROR
 from phaselab.files.atomic import write_csv
+from phaselab.solvers.methods import METHODS
 
 MAX_LINES = 40
 _MEANS = ("recovery_snr_db", "crb_snr_db", "operator_norm", "iterations", "seconds")
@@ -58,7 +59,15 @@ def summarise(folder: Path, table: Table, planned: int | None) -> Summary:
     if planned is None:
         grid = len({case[:2] for case in table}) * len({case.variant for case in table})
         planned = grid * max(map(len, table.values()), default=0)
-    return Summary(folder, points, errors, planned)
+    return Summary(folder, sorted(points, key=_position), errors, planned)
+
+
+def _position(point: Point) -> tuple[Any, ...]:
+    """An order that the order of the rows has no part in, so that curves keep their colours."""
+    variant = point.case.variant
+    place = [*METHODS, variant.method].index(variant.method)
+    options = [(key, order(value)) for key, value in variant.settings.items()]
+    return place, variant.family, options, [order(value) for value in point.problem.values()]
 
 
 def load_summary(file: Path) -> Summary:

@@ -134,7 +134,7 @@ class CodedDiffraction(Operator):
         self._axes = tuple(range(-len(self.signal_shape), 0))
         self.m, self.n = self.masks.size, self.masks[0].size
         self.is_real = False
-        self.cost = self.m * 8 * np.log2(2 * self.n)
+        self.cost = 250 * self.m  # The FFT is cheap beside the work on each entry.
 
     def intensities(self, x: Any) -> Array:
         """The diffraction patterns of the signal x, in the shape of the masks."""

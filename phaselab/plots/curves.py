@@ -10,11 +10,13 @@ from matplotlib.ticker import MaxNLocator
 
 from phaselab.experiments.cases import show
 from phaselab.experiments.points import Curve, Point, is_number, order
-from phaselab.experiments.statistics import wilson
+from phaselab.experiments.statistics import mean_and_error, wilson
 from phaselab.plots import style
 
 Measure = Callable[[Point], tuple[float, float, float]]  # A value, and the ends of its bar.
 Guides = Callable[[Axes, list[Curve], dict[Any, float]], dict[str, Any]]  # Gives legend entries.
+BOUND = "Cramér-Rao bound"
+BOUND_LOOK: dict[str, Any] = {"color": "0.75", "linewidth": 4, "markersize": 16, "zorder": 1}
 
 
 def success_figure(curves: Sequence[Curve]) -> Figure:
@@ -30,10 +32,26 @@ def snr_figure(curves: Sequence[Curve]) -> Figure:
     return _figure(curves, "SNR of recovery (dB)", _mean_of("recovery_snr_db"), _cramer_rao)
 
 
+def bound_figure(curves: Sequence[Curve]) -> Figure:
+    """The SNR less the Cramér-Rao bound, which tells apart curves that all lie near it."""
+
+    def excess(point: Point) -> tuple[float, float, float]:
+        pairs = [(outcome.recovery_snr_db, outcome.crb_snr_db) for outcome in point.outcomes]
+        return _bar(*mean_and_error([a - b for a, b in pairs if a is not None and b is not None]))
+
+    def zero(ax: Axes, *_: Any) -> dict[str, Any]:
+        return {BOUND: ax.axhline(0, **BOUND_LOOK)}
+
+    return _figure(curves, "SNR of recovery less the bound (dB)", excess, zero)
+
+
 def norm_figure(curves: Sequence[Curve]) -> Figure:
     figure = _figure(curves, "operator norm", _mean_of("operator_norm"), lambda *_: {})
     for ax in figure.axes:
-        ax.set_yscale("log" if ax.get_xscale() == "log" else "linear")
+        if ax.get_xscale() == "log":
+            ax.set_yscale("log", subs=(2, 5))
+            ax.yaxis.set_major_formatter("{x:g}")
+            ax.yaxis.set_minor_formatter("{x:g}")
     return figure
 
 
@@ -91,11 +109,12 @@ def _x_axis(ax: Axes, curves: list[Curve]) -> dict[Any, float]:
 
 
 def _mean_of(column: str) -> Measure:
-    def measure(point: Point) -> tuple[float, float, float]:
-        mean, error = (number or 0.0 for number in point.mean(column))
-        return mean, mean - error, mean + error
+    return lambda point: _bar(*point.mean(column))
 
-    return measure
+
+def _bar(mean: float | None, error: float | None) -> tuple[float, float, float]:
+    value, half = np.nan if mean is None else mean, error or 0.0
+    return value, value - half, value + half
 
 
 def _limits(ax: Axes, curves: list[Curve], places: dict[Any, float]) -> dict[str, Any]:
@@ -111,9 +130,7 @@ def _limits(ax: Axes, curves: list[Curve], places: dict[Any, float]) -> dict[str
         marks |= {"3n \u2212 2": 3 * n - 2, "4n \u2212 2": 4 * n - 2}
     for name, m in marks.items():
         if min(places) <= (place := m if x == "m" else m / n) <= max(places):
-            ax.axvline(place, color=style.GUIDE, linewidth=0.7, linestyle=":", zorder=0)
-            above = ax.get_xaxis_transform()
-            ax.text(place, 1.01, name, transform=above, ha="center", color=style.GUIDE, size=8)
+            style.mark(ax, place, name, color=style.GUIDE, linewidth=0.7, zorder=0)
     return {}
 
 
@@ -128,5 +145,5 @@ def _cramer_rao(ax: Axes, curves: list[Curve], places: dict[Any, float]) -> dict
     for line in bounds.values():
         x, y = zip(*sorted(line.items()), strict=True)
         form = "_" if len(x) == 1 else "-"
-        (handles["Cramér-Rao bound"],) = ax.plot(x, y, form, c="0.75", lw=4, ms=16, zorder=1)
+        (handles[BOUND],) = ax.plot(x, y, form, **BOUND_LOOK)
     return handles

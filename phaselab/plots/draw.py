@@ -11,7 +11,7 @@ from phaselab.experiments.points import Curve, Point, curves, default_axis, is_n
 from phaselab.experiments.summary import Summary
 from phaselab.plots import style
 from phaselab.plots.cost import cost_figure
-from phaselab.plots.curves import arranged, norm_figure, snr_figure, success_figure
+from phaselab.plots.curves import arranged, bound_figure, norm_figure, snr_figure, success_figure
 from phaselab.plots.heat_map import heat_map_figure
 from phaselab.settings import respell
 
@@ -50,6 +50,8 @@ def _figures(
     name, plot, bars = _KINDS[kind]
     found = _drawable(curves(points, x), note)
     yield name, plot(found), f"; bars are {bars}"
+    if any(point.mean("crb_snr_db")[0] is not None for point in points):
+        yield f"{name}_vs_bound", bound_figure(found), f"; bars are {bars}"
     if len(found) > 1 and kind != OPERATOR_NORM:
         yield f"{name}_vs_time", cost_figure(found), f"; bars are {bars}"
     others = [k for k, v in axes.items() if k != x and len(v) > 1 and all(map(is_number, v))]

@@ -1,6 +1,7 @@
 """The success rate over two swept settings."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,6 +15,7 @@ def heat_map_figure(sheets: Sequence[Curve], y: str) -> Figure:
     """A panel for each of `sheets`, whose points differ in their `x` and in `y`."""
     figure, axes = style.panels([sheet.name for sheet in sheets])
     for ax, sheet in zip(axes, sheets, strict=True):
+        columns: list[Any]
         columns, rows = (
             sorted({point.settings.get(key) for point in sheet.points}, key=order)
             for key in (sheet.x, y)
@@ -28,5 +30,8 @@ def heat_map_figure(sheets: Sequence[Curve], y: str) -> Figure:
             labels = [style.plain(show(values[k])) for k in shown]
             axis.set_ticks([k + 0.5 for k in shown], labels)
             axis.set_label_text(style.axis_title(key))
+        if sheet.x == "oversampling" and columns[0] <= 2 <= columns[-1]:
+            place = float(np.interp(2, columns, range(len(columns)))) + 0.5
+            style.mark(ax, place, "2n", color="white", linewidth=1.2)
     figure.colorbar(mesh, ax=axes, label="success rate")
     return figure

@@ -1,6 +1,7 @@
 """How figures look, and how they are saved."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -62,6 +63,12 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def in_symbols(label: str) -> str:
+    """A curve's label, with a swept lambda written as in the paper."""
+    label = re.sub(r", lam_mu=([\d.e+-]+)", r", λ = \1μ", label)
+    return plain(label.replace(", lam=", ", λ = "))
+
+
 def axis_title(key: str) -> str:
     return plain(AXIS_TITLES.get(key, key))
 
@@ -87,11 +94,17 @@ def panels(titles: Sequence[str], legend_rows: int = 0) -> tuple[Figure, list[Ax
     return figure, axes
 
 
+def mark(ax: Axes, x: float, name: str, **look: Any) -> None:
+    """A dotted vertical line with its name above the panel."""
+    ax.axvline(x, linestyle=":", **look)
+    ax.text(x, 1.01, name, transform=ax.get_xaxis_transform(), ha="center", color=GUIDE, size=8)
+
+
 def legend(figure: Figure, handles: dict[str, Any]) -> None:
     """One legend below the panels. Passing labels keeps those that start with an underscore."""
     longest = max(map(len, handles))
     columns = int(figure.get_figwidth() // (0.75 + 0.068 * longest))
-    labels = [plain(label) for label in handles]
+    labels = [in_symbols(label) for label in handles]
     ncols = max(min(columns, 4, len(labels)), 1)
     figure.legend(list(handles.values()), labels, loc="outside lower center", ncols=ncols)
 

@@ -40,7 +40,7 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
     default = min(WORK / problem.A.cost, 4000 * problem.A.n**2, 4e6)
     budget = options.budget * max(default, 5000)
     # Starts also agree on false minima, which abound when measurements are scarce.
-    diligence = budget * (0.02 if problem.A.m >= 1.5 * problem.freedom else 0.25)
+    diligence = budget * (0.05 if problem.A.m >= 1.5 * problem.freedom else 0.25)
     history: list[Step] = []
     best, winner, votes, spent = np.zeros(problem.A.n), "", 0, 0
     least = nearest = np.inf  # The least residuals after the final fit, and before it.

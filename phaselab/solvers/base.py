@@ -38,10 +38,6 @@ class Estimate:
     winner: str | None = None
 
     @property
-    def converged(self) -> bool:
-        return self.status is Status.CONVERGED
-
-    @property
     def iterations(self) -> int:
         return sum(step.iterations for step in self.history)
 

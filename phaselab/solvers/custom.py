@@ -40,11 +40,11 @@ class Custom:
             hint = suggest(function_name, functions)
             raise SettingError("method", f"{module_name} has no function {function_name!r}; {hint}")
         self.function: Callable[..., Any] = functions[function_name]
-        self.signature = inspect.signature(self.function)
-
-    @property
-    def file(self) -> Path:
-        return Path(inspect.getfile(self.module))
+        try:
+            self.signature = inspect.signature(self.function)
+            self.file = Path(inspect.getfile(self.module))
+        except (TypeError, ValueError):
+            raise SettingError("method", f"{name} is in no Python file; wrap it in one") from None
 
     def fingerprint(self) -> str:
         """A hash of the module's file, so that rows from edited code are told apart."""

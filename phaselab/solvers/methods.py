@@ -42,20 +42,20 @@ class Method(NamedTuple):
         return options
 
 
-METHODS = {
+METHODS = {  # Tables and legends keep this order.
     "auto": Method("auto", auto.solve, auto.Options),
+    "rrr": Method("RRR", rrr.solve, rrr.Options),
+    "vamp": Method("VAMP", vamp.solve, vamp.Options),
+    "fienup": Method("Fienup", fienup.solve, fienup.Options),
     "phaseliftoff": Method("PhaseLiftOff", phaseliftoff.solve, phaseliftoff.Options),
     "logdet": Method("log-det", logdet.solve, logdet.Options),
     "phaselift": Method("PhaseLift", phaselift.solve, dca.LiftedOptions),
     "phasecut": Method("PhaseCut", phasecut.solve, phasecut.Options),
+    "wirtinger_flow": Method("Wirtinger flow", wirtinger_flow.solve, descent.Options),
+    "amplitude_flow": Method("amplitude flow", amplitude_flow.solve, amplitude_flow.Options),
     "gerchberg_saxton": Method(
         "Gerchberg-Saxton", gerchberg_saxton.solve, gerchberg_saxton.Options
     ),
-    "fienup": Method("Fienup", fienup.solve, fienup.Options),
-    "wirtinger_flow": Method("Wirtinger flow", wirtinger_flow.solve, descent.Options),
-    "amplitude_flow": Method("amplitude flow", amplitude_flow.solve, amplitude_flow.Options),
-    "rrr": Method("RRR", rrr.solve, rrr.Options),
-    "vamp": Method("VAMP", vamp.solve, vamp.Options),
 }
 
 

@@ -9,14 +9,13 @@ from pydantic import Field
 
 from phaselab.model.arrays import with_modulus
 from phaselab.model.problem import Problem
-from phaselab.solvers.base import Estimate, MethodOptions
-from phaselab.solvers.search import Search, affordable_starts
+from phaselab.solvers.base import Estimate
+from phaselab.solvers.search import Search, SearchOptions, affordable_starts
 
 BETA = 0.9
 
 
-class Options(MethodOptions):
-    refine: bool = Field(True, description=MethodOptions.model_fields["refine"].description)
+class Options(SearchOptions):
     beta: float = Field(BETA, gt=0, lt=2, description="the relaxation")
     starts: int | None = Field(None, ge=1, le=1000, description="default: 8, fewer if A is large")
     max_iterations: int = Field(10_000, ge=1, description="cap on each start's iterations")

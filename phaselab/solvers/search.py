@@ -4,12 +4,17 @@ A search has only to come near a solution; the least-squares fit supplies the re
 """
 
 import numpy as np
+from pydantic import Field
 
 from phaselab.model.arrays import Array, gaussian
 from phaselab.model.problem import Problem
-from phaselab.solvers.base import Estimate, Step, stopped
+from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
 
 FOUND = 1e-3  # A relative misfit of the amplitudes that marks a solution.
+
+
+class SearchOptions(MethodOptions):
+    refine: bool = Field(True, description=MethodOptions.model_fields["refine"].description)
 
 
 class Search:

@@ -12,15 +12,14 @@ from scipy.special import i0e, i1e
 
 from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
-from phaselab.solvers.base import Estimate, MethodOptions
-from phaselab.solvers.search import Search, affordable_starts
+from phaselab.solvers.base import Estimate
+from phaselab.solvers.search import Search, SearchOptions, affordable_starts
 
 CERTAIN = 1e4  # The highest precision g that single-precision messages resolve.
 DAMPING = 0.7
 
 
-class Options(MethodOptions):
-    refine: bool = Field(True, description=MethodOptions.model_fields["refine"].description)
+class Options(SearchOptions):
     damping: float = Field(DAMPING, gt=0, le=1, description="the weight of each new message")
     starts: int | None = Field(None, ge=1, le=1000, description="default: 32, fewer if A is large")
     max_iterations: int = Field(500, ge=1, description="cap on each start's iterations")
