@@ -7,13 +7,14 @@ import click
 def methods() -> None:
     """List each method, its options and their defaults."""
     import inspect
+    import textwrap
 
     from phaselab.experiments.cases import show
     from phaselab.solvers.methods import METHODS
 
     for name, method in METHODS.items():
         about = inspect.getdoc(inspect.getmodule(method.solve)) or method.title
-        click.echo(click.wrap_text(f"{name}: " + about.split("\n\n")[0], 100, "", "    "))
+        click.echo(textwrap.fill(f"{name}: " + about.split("\n\n")[0], 100))
         for key, field in reversed(method.options.model_fields.items()):
             click.echo(f"  {key:<15} {show(field.default):<15} {field.description}")
         click.echo()

@@ -29,9 +29,16 @@ def _choice(*words: str) -> "click.Choice[str]":
 @click.option("--intensities", metavar="FILE", help="b = |Ax|^2, if it is not in FILE.")
 @click.option("--amplitudes", metavar="FILE", help="|Ax| in place of b.")
 @click.option("--masks", metavar="FILE", help="Coded-diffraction masks in place of A.")
-@click.option("--method", default="auto", metavar="NAME", help="See `phaselab methods`.")
+@click.option(
+    "--method", default="auto", metavar="NAME", help="See `phaselab methods`.  [default: auto]"
+)
 @click.option("--set", "options", multiple=True, metavar="KEY=VALUE", help="A method's option.")
-@click.option("--signal", type=_choice("complex", "real", "nonnegative"), default="complex")
+@click.option(
+    "--signal",
+    type=_choice("complex", "real", "nonnegative"),
+    default="complex",
+    help="What is known of x.  [default: complex]",
+)
 @click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="For random starts.")
 @click.option(
     "--layout",
