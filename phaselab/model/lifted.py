@@ -22,7 +22,7 @@ class Lifted:
         self._paired = real and np.iscomplexobj(A)
         rows = np.vstack([A.real, A.imag]) if self._paired else A
         self.rows = np.ascontiguousarray(rows, dtype=float if real else complex)
-        self._rows_h = np.ascontiguousarray(self.rows.conj().T)
+        self._conjugate = self.rows.conj()
         self._herk = get_blas_funcs("syrk" if real else "herk", (self.rows,))
 
     def __call__(self, X: Array) -> Array:
@@ -30,7 +30,9 @@ class Lifted:
 
     def adjoint(self, y: Array) -> Array:
         """A* diag(y) A."""
-        return (self._rows_h * (np.tile(y, 2) if self._paired else y)) @ self.rows
+        weights = np.tile(y, 2) if self._paired else y
+        weighted = self.rows.view(float) * weights[:, None]  # As real numbers: half the work.
+        return self._conjugate.T @ weighted.view(self.rows.dtype)
 
     def fold(self, values: Array) -> Array:
         """From one value (or row of values) for each of `rows` to one for each measurement."""
@@ -40,11 +42,12 @@ class Lifted:
         """The m x m matrix of y -> self(F F* adjoint(y) G G*); only its lower triangle is valid.
 
         Each measurement has rank one, so this is the entrywise product of two Gram matrices.
+        The next call overwrites it.
         """
         P, Q = self._workspace
         self._herk(1.0, (self.rows @ F).T, c=P, trans=2, lower=1, overwrite_c=1)
-        self._herk(1.0, (self.rows @ G).T, c=Q, trans=2, lower=1, overwrite_c=1)
-        P *= np.conjugate(Q, out=Q)
+        self._herk(1.0, (self._conjugate @ G.conj()).T, c=Q, trans=2, lower=1, overwrite_c=1)
+        P *= Q
         return self._folded(P.real)
 
     @cached_property
@@ -53,10 +56,10 @@ class Lifted:
         return [np.zeros((len(self.rows),) * 2, self.rows.dtype, order="F") for _ in range(2)]
 
     def _folded(self, lower: Array) -> Array:
-        """A new m x m matrix from the lower triangle of one that has an entry for each two rows."""
+        """From the lower triangle of a matrix over `rows` to one over measurements."""
         if self._paired:
             return self.fold(self.fold(lower + np.tril(lower, -1).T).T)
-        return lower.copy(order="F")
+        return lower
 
     @cached_property
     def gram(self) -> Array:

@@ -15,6 +15,7 @@ from phaselab.settings import Settings
 from phaselab.solvers.base import Estimate, MethodOptions, Status, Step
 from phaselab.solvers.least_squares import refined
 from phaselab.solvers.methods import Method, find
+from phaselab.solvers.subproblem.base import is_definite
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,12 @@ def _require_safe_units(problem: Problem) -> None:
 
 
 def _require_full_rank(problem: Problem) -> None:
-    s, n = problem.balanced.svd.s, problem.A.n
+    A = problem.balanced.A
+    if isinstance(A, Matrix):  # A well-conditioned A* A settles it at a tenth of an SVD's cost.
+        gram = A.adjoint(A.matrix().T)
+        if is_definite(gram - 1e-10 * gram.trace() * np.eye(A.n)):
+            return
+    s, n = problem.balanced.svd.s, A.n
     rank = int(np.sum(s > 1e-12 * s.max()))
     if rank < n:
         raise RankError(

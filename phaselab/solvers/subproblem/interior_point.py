@@ -123,21 +123,22 @@ class InteriorPoint:
         if (factor := _factorise(A.schur(F, G), diagonal)) is None:
             return None
 
-        def direction(K: Array | None) -> Point:
-            """Newton's step towards X = K and z = right[m:]. None stands for K = 0."""
+        def direction(K: Array | None) -> tuple[Point, Array]:
+            """Newton's step towards X = K (None is 0) and z = right[m:], and its dS S^-1."""
             dy = lapack.dpotrs(factor, right if K is None else right - A(K), lower=1)[0]
-            minus_dS = A.adjoint(dy)
-            T = X @ minus_dS @ S_inverse
+            dS = A.adjoint(-dy)
+            V = dS @ S_inverse
+            T = X @ V
             if K is not None:
-                T += K
+                T -= K
             dz = right[m:] - z - diagonal[m:] * dy[m:]
-            return Point(0.5 * (T + T.conj().T) - X, -minus_dS, dy, dz)
+            return Point(-0.5 * (T + T.conj().T) - X, dS, dy, dz), V
 
-        affine = direction(None)
+        affine, V = direction(None)
         reach = self._reach(point, affine, COARSE)
         mu = (1 - reach) ** 2 * gap / (len(X) + len(z))
         right[m:] = (mu - affine.z * affine.y[m:]) / u
-        step = direction(mu * S_inverse - CURVATURE * affine.X @ affine.S @ S_inverse)
+        step, _ = direction(mu * S_inverse - CURVATURE * affine.X @ V)
         t = (0.94 + 0.05 * reach) * self._reach(point, step, FINE)
         return Point(X + t * step.X, S + t * step.S, y + t * step.y, z + t * step.z) if t else None
 
@@ -161,10 +162,11 @@ class InteriorPoint:
 
 def _factorise(M: Array, diagonal: Array) -> Array | None:
     """The Cholesky factor of M + diag(diagonal), nudged if rounding has made that indefinite."""
-    diagonal = diagonal + M.diagonal()
-    for nudge in 0, 1e-14, 1e-12:
-        np.fill_diagonal(M, diagonal * (1 + nudge))
+    entries = np.einsum("ii->i", M)  # A view.
+    entries += diagonal
+    for nudge in 1e-14, 1e-12, 0:
         factor, info = lapack.dpotrf(M, lower=1, clean=0)
         if not info:
             return factor
+        entries *= 1 + nudge
     return None
