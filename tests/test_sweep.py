@@ -112,6 +112,15 @@ def test_a_trial_that_raises_is_recorded_left_out_and_retried(cli):
     assert "module was edited" in cli("sweep", "run.yaml", code=2).stderr
 
 
+def test_errors_that_the_config_no_longer_covers_are_not_reported_for_ever(cli):
+    write_steered(trials=4)
+    Path("raise").touch()
+    cli("sweep", "run.yaml", code=1)
+    results = [row for row in read_csv(TRIALS) if row["status"] != "error"]
+    cli("sweep", "run.yaml", "--set", "methods=[rrr]")
+    assert [row for row in read_csv(TRIALS) if row["method"] != "rrr"] == results
+
+
 @pytest.mark.parametrize(
     "problem",
     [

@@ -47,7 +47,7 @@ def sweep(
     from phaselab.experiments.summary import as_text
 
     if jobs and scheduler:
-        raise InputError("--jobs counts local workers, and --scheduler uses Dask's; drop one")
+        note("--jobs counts local workers, so it has no effect with --scheduler")
     overrides += (f"trials={trials}",) * (trials is not None)
     configs = [load(locate(name), overrides, local=scheduler is None) for name in names]
     if len({config.name for config in configs}) < len(configs):

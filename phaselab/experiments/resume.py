@@ -22,10 +22,13 @@ def reconcile(stored: Table, config: Config) -> Table:
     if others:
         _require_same_experiment([case for case in stored if finished(stored[case])], cases)
     names = labelled(case.variant for case in (*cases, *others))
-    return {
-        case._replace(variant=names[case.variant]): stored.get(case, {})
-        for case in (*cases, *others)
-    }
+    table = {}
+    for case in (*cases, *others):
+        retried = config.header.trials if case in planned else 0  # Other errors are moot.
+        outcomes = stored.get(case, {}).items()
+        kept = {k: outcome for k, outcome in outcomes if k < retried or outcome.status != ERROR}
+        table[case._replace(variant=names[case.variant])] = kept
+    return table
 
 
 def finished(outcomes: dict[int, Outcome]) -> set[int]:

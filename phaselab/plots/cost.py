@@ -25,7 +25,7 @@ def cost_figure(curves: Sequence[Curve]) -> Figure:
             look = style.line_style(labels.index(curve.label), linestyle="", markersize=7)
             ax.vlines(seconds, low, high, color=look["color"], linewidth=0.8)
             (handles[curve.label],) = ax.plot(seconds, value, **look)
-        quantity = "mean SNR of recovery (dB)" if noisy else "success rate"
+        quantity = "mean SNR (dB)" if noisy else "success rate"
         ax.set(xscale="log", xlabel="mean seconds a trial")
         ax.set_ylabel(f"{quantity}, over all {style.plain(curves[0].x)}")
         left, right = ax.get_xlim()

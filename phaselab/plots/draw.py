@@ -54,10 +54,16 @@ def _figures(
         yield f"{name}_vs_bound", bound_figure(found), f"; bars are {bars}"
     if len(found) > 1 and kind != OPERATOR_NORM:
         yield f"{name}_vs_time", cost_figure(found), f"; bars are {bars}"
-    others = [k for k, v in axes.items() if k != x and len(v) > 1 and all(map(is_number, v))]
-    if others and kind == "noiseless":
-        sheets = curves(points, x, apart_from=others[0])
-        yield "heat_map", heat_map_figure(sheets[: style.MAX_PANELS], others[0]), ""
+    for y, values in axes.items() if kind == "noiseless" else ():
+        if y != x and all(map(is_number, values)):
+            sheets = [
+                sheet
+                for sheet in curves(points, x, apart_from=y)
+                if all(len({p.settings.get(key) for p in sheet.points}) > 1 for key in (x, y))
+            ]
+            if sheets:
+                yield "heat_map", heat_map_figure(sheets[: style.MAX_PANELS], y), ""
+                break
 
 
 def _drawable(found: list[Curve], note: Callable[[str], None]) -> list[Curve]:
