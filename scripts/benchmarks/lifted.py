@@ -35,12 +35,12 @@ LAM = 1e-4
 
 def trial() -> None:
     """A PhaseLiftOff trial at n = 32, m = 72, 84, 96, 120, against warm-started ADMM."""
-    _against_admm(_figure_1(6), (1e-4, 3e-4, 1e-3, 3e-3))
+    _against_admm(_figure_1(6), (1e-4, 2e-4, 3e-4, 5e-4, 1e-3))
 
 
 def large() -> None:
     """A PhaseLiftOff trial at n = 128, m = 384, against warm-started ADMM."""
-    _against_admm(instances(2, n=128, m=384), (1e-4, 3e-4, 1e-3))
+    _against_admm(instances(2, n=128, m=384), (2e-5, 5e-5, 1e-4, 2e-4, 3e-4))
 
 
 def subproblem() -> None:

@@ -16,12 +16,11 @@ CHEAP = "problem: {n: 2, m: [8, 12]}\nmethods: [{method: gerchberg_saxton, max_i
 
 
 def workers() -> None:
-    """Figure 1 with 20 trials a point, start-up included; the mean of two turns each."""
+    """The full Figure 1, start-up included; the mean of two turns each."""
     seconds = {1: 0.0, 2: 0.0}
     for jobs in 1, 2, 2, 1:
         with tempfile.TemporaryDirectory() as out:
-            arguments = ("noiseless", "--trials", 20, "--jobs", jobs, "--out", out)
-            seconds[jobs] += _command("sweep", *arguments)[0] / 2
+            seconds[jobs] += _command("sweep", "noiseless", "--jobs", jobs, "--out", out)[0] / 2
     table("workers | seconds | speed-up", ([k, s, seconds[1] / s] for k, s in seconds.items()))
 
 
