@@ -97,10 +97,11 @@ def test_noisy_recovery_is_within_a_decibel_or_two_of_the_bound(options):
 
 
 def test_auto_repeats_and_names_its_winner():
-    A, _, b = instance(32, 75)
+    A, x, b = instance(32, 75)
     first, second = phaselab.solve(A, b), phaselab.solve(A, b)
     assert np.array_equal(first.x, second.x)
     assert first.method in ("vamp", "rrr", "phaseliftoff")
+    assert phaselab.relative_mse(first.x, x) < 1e-20
 
 
 def test_auto_beats_the_paper_near_2n():
