@@ -70,7 +70,7 @@ def _judge_misfit(job: Job, result: api.Result, finding: Finding) -> None:
     best = result if job.method == "auto" else _solve(job, problem, "auto", {})
     # The fit absorbs the noise along as many directions as x has.
     noise = result.residual * np.sqrt(m / max(spare, 1))
-    snr, error = decibels(noise**2), expected_error(problem, finding.x, noise)
+    snr = decibels(noise**2)
     if result.residual > 1.5 * best.residual:
         near = best.x.any() and relative_mse(result.x, best.x) < 1e-2
         remedy = "add --set refine=true" if near else "leave out --method"
@@ -83,6 +83,7 @@ def _judge_misfit(job: Job, result: api.Result, finding: Finding) -> None:
     close = snr >= least and not causes and _beats_chance(job, best.residual)
     if close and best.converged:
         finding.verdict, finding.snr_db = "noise", snr
+        error = expected_error(problem, finding.x, noise)
         finding.expected_rel_mse = error if error is not None and np.isfinite(error) else None
         if scarce and snr < SCARCE_SNR_DB:
             finding.warnings.append(f"with only m = {m} for n = {n}, a wrong x may fit this well")
