@@ -148,7 +148,7 @@ def _read(
     layout: "Layout",
 ) -> "tuple[Operator, Array]":
     """A and b, from whichever files were named for them."""
-    from phaselab.files.arrays import Source
+    from phaselab.files.arrays import MissingVariableError, Source
 
     data = [text for text in (intensities, amplitudes, masks and file) if text]
     if len(data) > 1:
@@ -161,8 +161,8 @@ def _read(
     A = reader.operator(first, masks is not None, layout, alone=apart or not data)
     try:
         return A, reader.intensities(second, A, amplitudes is not None, layout, alone=apart)
-    except InputError as error:
-        if data or "no variable" not in str(error):
+    except MissingVariableError as error:
+        if data:
             raise
         raise InputError(f"{error}, after --intensities or --amplitudes") from None
 

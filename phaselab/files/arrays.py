@@ -21,6 +21,10 @@ from phaselab.model.arrays import Array, as_numbers
 MAX_ENTRIES = 250_000_000
 
 
+class MissingVariableError(InputError):
+    """A file lacks the array that was sought in it."""
+
+
 class Source(NamedTuple):
     """A file and, if it was named, a variable in it."""
 
@@ -121,12 +125,12 @@ def _choose(source: Source, role: str, variables: dict[str, Variable], alone: bo
     if alone and source.name is None and len(variables) == 1:
         return next(iter(variables))
     if "" in variables:
-        raise InputError(
+        raise MissingVariableError(
             f"{source.path} holds one unnamed array and no variable {wanted!r}; "
             f"name the file that has {role}"
         )
     listing = [f"{name} ({' x '.join(map(str, v.shape))})" for name, v in variables.items()]
-    raise InputError(
+    raise MissingVariableError(
         f"{source.path} has no variable {wanted!r}; it holds {', '.join(listing[:30]) or 'none'}. "
         f"Name the one that is {role} as {source.path}:NAME"
     )
