@@ -30,6 +30,11 @@ def usable_memory() -> int:
     return min([psutil.virtual_memory().total, *(limit for (limit,) in limits)])
 
 
+def affordable_workers(memory: float) -> int:
+    """One for each core, as far as memory allows when each needs this many bytes."""
+    return max(min(usable_cores(), int(usable_memory() / memory)), 1)
+
+
 def require_memory(needed: float, purpose: str, fix: str) -> None:
     """Refuse work that cannot fit."""
     if needed > usable_memory():

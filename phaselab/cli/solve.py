@@ -104,9 +104,9 @@ def solve(
     _check_output(plot, FORMATS, reader.paths)
 
     problems = [Problem(A, np.ascontiguousarray(b), signal) for b in columns.T]
-    room = int(machine.usable_memory() / api.require_memory(problems[0], name, settings))
+    memory = api.require_memory(problems[0], name, settings)
     work = [Job(problem, name, values, seed, reader.precision) for problem in problems]
-    findings = batch.recover_all(work, jobs or min(machine.usable_cores(), room))
+    findings = batch.recover_all(work, jobs or machine.affordable_workers(memory))
     doubts = ambiguities(problems[0])
     for k, finding in enumerate(findings):
         finding.warnings = doubts + finding.warnings

@@ -91,7 +91,7 @@ def _preview(config: "Config", root: Path, jobs: int | None, fresh: bool) -> str
         return separator.join(words if len(words) <= 12 else short)
 
     left = resume.count_missing(runner.plan(config, Store(root / config.name), fresh), config)
-    total, workers = len(config.cases) * config.header.trials, runner.workers(config, jobs)
+    total, workers = config.rows, runner.workers(config, jobs)
     grid, memory = config.resolved()["problem"], workers * config.memory
     lines = [
         *(f"{key}: {listed([show(v) for v in values], ', ')}" for key, values in grid.items()),

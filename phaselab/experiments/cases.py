@@ -15,6 +15,7 @@ from phaselab.settings import Settings
 
 OPERATOR_NORM = "operator_norm"  # The kind of sweep, and the "method", that solves nothing.
 SOURCE = "_source"  # The option that records a hash of a user's module.
+M_KEYS = ("m", "oversampling", "masks")  # The settings that can give m.
 Size = Annotated[int, Field(ge=1, le=10**9)]
 
 
@@ -54,7 +55,7 @@ class Setup(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         coded = self.measurement == "coded_diffraction"
-        sizes = [key for key in ("m", "oversampling", "masks") if getattr(self, key)]
+        sizes = [key for key in M_KEYS if getattr(self, key)]
         if self.shape and not re.fullmatch(r"[1-9]\d{0,8}(x[1-9]\d{0,8})*", self.shape):
             raise SettingError("shape", f"must look like 64x64, not {self.shape!r}")
         if (self.n is None) == (self.shape is None):

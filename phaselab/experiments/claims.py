@@ -79,7 +79,7 @@ def figure_1(summary: Summary) -> Iterator[Claim]:
         "not for a random one)",
         [below.rate < 0.5],
     )
-    outcomes = [outcome for point in off.points for outcome in point.outcomes]
+    outcomes = off.outcomes
     rank_one = sum(outcome.rank == 1 for outcome in outcomes) / len(outcomes)
     yield Claim(
         "PhaseLiftOff always captures solutions of rank one.",

@@ -52,6 +52,10 @@ class Config:
     def cases(self) -> list[Case]:
         return [Case(self.header.seed, s, v) for s in self.setups for v in self.variants]
 
+    @property
+    def rows(self) -> int:
+        return len(self.setups) * len(self.variants) * self.header.trials
+
     def resolved(self) -> dict[str, Any]:
         """The config with its ranges expanded and its defaults filled in."""
         problem = {
@@ -121,9 +125,8 @@ def _setups(problem: Node, instruments: Instruments) -> list[Setup]:
 
 def _variants(methods: Node, setups: list[Setup]) -> list[Variant]:
     found: dict[Variant, Node] = {}
-    for entry in methods.value if isinstance(methods.value, list) else [methods]:
-        if isinstance(entry.value, str):
-            entry = Node({"method": entry}, entry.place, entry.key)
+    entries = methods.value if isinstance(methods.value, list) else [methods]
+    for entry in map(document.method_entry, entries):
         for variant in _entry_variants(entry, setups, MAX_CASES // len(setups) - len(found)):
             if variant in found:
                 raise entry.error(f"repeats the method at {found[variant].place}; keep one")

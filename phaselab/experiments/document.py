@@ -105,6 +105,11 @@ def parse(text: str, origin: str, key: str = "", numbered: bool = True) -> Node:
     return convert(root, key, place(root.start_mark), 0, count())
 
 
+def method_entry(node: Node) -> Node:
+    """An entry under `methods` as a mapping: a bare name is short for {method: name}."""
+    return Node({"method": node}, node.place, node.key) if isinstance(node.value, str) else node
+
+
 def _merged(own: dict[str, Node]) -> dict[str, Node]:
     """A mapping with its `<<: *alias` entries filled in."""
     if merge := own.pop("<<", None):

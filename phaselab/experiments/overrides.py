@@ -1,7 +1,7 @@
 """`--set KEY=VALUE`, applied to a config's tree before the config is checked."""
 
 from phaselab.errors import InputError
-from phaselab.experiments.document import Node, parse
+from phaselab.experiments.document import Node, method_entry, parse
 from phaselab.settings import respell
 
 _RIVALS = {"m": "oversampling", "oversampling": "m", "lam": "lam_mu", "lam_mu": "lam"}
@@ -25,8 +25,7 @@ def _assign(node: Node, path: list[str], value: Node) -> None:
     head, *rest = path
     if isinstance(node.value, list):
         for index in _selected(node.value, head, value) if rest else range(len(node.value)):
-            if isinstance((entry := node.value[index]).value, str):  # A bare method name.
-                node.value[index] = Node({"method": entry}, entry.place, entry.key)
+            node.value[index] = method_entry(node.value[index])
             _assign(node.value[index], rest or path, value)
     elif isinstance(node.value, dict):
         name = respell(head, node.value)

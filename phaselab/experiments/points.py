@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from phaselab.experiments.cases import Case, describe, varying
+from phaselab.experiments.cases import M_KEYS, Case, describe, varying
 from phaselab.experiments.statistics import Interval, half_point, mean_and_error
 from phaselab.experiments.trials import Outcome
 
@@ -60,6 +60,14 @@ class Curve(NamedTuple):
         return [point.settings.get(self.x) for point in self.points]
 
     @property
+    def outcomes(self) -> list[Outcome]:
+        return [outcome for point in self.points for outcome in point.outcomes]
+
+    def mean(self, column: str) -> float | None:
+        """The mean of a column of trials.csv, over all the curve's trials."""
+        return mean_and_error([getattr(outcome, column) for outcome in self.outcomes])[0]
+
+    @property
     def half_point(self) -> Interval:
         if not all(map(is_number, self.positions)):
             return Interval(None, None, None)
@@ -90,7 +98,7 @@ def swept(points: Sequence[Point]) -> dict[str, list[Any]]:
 def default_axis(points: Sequence[Point]) -> str:
     """The setting that varies most or, if none does, the one that gives m."""
     ranked = [key for key, values in swept(points).items() if len(values) > 1]
-    return next(iter(ranked or [k for k in ("m", "oversampling", "masks") if points[0].problem[k]]))
+    return next(iter(ranked or [k for k in M_KEYS if points[0].problem[k]]))
 
 
 def curves(points: Sequence[Point], x: str, apart_from: str | None = None) -> list[Curve]:

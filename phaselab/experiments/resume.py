@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from phaselab.errors import InputError
-from phaselab.experiments.cases import SOURCE, Case, labelled, show
+from phaselab.experiments.cases import OPERATOR_NORM, SOURCE, Case, labelled, show
 from phaselab.experiments.config import Config
 from phaselab.experiments.rows import Table
 from phaselab.experiments.trials import ERROR, Outcome, Trial
@@ -18,9 +18,10 @@ def reconcile(stored: Table, config: Config) -> Table:
     """
     cases = config.cases
     planned = set(cases)
-    others = [case for case in stored if case not in planned and finished(stored[case])]
+    begun = [case for case in stored if finished(stored[case])]
+    others = [case for case in begun if case not in planned]
     if others:
-        _require_same_experiment([case for case in stored if finished(stored[case])], cases)
+        _require_same_experiment(begun, cases)
     names = labelled(case.variant for case in (*cases, *others))
     table = {}
     for case in (*cases, *others):
@@ -43,10 +44,10 @@ def count_missing(table: Table, config: Config) -> int:
 
 def missing(table: Table, config: Config) -> Iterator[Trial]:
     """The work that is left. It goes trial by trial, so a partial sweep covers the whole grid."""
-    cases = [(case, table[case]) for case in config.cases]
+    cases = [(case, finished(table[case])) for case in config.cases]
     for number in range(config.header.trials):
-        for case, outcomes in cases:
-            if number not in outcomes or outcomes[number].status == ERROR:
+        for case, done in cases:
+            if number not in done:
                 yield Trial(case, number, config.matrices.get(case.setup.matrix or ""))
 
 
@@ -59,7 +60,7 @@ def _require_same_experiment(old: list[Case], new: list[Case]) -> None:
     for family in sorted({v.family for v in before - after} & {v.family for v in after}):
         was, now = ([v.settings for v in side if v.family == family] for side in (before, after))
         changes += _changes(f"{family}: ", was, now)
-    if len({"operator_norm" in {v.method for v in side} for side in (before, after)}) > 1:
+    if len({OPERATOR_NORM in {v.method for v in side} for side in (before, after)}) > 1:
         changes.append("kind has changed")
     if changes:
         raise InputError(

@@ -4,7 +4,7 @@ import csv
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,17 @@ from phaselab.experiments.cases import Case, Setup, Variant
 from phaselab.experiments.trials import ERROR, Outcome
 from phaselab.files.text import from_cell, read_text
 
+
+def amid(case: Sequence[Any], measured: Iterable[Any]) -> list[Any]:
+    """What was `measured`, among a case's cells: before the last three, which few people read."""
+    return [*case[:-3], *measured, *case[-3:]]
+
+
 FORMAT = 1
 MAX_BYTES = 8e9
 CASE_COLUMNS = ("label", "method", *Setup.model_fields, "lam_mu", "seed", "family", "options")
 # `format` comes last, so a row that has it was written to its end.
-COLUMNS = (*CASE_COLUMNS[:-3], "trial", *Outcome._fields, *CASE_COLUMNS[-3:], "format")
+COLUMNS = (*amid(CASE_COLUMNS, ("trial", *Outcome._fields)), "format")
 _TEXT = {"status", "winner", "message", "signal_power", "signal", "measurement", "shape", "matrix"}
 _WHOLE = {"n", "m", "masks", "seed", "trial", "success", "steps", "iterations", "rank", "format"}
 
@@ -37,7 +43,7 @@ def case_cells(case: Case) -> list[Any]:
 
 def row(cells: list[Any], number: int, outcome: Outcome) -> list[Any]:
     """The cells under COLUMNS, given those of its case."""
-    return [*cells[:-3], number, *outcome, *cells[-3:], FORMAT]
+    return [*amid(cells, (number, *outcome)), FORMAT]
 
 
 def read_rows(path: Path) -> Table:

@@ -31,8 +31,7 @@ def plan(config: Config, store: Store, fresh: bool = False) -> Table:
 
 
 def workers(config: Config, jobs: int | None) -> int:
-    """As many as asked for; by default one for each core, as far as memory allows."""
-    return jobs or max(min(machine.usable_cores(), int(machine.usable_memory() / config.memory)), 1)
+    return jobs or machine.affordable_workers(config.memory)
 
 
 def sweep(
@@ -49,7 +48,7 @@ def sweep(
         if fresh and (aside := store.move_aside()):
             note(f"moved the old run to {aside}")
         table = plan(config, store)
-        left, total = resume.count_missing(table, config), len(config.cases) * config.header.trials
+        left, total = resume.count_missing(table, config), config.rows
         planned = left + sum(len(resume.finished(outcomes)) for outcomes in table.values())
         if planned > total:
             note(

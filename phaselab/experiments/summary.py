@@ -8,8 +8,8 @@ from typing import Any
 
 from phaselab.experiments.cases import OPERATOR_NORM
 from phaselab.experiments.points import Curve, Point, curves, default_axis, order
-from phaselab.experiments.rows import CASE_COLUMNS, Table, case_cells, read_rows
-from phaselab.experiments.statistics import mean_and_error, wilson
+from phaselab.experiments.rows import CASE_COLUMNS, Table, amid, case_cells, read_rows
+from phaselab.experiments.statistics import wilson
 from phaselab.experiments.store import Store
 from phaselab.experiments.trials import ERROR
 from phaselab.files.atomic import write_csv
@@ -83,12 +83,11 @@ def write_summary(summary: Summary) -> None:
             success = [None] * 4  # type: ignore[list-item]
         converged = sum(outcome.status == "converged" for outcome in point.outcomes)
         means = [number for column in _MEANS for number in point.mean(column)]
-        own = case_cells(point.case)
-        return [*own[:-3], point.trials, converged, *success, *means, *own[-3:]]
+        return amid(case_cells(point.case), [point.trials, converged, *success, *means])
 
     counts = ("trials", "converged", "successes", "success_rate", "success_low", "success_high")
     means = [name for column in _MEANS for name in (column, f"{column}_se")]
-    header = [*CASE_COLUMNS[:-3], *counts, *means, *CASE_COLUMNS[-3:]]
+    header = amid(CASE_COLUMNS, [*counts, *means])
     write_csv(summary.folder / "summary.csv", header, map(cells, summary.points))
     if found := summary.curves("noiseless"):
         write_csv(
@@ -101,13 +100,8 @@ def write_summary(summary: Summary) -> None:
 def as_text(summary: Summary) -> str:
     """A short table for each kind of point."""
 
-    def mean(curve: Curve, column: str) -> float:
-        values = [getattr(outcome, column) for p in curve.points for outcome in p.outcomes]
-        return mean_and_error(values)[0] or 0.0
-
     def counts(curve: Curve) -> list[str]:
-        trials = sum(point.trials for point in curve.points)
-        return [curve.name, str(trials), f"{mean(curve, 'seconds'):.3g}"]
+        return [curve.name, str(len(curve.outcomes)), f"{curve.mean('seconds') or 0:.3g}"]
 
     def span(curve: Curve) -> str:
         ends = dict.fromkeys(f"{curve.points[k].mean('recovery_snr_db')[0]:.1f}" for k in (0, -1))
@@ -115,7 +109,7 @@ def as_text(summary: Summary) -> str:
 
     tables, common = [], ["method", "trials", "s/trial"]
     if found := summary.curves("noiseless"):
-        body = [[*counts(c), f"{mean(c, 'success'):.0%}", str(c.half_point)] for c in found]
+        body = [[*counts(c), f"{c.mean('success') or 0:.0%}", str(c.half_point)] for c in found]
         tables.append([[*common, "recovered", f"50 % at {found[0].x} [95 % interval]"], *body])
     if found := summary.curves("noisy"):
         body = [[*counts(curve), span(curve)] for curve in found]

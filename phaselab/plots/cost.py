@@ -6,21 +6,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from phaselab.experiments.points import Curve
-from phaselab.experiments.statistics import mean_and_error, wilson
+from phaselab.experiments.statistics import wilson
 from phaselab.plots import style
-from phaselab.plots.curves import arranged
+from phaselab.plots.curves import laid_out
 
 
 def cost_figure(curves: Sequence[Curve]) -> Figure:
     """A marker for each curve: its mean time and its accuracy, over all its trials."""
-    groups = arranged(curves)
-    labels = list(dict.fromkeys(curve.label for group in groups.values() for curve in group))
-    figure, axes = style.panels(list(groups), legend_rows=len(labels) // 2 + 1)
+    figure, panels, labels = laid_out(curves)
     handles, noisy = dict.fromkeys(labels), curves[0].points[0].case.setup.noisy
-    for ax, group in zip(axes, groups.values(), strict=True):
+    for ax, group in panels:
         for curve in group:
-            outcomes = [outcome for point in curve.points for outcome in point.outcomes]
-            seconds = mean_and_error([outcome.seconds for outcome in outcomes])[0] or np.nan
+            seconds = curve.mean("seconds") or np.nan
             value, low, high = _snr(curve) if noisy else _success(curve)
             look = style.line_style(labels.index(curve.label), linestyle="", markersize=7)
             ax.vlines(seconds, low, high, color=look["color"], linewidth=0.8)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from phaselab.experiments.cases import show
+from phaselab.experiments.cases import M_KEYS, show
 from phaselab.experiments.points import Curve, Point, is_number, order
 from phaselab.experiments.statistics import mean_and_error, wilson
 from phaselab.plots import style
@@ -65,12 +65,18 @@ def arranged(curves: Sequence[Curve]) -> dict[str, list[Curve]]:
     return groups
 
 
-def _figure(curves: Sequence[Curve], title: str, measure: Measure, guides: Guides) -> Figure:
+def laid_out(curves: Sequence[Curve]) -> tuple[Figure, list[tuple[Axes, list[Curve]]], list[str]]:
+    """An empty figure, each of its panels with the curves for it, and the legend's labels."""
     groups = arranged(curves)
     labels = list(dict.fromkeys(curve.label for group in groups.values() for curve in group))
     figure, axes = style.panels(list(groups), legend_rows=len(labels) // 2 + 1)
+    return figure, list(zip(axes, groups.values(), strict=True)), labels
+
+
+def _figure(curves: Sequence[Curve], title: str, measure: Measure, guides: Guides) -> Figure:
+    figure, panels, labels = laid_out(curves)
     handles: dict[str, Any] = dict.fromkeys(labels)
-    for ax, group in zip(axes, groups.values(), strict=True):
+    for ax, group in panels:
         places = _x_axis(ax, group)
         for curve in group:
             look = style.line_style(labels.index(curve.label))
@@ -121,7 +127,7 @@ def _limits(ax: Axes, curves: list[Curve], places: dict[Any, float]) -> dict[str
     """Mark the numbers of measurements that theory singles out."""
     x, setups = curves[0].x, [point.case.setup for curve in curves for point in curve.points]
     sizes, n = {setup.unknowns for setup in setups}, setups[0].unknowns
-    if x not in ("m", "oversampling", "masks") or (x == "m" and len(sizes) > 1) or not places:
+    if x not in M_KEYS or (x == "m" and len(sizes) > 1) or not places:
         return {}
     marks = {"2n": 2 * n}
     if all(setup.signal != "complex" for setup in setups):
