@@ -14,7 +14,7 @@ os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # Before NumPy loads.
 
 from benchmarks import beyond, lifted, sweeps
 
-from phaselab.experiments.store import environment
+from phaselab.experiments.run.store import environment
 
 SECTIONS = {
     section.__name__: section

@@ -11,7 +11,7 @@ from phaselab.errors import InputError, suggest
 @click.argument("name")
 def init(name: str) -> None:
     """Copy a shipped config here, to edit."""
-    from phaselab.experiments.shipped import shipped_configs
+    from phaselab.experiments.config.shipped import shipped_configs
     from phaselab.files.atomic import write_text
     from phaselab.settings import respell
 

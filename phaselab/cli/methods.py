@@ -9,7 +9,7 @@ def methods() -> None:
     import inspect
     import textwrap
 
-    from phaselab.experiments.cases import show
+    from phaselab.experiments.config.cases import show
     from phaselab.solvers.methods import METHODS
 
     for name, method in METHODS.items():

@@ -27,7 +27,7 @@ from phaselab.errors import InputError
 @click.option("--x", metavar="KEY", help="The x axis.  [default: the setting with most values]")
 def plot(paths: tuple[Path, ...], formats: tuple[str, ...], x: str | None) -> None:
     """Draw every run below PATH from its trials.csv."""
-    from phaselab.experiments.summary import load_summary
+    from phaselab.experiments.analysis.summary import load_summary
     from phaselab.plots.draw import draw
 
     files = [file for path in paths for file in _runs(path)]

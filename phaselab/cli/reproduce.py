@@ -19,9 +19,10 @@ def reproduce(quick: bool, root: Path, jobs: int | None) -> None:
     """Reproduce the PhaseLiftOff paper and judge its claims."""
     from dataclasses import replace
 
-    from phaselab.experiments import claims, runner
-    from phaselab.experiments.config import load
-    from phaselab.experiments.shipped import shipped_configs
+    from phaselab.experiments import runner
+    from phaselab.experiments.analysis import claims
+    from phaselab.experiments.config.loading import load
+    from phaselab.experiments.config.shipped import shipped_configs
     from phaselab.files.atomic import write_text
     from phaselab.plots.draw import draw
 

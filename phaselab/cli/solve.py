@@ -133,8 +133,8 @@ def solve(
 
 
 def _parse_options(assignments: Sequence[str]) -> dict[str, Any]:
-    from phaselab.experiments.overrides import split
-    from phaselab.experiments.values import single
+    from phaselab.experiments.config.overrides import split
+    from phaselab.experiments.config.values import single
 
     return {key: single(node) for key, node in map(split, assignments)}
 

@@ -11,8 +11,8 @@ from phaselab.cli.common import jobs_option, note, out_option
 from phaselab.errors import InputError
 
 if TYPE_CHECKING:
-    from phaselab.experiments.config import Config
-    from phaselab.experiments.summary import Summary
+    from phaselab.experiments.analysis.summary import Summary
+    from phaselab.experiments.config.loading import Config
 
 
 @click.command()
@@ -41,10 +41,10 @@ def sweep(
     CONFIG is a YAML file, or the name of a shipped config such as noiseless.
     """
     from phaselab.experiments import runner
-    from phaselab.experiments.config import load
-    from phaselab.experiments.shipped import locate
-    from phaselab.experiments.store import Store
-    from phaselab.experiments.summary import as_text
+    from phaselab.experiments.analysis.summary import as_text
+    from phaselab.experiments.config.loading import load
+    from phaselab.experiments.config.shipped import locate
+    from phaselab.experiments.run.store import Store
 
     if jobs and scheduler:
         note("--jobs counts local workers, so it has no effect with --scheduler")
@@ -81,9 +81,10 @@ def report_errors(summary: "Summary") -> bool:
 
 
 def _preview(config: "Config", root: Path, jobs: int | None, fresh: bool) -> str:
-    from phaselab.experiments import resume, runner
-    from phaselab.experiments.cases import show
-    from phaselab.experiments.store import Store
+    from phaselab.experiments import runner
+    from phaselab.experiments.config.cases import show
+    from phaselab.experiments.run import resume
+    from phaselab.experiments.run.store import Store
     from phaselab.machine import size
 
     def listed(words: list[str], separator: str) -> str:

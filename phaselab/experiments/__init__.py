@@ -1,1 +1,1 @@
-"""Sweeps: config -> trials -> runner -> store -> summary -> claims."""
+"""Sweeps: config -> run -> analysis, which the runner joins."""

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from phaselab import machine
 from phaselab.errors import InputError
-from phaselab.experiments import resume
-from phaselab.experiments.config import Config
-from phaselab.experiments.rows import Table
-from phaselab.experiments.store import Store
-from phaselab.experiments.summary import Summary, summarise, write_summary
-from phaselab.experiments.trials import Outcome, run_trial
+from phaselab.experiments.analysis.summary import Summary, summarise, write_summary
+from phaselab.experiments.config.loading import Config
+from phaselab.experiments.run import resume
+from phaselab.experiments.run.rows import Table
+from phaselab.experiments.run.store import Store
+from phaselab.experiments.run.trials import Outcome, run_trial
 from phaselab.parallel.cluster import ClusterPool
 from phaselab.parallel.local import LocalPool
 from phaselab.parallel.progress import tracked

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from phaselab.experiments.points import Curve
-from phaselab.experiments.statistics import wilson
+from phaselab.experiments.analysis.points import Curve
+from phaselab.experiments.analysis.statistics import wilson
 from phaselab.plots import style
 from phaselab.plots.curves import laid_out
 

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from phaselab.experiments.cases import M_KEYS, show
-from phaselab.experiments.points import Curve, Point, is_number, order
-from phaselab.experiments.statistics import mean_and_error, wilson
+from phaselab.experiments.analysis.points import Curve, Point, is_number, order
+from phaselab.experiments.analysis.statistics import mean_and_error, wilson
+from phaselab.experiments.config.cases import M_KEYS, show
 from phaselab.plots import style
 
 Measure = Callable[[Point], tuple[float, float, float]]  # A value, and the ends of its bar.

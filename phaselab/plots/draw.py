@@ -6,9 +6,16 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from phaselab.errors import InputError, suggest
-from phaselab.experiments.cases import OPERATOR_NORM
-from phaselab.experiments.points import Curve, Point, curves, default_axis, is_number, swept
-from phaselab.experiments.summary import Summary
+from phaselab.experiments.analysis.points import (
+    Curve,
+    Point,
+    curves,
+    default_axis,
+    is_number,
+    swept,
+)
+from phaselab.experiments.analysis.summary import Summary
+from phaselab.experiments.config.cases import OPERATOR_NORM
 from phaselab.plots import style
 from phaselab.plots.cost import cost_figure
 from phaselab.plots.curves import arranged, bound_figure, norm_figure, snr_figure, success_figure

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from phaselab.experiments.cases import show
-from phaselab.experiments.points import Curve, order
+from phaselab.experiments.analysis.points import Curve, order
+from phaselab.experiments.config.cases import show
 from phaselab.plots import style
 
 

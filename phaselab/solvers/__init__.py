@@ -1,1 +1,1 @@
-"""A file for each algorithm, and one table of methods."""
+"""The call, the table of methods, and auto."""

@@ -13,9 +13,9 @@ from phaselab.model.operators import Matrix
 from phaselab.model.problem import Problem
 from phaselab.settings import Settings
 from phaselab.solvers.base import Estimate, MethodOptions, Status, Step
-from phaselab.solvers.least_squares import refined
+from phaselab.solvers.lifted.subproblem.base import is_definite
 from phaselab.solvers.methods import Method, find
-from phaselab.solvers.subproblem.base import is_definite
+from phaselab.solvers.parts.least_squares import refined
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,11 @@ from phaselab.model.arrays import Array, Signal
 from phaselab.model.metrics import relative_mse
 from phaselab.model.operators import Matrix
 from phaselab.model.problem import Problem
-from phaselab.solvers import phaseliftoff, rrr, vamp
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
-from phaselab.solvers.least_squares import fit
-from phaselab.solvers.search import affordable_starts
+from phaselab.solvers.iterative import rrr, vamp
+from phaselab.solvers.lifted import phaseliftoff
+from phaselab.solvers.parts.least_squares import fit
+from phaselab.solvers.parts.search import affordable_starts
 
 WORK = 2e10  # The default budget in multiply-adds: a few seconds.
 AGREEING = 3  # Starts that must end at the same x,

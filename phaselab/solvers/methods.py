@@ -9,23 +9,18 @@ from phaselab.errors import SettingError, suggest
 from phaselab.model.arrays import Signal
 from phaselab.model.problem import Problem
 from phaselab.settings import respell
-from phaselab.solvers import (
+from phaselab.solvers import auto, custom
+from phaselab.solvers.base import Estimate, MethodOptions
+from phaselab.solvers.iterative import (
     amplitude_flow,
-    auto,
-    custom,
-    dca,
-    descent,
     fienup,
     gerchberg_saxton,
-    logdet,
-    phasecut,
-    phaselift,
-    phaseliftoff,
     rrr,
     vamp,
     wirtinger_flow,
 )
-from phaselab.solvers.base import Estimate, MethodOptions
+from phaselab.solvers.lifted import dca, logdet, phasecut, phaselift, phaseliftoff
+from phaselab.solvers.parts import descent
 
 
 class Method(NamedTuple):

@@ -24,11 +24,11 @@ from benchmarks.tools import (
     table,
     timed,
 )
-from phaselab.experiments.instances import Instance
+from phaselab.experiments.run.instances import Instance
 from phaselab.model.arrays import Array
 from phaselab.model.bounds import mu
-from phaselab.solvers.subproblem import interior_point
-from phaselab.solvers.subproblem.base import project_psd
+from phaselab.solvers.lifted.subproblem import interior_point
+from phaselab.solvers.lifted.subproblem.base import project_psd
 
 LAM = 1e-4
 

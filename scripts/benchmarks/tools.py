@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import phaselab
-from phaselab.experiments.cases import Setup
-from phaselab.experiments.instances import Instance, draw
+from phaselab.experiments.config.cases import Setup
+from phaselab.experiments.run.instances import Instance, draw
 from phaselab.model.metrics import SUCCESS
 
 SEED = 1000  # No default was tuned on these instances.

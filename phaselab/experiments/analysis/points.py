@@ -1,0 +1,131 @@
+"""A case's trials reduced to one point, and points joined into curves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from phaselab.experiments.analysis.statistics import Interval, half_point, mean_and_error
+from phaselab.experiments.config.cases import M_KEYS, Case, describe, varying
+from phaselab.experiments.run.trials import Outcome
+
+
+@dataclass(frozen=True)
+class Point:
+    """The trials of one case that have a result. Errors count as neither success nor failure."""
+
+    case: Case
+    outcomes: list[Outcome]
+
+    @property
+    def trials(self) -> int:
+        return len(self.outcomes)
+
+    @cached_property
+    def successes(self) -> int:
+        return sum(outcome.success or 0 for outcome in self.outcomes)
+
+    @property
+    def rate(self) -> float:
+        return self.successes / self.trials
+
+    @cached_property
+    def problem(self) -> dict[str, Any]:
+        return {**self.case.setup.model_dump(), "seed": self.case.seed}
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """Its problem's settings and its method's. A clash of names goes to the problem."""
+        return self.case.variant.settings | self.problem
+
+    def mean(self, column: str) -> tuple[float | None, float | None]:
+        """The mean of a column of trials.csv, and its standard error."""
+        return mean_and_error([getattr(outcome, column) for outcome in self.outcomes])
+
+
+class Curve(NamedTuple):
+    """Points that differ in the setting `x` alone, in its order."""
+
+    label: str  # The method, with the options that tell it from others.
+    context: str  # The problem settings that tell it from others.
+    x: str
+    points: list[Point]
+
+    @property
+    def name(self) -> str:
+        return ", ".join(filter(None, (self.label, self.context)))
+
+    @property
+    def positions(self) -> list[Any]:
+        return [point.settings.get(self.x) for point in self.points]
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        return [outcome for point in self.points for outcome in point.outcomes]
+
+    def mean(self, column: str) -> float | None:
+        """The mean of a column of trials.csv, over all the curve's trials."""
+        return mean_and_error([getattr(outcome, column) for outcome in self.outcomes])[0]
+
+    @property
+    def half_point(self) -> Interval:
+        if not all(map(is_number, self.positions)):
+            return Interval(None, None, None)
+        successes, trials = zip(*((p.successes, p.trials) for p in self.points), strict=True)
+        return half_point(self.positions, successes, trials)
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def swept(points: Sequence[Point]) -> dict[str, list[Any]]:
+    """The values of each setting that varies; numbers first, then those with the most values."""
+    keys = varying(point.problem for point in points)
+    families: dict[str, list[Point]] = {}
+    for point in points:
+        families.setdefault(point.case.variant.family, []).append(point)
+    for members in families.values():
+        keys += varying(variant.settings for variant in {p.case.variant: 0 for p in members})
+    axes = {key: sorted({p.settings.get(key) for p in points} - {None}, key=order) for key in keys}
+
+    def rank(key: str) -> tuple[bool, int, bool]:
+        return not all(map(is_number, axes[key])), -len(axes[key]), key == "n"
+
+    return {key: axes[key] for key in sorted(axes, key=rank) if axes[key]}
+
+
+def default_axis(points: Sequence[Point]) -> str:
+    """The setting that varies most or, if none does, the one that gives m."""
+    ranked = [key for key, values in swept(points).items() if len(values) > 1]
+    return next(iter(ranked or [k for k in M_KEYS if points[0].problem[k]]))
+
+
+def curves(points: Sequence[Point], x: str, apart_from: str | None = None) -> list[Curve]:
+    """Join points along `x`. Points that differ in anything else are never on one curve,
+    unless it is the one more setting `apart_from`, for a heat map.
+    """
+    free = (x, apart_from)
+    context = [key for key in varying(point.problem for point in points) if key not in free]
+    variants = {point.case.variant: point.case.variant.settings for point in points}
+    groups: dict[tuple[str, str, str], list[Point]] = {}
+    labels = {}
+    for variant, settings in variants.items():
+        labels[variant] = variant.label
+        if any(key in settings and key not in points[0].problem for key in free):
+            relatives = (s for v, s in variants.items() if v.family == variant.family)
+            keys = [key for key in varying(relatives) if key not in free]
+            labels[variant] = describe(variant.family, settings, keys)
+    for point in points:
+        identity = repr([item for item in point.settings.items() if item[0] not in free])
+        key = labels[point.case.variant], describe("", point.problem, context), identity
+        groups.setdefault(key, []).append(point)
+    return [
+        Curve(label, where, x, sorted(members, key=lambda point: order(point.settings.get(x))))
+        for (label, where, _), members in groups.items()
+    ]
+
+
+def order(value: Any) -> tuple[bool, Any]:
+    """A sort key: numbers by size, then the rest as text."""
+    return (False, value) if is_number(value) else (True, str(value))

@@ -1,0 +1,57 @@
+"""Measured matrices that stand in for random ones."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phaselab.errors import InputError, SettingError
+from phaselab.experiments.config.cases import Setup
+from phaselab.files.arrays import Source, read_array
+from phaselab.model.arrays import Array
+
+
+class Instruments:
+    """The matrices that a config names. Each is read once, and known by a hash of its entries."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.matrices: dict[str, Array] = {}
+        self._tags: dict[str, str] = {}
+
+    def setup(self, point: dict[str, Any]) -> Setup:
+        """The setup for a grid point with a `matrix`. By default it uses the whole matrix."""
+        tag = self._tag(str(point["matrix"]))
+        rows, columns = self.matrices[tag].shape
+        whole = {"measurement": "measured", "n": columns}
+        if "oversampling" not in point:
+            whole["m"] = rows
+        setup = Setup.parse(whole | point | {"matrix": tag})
+        if setup.unknowns > columns:
+            raise SettingError("n", f"the matrix has only {columns} columns; lower n")
+        if setup.measurements > rows:
+            key = "m" if setup.m else "oversampling"
+            raise SettingError(key, f"the matrix has only {rows} rows; lower {key}")
+        return setup
+
+    def _tag(self, text: str) -> str:
+        if text not in self._tags:
+            try:
+                source = self._source(text)
+                A = read_array(source, "A").values
+            except InputError as error:
+                raise SettingError("matrix", str(error)) from None
+            if A.ndim != 2:
+                raise SettingError("matrix", f"must be m x n, not of shape {A.shape}")
+            digest = hashlib.sha256(repr(A.shape).encode() + np.asarray(A, "<c16").tobytes())
+            self._tags[text] = f"{source.name or source.path.stem}#{digest.hexdigest()[:10]}"
+            self.matrices[self._tags[text]] = A
+        return self._tags[text]
+
+    def _source(self, text: str) -> Source:
+        """The file beside the config or, failing that, in the current folder."""
+        try:
+            return Source.parse(text, self.folder)
+        except InputError:
+            return Source.parse(text)

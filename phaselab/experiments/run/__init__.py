@@ -1,0 +1,1 @@
+"""Cases -> stored rows."""

@@ -1,0 +1,1 @@
+"""A file for each method that works on x itself."""

@@ -1,0 +1,42 @@
+"""PhaseLiftOff: minimise 1/2 ||A(X) - b||^2 + lam (tr X - ||X||_F) over X >= 0.
+
+The penalty vanishes exactly when X has rank one. Yin and Xin, "PhaseLiftOff: an accurate and
+stable phase retrieval method based on difference of trace and Frobenius norms" (arXiv:1406.6761).
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.linalg import norm
+from pydantic import Field, model_validator
+
+from phaselab.model.problem import Problem
+from phaselab.solvers.base import Estimate
+from phaselab.solvers.lifted import dca
+
+# Without a lam, this fraction of ||A*(b)||, the lam at which the DCA stalls at X = 0. It is large
+# enough to force rank one on noisy data, and the penalty biases no solution of rank one.
+FRACTION = 1e-3
+
+
+class Options(dca.DCAOptions):
+    tol: float = Field(1e-6, ge=0, description="stop when X changes by less; with a lam, 0.01")
+    max_steps: int = Field(30, ge=1, description="cap on DCA steps; with a lam, 10")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _paper_rule_with_a_lam(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """The chosen lam is large, so steps are short and the paper's rule would stop too soon."""
+        paper = {key: dca.DCAOptions.model_fields[key].default for key in ("tol", "max_steps")}
+        return values if values.get("lam") is None else paper | values
+
+
+def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
+    return dca.minimise(
+        dca.subproblem(problem, options.lam, FRACTION),
+        options,
+        penalty=lambda X: np.trace(X).real - norm(X),
+        gradient=lambda X: np.eye(len(X)) - X / norm(X),
+        tol=options.tol,
+        max_steps=options.max_steps,
+    )

@@ -1,0 +1,1 @@
+"""What the methods share: starts, projections, descent and the final fit."""
