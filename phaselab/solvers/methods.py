@@ -19,7 +19,15 @@ from phaselab.solvers.iterative import (
     vamp,
     wirtinger_flow,
 )
-from phaselab.solvers.lifted import dca, logdet, phasecut, phaselift, phaseliftoff
+from phaselab.solvers.lifted import (
+    dca,
+    logdet,
+    phasecut,
+    phaselift,
+    phaselift_feasibility,
+    phaseliftoff,
+)
+from phaselab.solvers.lifted.subproblem.base import SolverOptions
 from phaselab.solvers.parts import descent
 
 
@@ -44,7 +52,10 @@ METHODS = {  # Tables and legends keep this order.
     "fienup": Method("Fienup", fienup.solve, fienup.Options),
     "phaseliftoff": Method("PhaseLiftOff", phaseliftoff.solve, phaseliftoff.Options),
     "logdet": Method("log-det", logdet.solve, logdet.Options),
-    "phaselift": Method("PhaseLift", phaselift.solve, dca.LiftedOptions),
+    "phaselift": Method("PhaseLift", phaselift.solve, dca.LossOptions),
+    "phaselift_feasibility": Method(
+        "PhaseLift feasibility", phaselift_feasibility.solve, SolverOptions
+    ),
     "phasecut": Method("PhaseCut", phasecut.solve, phasecut.Options),
     "wirtinger_flow": Method("Wirtinger flow", wirtinger_flow.solve, descent.Options),
     "amplitude_flow": Method("amplitude flow", amplitude_flow.solve, amplitude_flow.Options),

@@ -1,6 +1,6 @@
-"""The difference-of-convex loop behind the three lifted methods (Yin and Xin, Section 4.1).
+"""The difference-of-convex loop behind the lifted methods (Yin and Xin, Section 4.1).
 
-It minimises 1/2 ||A(X) - b||^2 + lam penalty(X) over X >= 0, for a concave penalty. Each step
+It minimises loss(A(X) - b) + lam penalty(X) over X >= 0, for a concave penalty. Each step
 replaces the penalty by <W, X>, with W its gradient at the last X, and W = I at first.
 """
 
@@ -10,11 +10,13 @@ import numpy as np
 from numpy.linalg import norm
 from pydantic import Field
 
-from phaselab.model.arrays import Array
+from phaselab.errors import SettingError
+from phaselab.model.arrays import Array, Signal
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate, Status, Step
 from phaselab.solvers.lifted.subproblem.admm import ADMM
 from phaselab.solvers.lifted.subproblem.base import (
+    Loss,
     Solution,
     SolverOptions,
     Subproblem,
@@ -38,19 +40,33 @@ class LiftedOptions(SolverOptions):
     )
 
 
+class LossOptions(LiftedOptions):
+    loss: Loss = Field("l2", description="on the misfit: l2, or l1 against outliers")
+
+    def check(self, signal: Signal) -> None:
+        super().check(signal)
+        if self.loss == "l1" and self.solver != "interior_point":
+            raise SettingError("loss", f"{self.solver} has only l2; use solver interior_point")
+
+
 class DCAOptions(LiftedOptions):
     tol: float = Field(1e-2, ge=0, description="stop when X changes by less than this")
     max_steps: int = Field(10, ge=1, description="cap on DCA steps")
 
 
-def subproblem(problem: Problem, lam: float | None, fraction: float) -> Subproblem:
+def subproblem(
+    problem: Problem, lam: float | None, fraction: float, loss: Loss = "l2"
+) -> Subproblem:
     """The data as given with the caller's lam; or, without one, rows of equal norm and
-    lam = fraction ||A*(b)||, which no change of units affects.
+    a fraction of the lam at which the DCA stalls at X = 0, which no change of units affects.
+    That is ||A*(b)|| for the loss l2, and about ||A||_F^2 / n for l1.
     """
     if lam is None:
         problem = problem.balanced
-        lam = fraction * float(norm(problem.lifted.adjoint(problem.b), 2))
-    return Subproblem(problem.lifted, problem.b, lam, problem.signal == "nonnegative")
+        A = problem.lifted
+        stall = norm(A.A) ** 2 / A.n if loss == "l1" else norm(A.adjoint(problem.b), 2)
+        lam = fraction * float(stall)
+    return Subproblem(problem.lifted, problem.b, lam, problem.signal == "nonnegative", loss)
 
 
 def minimise(
@@ -60,16 +76,18 @@ def minimise(
     gradient: Callable[[Array], Array],
     tol: float,
     max_steps: int,
+    first: float = 1.0,
 ) -> Estimate:
-    """Run the DCA from X = 0."""
+    """Run the DCA from X = 0 and W = first I."""
     A, lam = problem.A, problem.lam
-    W = np.eye(A.n, dtype=A.rows.dtype)
+    W = first * np.eye(A.n, dtype=A.rows.dtype)
     X, history = 0 * W, list[Step]()
 
     def finish(status: Status) -> Estimate:
         return Estimate(leading_factor(X), status, tuple(history), X, lam)
 
-    if is_definite(lam * W - A.adjoint(problem.b)):  # Then X = 0 is optimal, for ever.
+    pull = np.sign(problem.b) if problem.loss == "l1" else problem.b
+    if is_definite(lam * W - A.adjoint(pull)):  # Then X = 0 is optimal, for ever.
         history.append(Step(problem.misfit(X) + lam * penalty(X), 0))
         return finish(Status.STALLED_AT_ZERO)
     solver = SOLVERS[options.solver](problem, options)

@@ -16,10 +16,11 @@ from phaselab.solvers.lifted import dca
 
 # Without a lam, this fraction of ||A*(b)||, the lam at which the DCA stalls at X = 0. It is large
 # enough to force rank one on noisy data, and the penalty biases no solution of rank one.
-FRACTION = 1e-3
+# The loss l1 is an exact penalty, so it takes a lam of the order of the one that stalls.
+FRACTION = {"l2": 1e-3, "l1": 0.5}
 
 
-class Options(dca.DCAOptions):
+class Options(dca.LossOptions, dca.DCAOptions):
     tol: float = Field(1e-6, ge=0, description="stop when X changes by less; with a lam, 0.01")
     max_steps: int = Field(30, ge=1, description="cap on DCA steps; with a lam, 10")
 
@@ -33,7 +34,7 @@ class Options(dca.DCAOptions):
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     return dca.minimise(
-        dca.subproblem(problem, options.lam, FRACTION),
+        dca.subproblem(problem, options.lam, FRACTION[options.loss], options.loss),
         options,
         penalty=lambda X: np.trace(X).real - norm(X),
         gradient=lambda X: np.eye(len(X)) - X / norm(X),

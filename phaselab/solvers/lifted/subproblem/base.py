@@ -14,6 +14,7 @@ from phaselab.model.lifted import Lifted
 from phaselab.solvers.base import MethodOptions, Status
 
 PAPER_LAM = 1e-4
+Loss = Literal["l2", "l1"]
 
 
 class SolverOptions(MethodOptions):
@@ -46,6 +47,7 @@ class Subproblem:
     b: Array
     lam: float
     nonnegative: bool = False
+    loss: Loss = "l2"
 
     @cached_property
     def unit(self) -> float:
@@ -62,8 +64,9 @@ class Subproblem:
         return min(row_size**2 * self.unit, self.lam / PAPER_LAM)
 
     def misfit(self, X: Array) -> float:
-        """1/2 ||A(X) - b||^2."""
-        return float(np.sum((self.A(X) - self.b) ** 2) / 2)
+        """1/2 ||A(X) - b||^2, or ||A(X) - b||_1."""
+        r = self.A(X) - self.b
+        return float(np.abs(r).sum() if self.loss == "l1" else np.sum(r**2) / 2)
 
 
 class Solution(NamedTuple):

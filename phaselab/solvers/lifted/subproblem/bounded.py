@@ -1,9 +1,45 @@
-"""The lifted operator, extended so that the interior-point method can bound the entries of X."""
+"""The interior-point method's scalar bounds: on the entries of X, and on the parts of a misfit."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from phaselab.model.arrays import Array
 from phaselab.model.lifted import Lifted
+
+
+class Slacks(NamedTuple):
+    """Unknowns z > 0, each subtracted, with a sign, from one row of the equation A(X) = b.
+
+    The multiplier of each is u = cost + sign y[row] > 0, and the path keeps u z = mu.
+    """
+
+    rows: Array
+    signs: Array
+    costs: Array
+
+    @classmethod
+    def of(cls, m: int, entries: int, cost: float | None) -> "Slacks":
+        """One for each bounded entry of X and, for a loss l1 of this `cost`, two for each row:
+        its misfit b - A(X) is p - q, and the dual has |y| <= cost.
+        """
+        paid = np.arange(m if cost else 0)
+        return cls(
+            np.concatenate([m + np.arange(entries), paid, paid]),
+            np.repeat([1.0, -1.0, 1.0], [entries, len(paid), len(paid)]),
+            np.repeat([0.0, cost or 0.0], [entries, 2 * len(paid)]),
+        )
+
+    def change(self, dy: Array) -> Array:
+        """What a step in y adds to the multipliers."""
+        return self.signs * dy[self.rows]
+
+    def multipliers(self, y: Array) -> Array:
+        return self.costs + self.change(y)
+
+    def summed(self, values: Array, size: int) -> Array:
+        """The sum of `values` over the slacks of each row."""
+        return np.bincount(self.rows, values, size)
 
 
 class WithEntries:

@@ -6,8 +6,10 @@ With y = (b - A(X)) / lam and S = W - A*(y), the optimum satisfies
 
 Mehrotra's predictor-corrector follows X S = mu I down to mu = 0, in the direction of Helmberg,
 Kojima and Monteiro. Each measurement has rank one, so a step costs two Gram matrices and one
-Cholesky factorisation. For nonnegative signals y gains a multiplier u > 0 for each entry z > 0
-above the diagonal of X, and u z = mu; otherwise u and z are empty.
+Cholesky factorisation.
+
+Scalar slacks z > 0 extend this. For nonnegative signals they are the entries above the diagonal
+of X. For the loss l1 they are the two signs of each misfit, and take the place of lam y.
 """
 
 from typing import NamedTuple
@@ -26,7 +28,7 @@ from phaselab.solvers.lifted.subproblem.base import (
     is_definite,
     leading_factor,
 )
-from phaselab.solvers.lifted.subproblem.bounded import WithEntries
+from phaselab.solvers.lifted.subproblem.bounded import Slacks, WithEntries
 from phaselab.solvers.lifted.subproblem.rank_one import certified_rank_one
 
 TOLERANCE = 1e-8  # On the relative gap and residual.
@@ -52,13 +54,19 @@ class InteriorPoint:
     def __init__(self, problem: Subproblem, options: SolverOptions) -> None:
         self.problem, self.max_steps = problem, min(options.max_iterations, MAX_STEPS)
         self.A = WithEntries(problem.A) if problem.nonnegative else problem.A
-        self.m = problem.A.m
+        self.m, n, l1 = problem.A.m, problem.A.n, problem.loss == "l1"
+        entries = problem.nonnegative * n * (n - 1) // 2
+        self.slacks = Slacks.of(self.m, entries, 1 / problem.lam if l1 else None)
+        self.bounded = len(self.slacks.rows) > 0
+        self.b = np.pad(problem.b, (0, entries))
+        self.give = np.pad(np.full(self.m, 0.0 if l1 else problem.lam), (0, entries))  # Times y.
         self.last: Array | None = None
         self._invert = get_lapack_funcs("trtri", (problem.A.rows,))
 
     def __call__(self, W: Array) -> Solution:
         solution, last = None, self.last
-        if last is not None and norm(last) > 0.99 * np.trace(last).real:  # Nearly rank one.
+        smooth = self.problem.loss == "l2"
+        if smooth and last is not None and norm(last) > 0.99 * np.trace(last).real:  # Rank one?
             solution = certified_rank_one(self.problem, W, leading_factor(last), TOLERANCE)
         weight = np.trace(W).real / len(W) or 1.0
         if solution is None and last is not None:
@@ -73,6 +81,8 @@ class InteriorPoint:
         A, n = self.problem.A, self.problem.A.n
         squares = np.vecdot(A.A, A.A).real
         y = -0.2 * weight * n / A.m / np.maximum(squares, 1e-8 * squares.max())
+        if self.problem.loss == "l1":
+            y = np.full(A.m, -0.3 / self.problem.lam)
         S = W - A.adjoint(y)
         X = np.linalg.inv(S)
         if self.problem.nonnegative:
@@ -82,18 +92,25 @@ class InteriorPoint:
         X = (X + X.conj().T) * (norm(self.problem.b) / norm(A(X)))
         if near is not None:
             X = 0.97 * near + 0.03 * X
-        return Point(X, S, y, self.A(X)[self.m :])
+        z = self.A(X)[self.m :]
+        if self.problem.loss == "l1":
+            r = self.problem.b - A(X)
+            z = np.concatenate([z, np.maximum([r, -r], 0).ravel() + np.abs(r).mean()])
+        return Point(X, S, y, z)
 
     def _follow_path(self, point: Point, weight: float) -> Solution:
-        A, b, lam = self.problem.A, self.problem.b, self.problem.lam
+        A, b, slacks = self.problem.A, self.problem.b, self.slacks
         best, least = point.X, np.inf
         for iteration in range(self.max_steps + 1):
             X, S, y, z = point
-            gap = np.vdot(X, S).real + y[self.m :] @ z
+            gap = np.vdot(X, S).real
+            if self.bounded:
+                gap += slacks.multipliers(y) @ z
             size = X.trace().real + 1e-4 * self.problem.unit  # The optimum may be X = 0.
             error = gap / (size * max(S.trace().real / A.n, weight))
             if error <= ACCEPTABLE:
-                error = max(error, norm(A(X) + lam * y[: self.m] - b) / norm(b))
+                taken = slacks.summed(slacks.signs * z, len(y))
+                error = max(error, norm(A(X) + (self.give * y - taken)[: self.m] - b) / norm(b))
             if error <= TOLERANCE:
                 return Solution(X, iteration, Status.CONVERGED)
             if error < least:
@@ -110,37 +127,44 @@ class InteriorPoint:
 
     def _step(self, point: Point, gap: float) -> Point | None:
         """One predictor-corrector step, or None if rounding has spoilt a factorisation."""
-        A, m, lam = self.A, self.m, self.problem.lam
+        A, slacks, bounded = self.A, self.slacks, self.bounded
         X, S, y, z = point
-        u = y[m:]
         F, R = cholesky(X), cholesky(S)
         if F is None or R is None:
             return None
         G = self._invert(R, lower=1, overwrite_c=1)[0].conj().T
         S_inverse = G @ G.conj().T
-        diagonal, right = np.full(len(y), lam), np.zeros(len(y))
-        diagonal[m:], right[:m] = z / u, self.problem.b - lam * y[:m]
+        diagonal, right, aim = self.give, self.b - self.give * y, 0.0
+        if bounded:
+            u = slacks.multipliers(y)
+            diagonal = diagonal + slacks.summed(z / u, len(y))
         if (factor := _factorise(A.schur(F, G), diagonal)) is None:
             return None
 
         def direction(K: Array | None) -> tuple[Point, Array]:
-            """Newton's step towards X = K (None is 0) and z = right[m:], and its dS S^-1."""
+            """Newton's step towards X = K (None is 0) and z = aim, and its dS S^-1."""
             dy = lapack.dpotrs(factor, right if K is None else right - A(K), lower=1)[0]
             dS = A.adjoint(-dy)
             V = dS @ S_inverse
             T = X @ V
             if K is not None:
                 T -= K
-            dz = right[m:] - z - diagonal[m:] * dy[m:]
-            return Point(-0.5 * (T + T.conj().T) - X, dS, dy, dz), V
+            dz = aim - z - z / u * slacks.change(dy) if bounded else z
+            T += T.conj().T
+            T *= -0.5
+            T -= X
+            return Point(T, dS, dy, dz), V
 
         affine, V = direction(None)
         reach = self._reach(point, affine, COARSE)
         mu = (1 - reach) ** 2 * gap / (len(X) + len(z))
-        right[m:] = (mu - affine.z * affine.y[m:]) / u
+        if bounded:
+            aim = (mu - affine.z * slacks.change(affine.y)) / u
+            right += slacks.summed(slacks.signs * aim, len(y))
         step, _ = direction(mu * S_inverse - CURVATURE * affine.X @ V)
         t = (0.94 + 0.05 * reach) * self._reach(point, step, FINE)
-        return Point(X + t * step.X, S + t * step.S, y + t * step.y, z + t * step.z) if t else None
+        z = z + t * step.z if bounded else z
+        return Point(X + t * step.X, S + t * step.S, y + t * step.y, z) if t else None
 
     def _reach(self, point: Point, direction: Point, lengths: tuple[float, ...]) -> float:
         """The longest of `lengths` that stays inside the cones.
@@ -148,8 +172,9 @@ class InteriorPoint:
         A Cholesky factorisation answers that at a tenth of the cost of the least eigenvalue.
         """
         limit = 1.0
-        if self.problem.nonnegative:
-            rates = np.append(direction.z / point.z, direction.y[self.m :] / point.y[self.m :])
+        if self.bounded:
+            u, du = self.slacks.multipliers(point.y), self.slacks.change(direction.y)
+            rates = np.append(direction.z / point.z, du / u)
             limit = 1 / np.max(-rates, initial=1)
         rung = 0
         for H, dH in (point.X, direction.X), (point.S, direction.S):
