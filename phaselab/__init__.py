@@ -7,18 +7,46 @@ from phaselab.errors import InputError
 
 if TYPE_CHECKING:
     from phaselab.model.metrics import relative_mse
-    from phaselab.model.operators import CodedDiffraction
-    from phaselab.solvers.api import Result, solve
+    from phaselab.model.operators.coded_diffraction import CodedDiffraction
+    from phaselab.model.operators.defocus import Defocus
+    from phaselab.model.operators.fourier import Fourier
+    from phaselab.model.operators.propagation import Propagation
+    from phaselab.model.operators.ptychography import Ptychography
+    from phaselab.recovery.finding import Finding
+    from phaselab.recovery.verdict import assess
+    from phaselab.solvers.api import solve
+    from phaselab.solvers.many import solve_many
+    from phaselab.solvers.result import Result
 
-__all__ = ["CodedDiffraction", "InputError", "Result", "relative_mse", "solve"]
-__version__ = "1.0.0"
+__all__ = [
+    "CodedDiffraction",
+    "Defocus",
+    "Finding",
+    "Fourier",
+    "InputError",
+    "Propagation",
+    "Ptychography",
+    "Result",
+    "assess",
+    "relative_mse",
+    "solve",
+    "solve_many",
+]
+__version__ = "1.1.0"
 
 # Imported on first use, so that `phaselab --help` need not wait for NumPy and SciPy.
 _HOMES = {
-    "CodedDiffraction": "model.operators",
-    "Result": "solvers.api",
+    "CodedDiffraction": "model.operators.coded_diffraction",
+    "Defocus": "model.operators.defocus",
+    "Finding": "recovery.finding",
+    "Fourier": "model.operators.fourier",
+    "Propagation": "model.operators.propagation",
+    "Ptychography": "model.operators.ptychography",
+    "Result": "solvers.result",
+    "assess": "recovery.verdict",
     "relative_mse": "model.metrics",
     "solve": "solvers.api",
+    "solve_many": "solvers.many",
 }
 
 

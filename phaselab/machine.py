@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from phaselab.errors import InputError
 
+WORKER = "PHASELAB_WORKER"
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 
@@ -21,6 +22,19 @@ def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     quotas = [*_limits("cpu.max"), *_limits("cpu.cfs_quota_us", "cpu.cfs_period_us")]
     return min([cores or 1, *(math.ceil(quota / period) for quota, period in quotas)])
+
+
+@cache
+def own_cores() -> int:
+    """The cores that one solve may use: all, but one in a worker, whose siblings have the rest."""
+    return 1 if os.environ.get(WORKER) else usable_cores()
+
+
+def become_worker() -> None:
+    """From now on, use one thread."""
+    os.environ[WORKER] = "1"
+    own_cores.cache_clear()
+    blas().limit(limits=1)
 
 
 @cache

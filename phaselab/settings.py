@@ -42,6 +42,8 @@ class Settings(BaseModel):
             error = failure.errors()[0]
         if isinstance(cause := error.get("ctx", {}).get("error"), SettingError):
             raise cause
+        if isinstance(cause, ValueError):
+            raise SettingError(str(error["loc"][0]), str(cause))
         reason = error["msg"].replace("Input should", "must").split(", unable to")[0]
         found = "is missing; add it" if error["type"] == "missing" else None
         raise SettingError(str(error["loc"][0]), found or f"{reason}, not {error['input']!r:.60}")

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
+import codecs
 import errno
 import signal
 import sys
@@ -36,7 +37,8 @@ class Commands(click.Group):
             note(f"\ninterrupted.{_how_to_go_on(ctx)}")
             sys.exit(130)
         except MemoryError:
-            note("error: out of memory; use a smaller problem, or fewer --jobs")
+            jobs = ", or fewer --jobs" * (ctx.invoked_subcommand in (*RESUMABLE, "solve"))
+            note(f"error: out of memory; use a smaller problem{jobs}")
             sys.exit(1)
         except BrokenPipeError:
             raise  # Click ends quietly when a pager closes.
@@ -52,6 +54,17 @@ class Commands(click.Group):
                 note(f"error: {cause}; check the path and its permissions")
                 sys.exit(2)
             sys.exit(1)
+
+
+def _printable(error: Any) -> tuple[str | bytes, int]:
+    """A path keeps its bytes, so that it can be pasted; other text is escaped."""
+    try:
+        return codecs.lookup_error("surrogateescape")(error)
+    except UnicodeError:
+        return codecs.backslashreplace_errors(error)
+
+
+codecs.register_error("phaselab.terminal", _printable)
 
 
 def _how_to_go_on(ctx: click.Context) -> str:
@@ -71,4 +84,4 @@ def main() -> None:
     """A lab for phase retrieval: recover x from b = |Ax|^2."""
     for stream in sys.stdout, sys.stderr:  # A label must not crash an ASCII terminal.
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="phaselab.terminal")

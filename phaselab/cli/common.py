@@ -1,6 +1,7 @@
 """Options and output that commands share."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -15,13 +16,12 @@ out_option = click.option(
     metavar="ROOT",
     help="Where runs are stored.  [default: results]",
 )
-jobs_option = click.option(
-    "--jobs",
-    "-j",
-    type=click.IntRange(1, 4096),
-    metavar="N",
-    help="Worker processes.  [default: every core that this job may use]",
-)
+JOBS: dict[str, Any] = {
+    "type": click.IntRange(1, 4096),
+    "metavar": "N",
+    "help": "Workers.  [default: every core that this job may use]",
+}
+jobs_option = click.option("--jobs", "-j", **JOBS)
 
 
 def note(message: str) -> None:

@@ -26,7 +26,10 @@ from phaselab.errors import InputError
 )
 @click.option("--x", metavar="KEY", help="The x axis.  [default: the setting with most values]")
 def plot(paths: tuple[Path, ...], formats: tuple[str, ...], x: str | None) -> None:
-    """Draw every run below PATH from its trials.csv."""
+    """Draw every run below PATH from its trials.csv.
+
+    The runs in a folder `reference` are drawn only if it is named, or if there are no others.
+    """
     from phaselab.experiments.analysis.summary import load_summary
     from phaselab.plots.draw import draw
 
@@ -51,4 +54,10 @@ def _runs(path: Path) -> list[Path]:
     found = sorted(path.rglob("trials.csv")) if path.is_dir() else [path]
     if not found:
         raise InputError(f"there is no trials.csv below {path}; run `phaselab sweep` first")
-    return found
+    own = [file for file in found if not _is_reference(file.relative_to(path))]
+    return own or found
+
+
+def _is_reference(file: Path) -> bool:
+    """Whether a run lies in a folder `reference` of runs, such as the one that a clone has."""
+    return "reference" in file.parts[:-2]

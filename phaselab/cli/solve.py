@@ -8,163 +8,137 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from phaselab.cli.common import FORMATS, jobs_option, note
+from phaselab.cli.common import FORMATS, note
+from phaselab.cli.solve_options import Grouped
 from phaselab.errors import InputError
 
 if TYPE_CHECKING:
-    from phaselab.files.table import Decimal
-    from phaselab.model.arrays import Array, Signal
-    from phaselab.model.operators import Operator
-    from phaselab.recovery.inputs import Layout, Reader
-
-_FILE = click.Path(dir_okay=False, path_type=Path)
+    from phaselab.model.arrays import Array
+    from phaselab.recovery.finding import Finding
+    from phaselab.solvers.many import Batch
 
 
-def _choice(*words: str) -> "click.Choice[str]":
-    return click.Choice(words, case_sensitive=False)
-
-
-@click.command()
-@click.argument("file", required=False)
-@click.option("--intensities", metavar="FILE", help="b = |Ax|^2, if it is not in FILE.")
-@click.option("--amplitudes", metavar="FILE", help="|Ax| in place of b.")
-@click.option("--masks", metavar="FILE", help="Coded-diffraction masks in place of A.")
-@click.option(
-    "--method", default="auto", metavar="NAME", help="See `phaselab methods`.  [default: auto]"
-)
-@click.option("--set", "options", multiple=True, metavar="KEY=VALUE", help="A method's option.")
-@click.option(
-    "--signal",
-    type=_choice("complex", "real", "nonnegative"),
-    default="complex",
-    help="What is known of x.  [default: complex]",
-)
-@click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="For random starts.")
-@click.option(
-    "--layout",
-    type=_choice("given", "transpose", "adjoint"),
-    default="given",
-    help="Use A as given, its transpose, or its conjugate transpose.",
-)
-@click.option("--decimal", type=_choice("point", "comma"), help="The decimal mark in text files.")
-@click.option("--output", "-o", type=_FILE, help="Write x as .npy, .mat or .csv.")
-@click.option(
-    "--plot",
-    type=_FILE,
-    is_flag=False,
-    flag_value="fit.png",
-    metavar="[FILE]",
-    help="Draw the signal and the fit.  [default: fit.png]",
-)
-@click.option("--truth", metavar="FILE", help="Score x against a known answer.")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
-@jobs_option
-def solve(
-    file: str | None,
-    intensities: str | None,
-    amplitudes: str | None,
-    masks: str | None,
-    method: str,
-    options: tuple[str, ...],
-    signal: "Signal",
-    seed: int,
-    layout: "Layout",
-    decimal: "Decimal",
-    output: Path | None,
-    plot: Path | None,
-    truth: str | None,
-    as_json: bool,
-    jobs: int | None,
-) -> None:
+@click.command(cls=Grouped)
+@click.argument("files", nargs=-1, metavar="[FILE]...")
+def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flags: Any) -> None:
     """Recover your own signal, and say whether to trust it.
 
-    FILE holds A and b (.npz, .mat), or A alone (also .npy, .csv). Write any FILE as file.mat:name
-    to pick a variable. Each column of b is one signal.
+    FILE holds A and b (.npz, .mat, .h5), or A alone (also .npy, .csv). Each column of b is one
+    signal. With an instrument, FILE holds its patterns (also .tif, .png), and several files are
+    several frames. Write any FILE as file.mat:name or file.h5:/path to pick a variable.
     """
-    import numpy as np
-
-    from phaselab import machine
-    from phaselab.files.arrays import Source, write_array
-    from phaselab.model.problem import Problem
-    from phaselab.recovery import batch, report
+    from phaselab.experiments.config.overrides import split
+    from phaselab.experiments.config.values import single
+    from phaselab.files.arrays import OUTPUTS
+    from phaselab.files.table import Reading
+    from phaselab.recovery import report
+    from phaselab.recovery.batch import score
+    from phaselab.recovery.flags import keywords, measurements
     from phaselab.recovery.inputs import Reader
-    from phaselab.recovery.uniqueness import ambiguities
-    from phaselab.recovery.verdict import Job
-    from phaselab.solvers import api, custom
-    from phaselab.solvers.methods import find
+    from phaselab.solvers.custom import search_in
+    from phaselab.solvers.many import Batch
 
-    custom.search_in(Path())
-    name, chosen = find(method)
-    values = _parse_options(options)
-    settings = chosen.configure(values, signal)
-    reader = Reader(decimal, note)
-    A, columns = _read(reader, file, intensities, amplitudes, masks, layout)
-    truths = reader.truth(Source.parse(truth), A, columns.shape[1]) if truth else None
-    _check_output(output, ("npy", "mat", "csv"), reader.paths)
+    search_in(Path())
+    options = {key: single(node) for key, node in map(split, flags["options"])}
+    reader = Reader(Reading(flags["decimal"], note), flags["layout"])
+    A, B = measurements(reader, files, flags)
+    options |= keywords(reader, flags)
+    batch = Batch.of(A, B, flags["method"], flags["signal"], flags["seed"], options)
+    truths = reader.truth(flags["truth"], A, len(batch)) if flags["truth"] else None
+    _check_output(output, OUTPUTS, reader.paths)
     _check_output(plot, FORMATS, reader.paths)
 
-    problems = [Problem(A, np.ascontiguousarray(b), signal) for b in columns.T]
-    memory = api.require_memory(problems[0], name, settings)
-    work = [Job(problem, name, values, seed, reader.precision) for problem in problems]
-    findings = batch.recover_all(work, jobs or machine.affordable_workers(memory))
-    doubts = ambiguities(problems[0])
-    for k, finding in enumerate(findings):
-        finding.warnings = doubts + finding.warnings
-        if truths is not None:
-            batch.score(finding, truths[:, k])
-
-    if as_json:
-        click.echo(report.as_json(problems[0], findings, output))
+    if len(batch) == 1:
+        findings = [_one(batch, reader.precision, output)]
     else:
-        click.echo(report.as_text(problems[0], findings))
+        findings = _many(batch, reader.precision, output, flags["jobs"])
+    for k, finding in enumerate(findings if truths is not None else ()):
+        score(finding, A, truths[:, k])  # type: ignore[index]
+
     if output:
-        x = np.stack([finding.x.reshape(A.signal_shape) for finding in findings], axis=-1)
-        write_array(output, x if len(findings) > 1 else x[..., 0])
+        _write(output, [finding.x for finding in findings])
+    if flags["json"]:
+        click.echo(report.as_json(batch.problem(0), findings, output))
+    else:
+        click.echo(report.as_text(batch.problem(0), findings))
     note(f"wrote x to {output}" if output else "x was not saved; add -o x.npy to keep it")
     if plot:
-        from phaselab.plots.fit import draw_fit
-
-        k = int(np.argmax([finding.misfit or 0 for finding in findings]))
-        title = f"signal {k + 1}, the worst fit: " * (len(findings) > 1)
-        title += report.verdict_text(findings[k])
-        draw_fit(plot, problems[k], findings[k].x, None if truths is None else truths[:, k], title)
-        note(f"drew {plot}")
+        _draw(plot, batch, findings, truths)
     sys.exit(int(any(f.verdict == "no_fit" or f.status != "converged" for f in findings)))
 
 
-def _parse_options(assignments: Sequence[str]) -> dict[str, Any]:
-    from phaselab.experiments.config.overrides import split
-    from phaselab.experiments.config.values import single
+def _one(batch: "Batch", precision: float, output: Path | None) -> "Finding":
+    from contextlib import closing
 
-    return {key: single(node) for key, node in map(split, assignments)}
+    from phaselab.recovery.batch import failed, recover
+    from phaselab.recovery.monitor import Monitor
+    from phaselab.solvers.parts.watch import watching
 
-
-def _read(
-    reader: "Reader",
-    file: str | None,
-    intensities: str | None,
-    amplitudes: str | None,
-    masks: str | None,
-    layout: "Layout",
-) -> "tuple[Operator, Array]":
-    """A and b, from whichever files were named for them."""
-    from phaselab.files.arrays import MissingVariableError, Source
-
-    data = [text for text in (intensities, amplitudes, masks and file) if text]
-    if len(data) > 1:
-        raise InputError("b is given twice; name one file of intensities or amplitudes")
-    if not (operator := masks or file):
-        raise InputError("name the file that holds A, as in `phaselab solve data.npz`")
-    first = Source.parse(operator)
-    second = Source.parse(data[0]) if data else Source(first.path)
-    apart = not first.path.samefile(second.path)
-    A = reader.operator(first, masks is not None, layout, alone=apart or not data)
+    problem = batch.problem(0)
+    monitor = Monitor(problem)
     try:
-        return A, reader.intensities(second, A, amplitudes is not None, layout, alone=apart)
-    except MissingVariableError as error:
-        if data:
-            raise
-        raise InputError(f"{error}, after --intensities or --amplitudes") from None
+        with watching(monitor), closing(monitor):
+            return recover(problem, batch.call, precision)
+    except KeyboardInterrupt:
+        if output and (x := monitor.best()) is not None:
+            _write(output, [x.reshape(problem.A.signal_shape)])
+            note(f"\nwrote the best x so far to {output}: misfit {monitor.misfit:.2e}, no verdict")
+        else:
+            note("\nx was not saved: " + ("there was none yet" if output else "-o was not given"))
+        raise
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        return failed(problem, batch.call.name, error)
+
+
+def _many(
+    batch: "Batch", precision: float, output: Path | None, jobs: int | None
+) -> "list[Finding]":
+    import numpy as np
+
+    from phaselab import machine
+    from phaselab.parallel.progress import tracked
+    from phaselab.recovery.batch import recover_all
+    from phaselab.solvers.requirements import require_memory
+
+    memory = require_memory(batch.problem(0), batch.call.name, batch.call.options)
+    findings, workers = {}, jobs or machine.affordable_workers(memory)
+    try:
+        for k, finding in tracked(recover_all(batch, precision, workers), "signals", len(batch)):
+            findings[k] = finding
+    except (KeyboardInterrupt, MemoryError):
+        if output and findings:
+            blank = np.full(batch.A.signal_shape, np.nan)
+            _write(output, [findings[k].x if k in findings else blank for k in range(len(batch))])
+            rejected = sum(finding.verdict == "no_fit" for finding in findings.values())
+            note(
+                f"\nwrote the {len(findings)} finished signals of {len(batch)} to {output}, of "
+                f"which {rejected} do not fit; the other columns are NaN"
+            )
+        raise
+    return [findings[k] for k in range(len(batch))]
+
+
+def _write(path: Path, signals: "Sequence[Array]") -> None:
+    import numpy as np
+
+    from phaselab.files.arrays import write_array
+
+    write_array(path, np.stack(signals, axis=-1) if len(signals) > 1 else signals[0])
+
+
+def _draw(path: Path, batch: "Batch", findings: "list[Finding]", truths: "Array | None") -> None:
+    from phaselab.plots.fit import draw_fit
+    from phaselab.recovery.report import verdict_text
+
+    k = max(range(len(findings)), key=lambda k: findings[k].misfit or 0)
+    if findings[k].misfit is None:
+        note(f"there is no x to draw in {path}")
+        return
+    title = f"signal {k + 1}, the worst fit: " * (len(findings) > 1) + verdict_text(findings[k])
+    draw_fit(path, batch.problem(k), findings[k], None if truths is None else truths[:, k], title)
+    note(f"drew {path}")
 
 
 def _check_output(path: Path | None, suffixes: Sequence[str], inputs: Sequence[Path]) -> None:

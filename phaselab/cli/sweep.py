@@ -50,13 +50,15 @@ def sweep(
         note("--jobs counts local workers, so it has no effect with --scheduler")
     overrides += (f"trials={trials}",) * (trials is not None)
     configs = [load(locate(name), overrides, local=scheduler is None) for name in names]
+    for message in dict.fromkeys(text for config in configs for text in config.notes):
+        note(message)
     if len({config.name for config in configs}) < len(configs):
         raise InputError("two of these configs have the same name; give each its own")
     if dry_run:
         click.echo("\n\n".join(_preview(config, root, jobs, fresh) for config in configs))
         return
     for config in configs[1:]:  # Refuse now, not hours from now.
-        runner.plan(config, Store(root / config.name), fresh)
+        runner.plan(config, Store(config.folder(root)), fresh)
     failed = False
     for config in configs:
         summary = runner.sweep(config, root, note, jobs, scheduler, fresh, progress=not quiet)
@@ -91,7 +93,7 @@ def _preview(config: "Config", root: Path, jobs: int | None, fresh: bool) -> str
         short = [*words[:10], "...", f"{words[-1]} ({len(words)} in all)"]
         return separator.join(words if len(words) <= 12 else short)
 
-    left = resume.count_missing(runner.plan(config, Store(root / config.name), fresh), config)
+    left = resume.count_missing(runner.plan(config, Store(config.folder(root)), fresh), config)
     total, workers = config.rows, runner.workers(config, jobs)
     grid, memory = config.resolved()["problem"], workers * config.memory
     lines = [
@@ -100,4 +102,4 @@ def _preview(config: "Config", root: Path, jobs: int | None, fresh: bool) -> str
         f"trials: {config.header.trials} a point, {total} in all, {total - left} done, {left} left",
         f"memory: about {size(config.memory)} a worker, {size(memory)} for {workers}",
     ]
-    return "\n  ".join([str(root / config.name), *lines])
+    return "\n  ".join([str(config.folder(root)), *lines])

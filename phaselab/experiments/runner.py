@@ -16,7 +16,6 @@ from phaselab.parallel.cluster import ClusterPool
 from phaselab.parallel.local import LocalPool
 from phaselab.parallel.progress import tracked
 from phaselab.parallel.window import Pool, run_all
-from phaselab.solvers.custom import Custom
 
 Note = Callable[[str], None]
 
@@ -43,13 +42,15 @@ def sweep(
     fresh: bool = False,
     progress: bool = True,
 ) -> Summary:
-    store = Store(root / config.name)
+    store = Store(config.folder(root))
     with closing(_pool(config, jobs, scheduler, note)) as pool, store.locked():
         if fresh and (aside := store.move_aside()):
             note(f"moved the old run to {aside}")
         table = plan(config, store)
         left, total = resume.count_missing(table, config), config.rows
         planned = left + sum(len(resume.finished(outcomes)) for outcomes in table.values())
+        for message in resume.revised(table, config) if left else ():
+            note(message)
         if planned > total:
             note(
                 f"{planned - total} stored rows lie outside this config; they are kept and plotted"
@@ -73,8 +74,4 @@ def sweep(
 def _pool(config: Config, jobs: int | None, scheduler: str | None, note: Note) -> Pool:
     if scheduler is None:
         return LocalPool(workers(config, jobs))
-    own = {v.method for v in config.variants if ":" in v.method}
-    modules = [Custom(name) for name in own]
-    # A module of one file is sent to the workers; a package has to be installed there.
-    files = {m.file for m in modules if m.module.__name__ == m.file.stem}
-    return ClusterPool(scheduler, sorted(files), note)
+    return ClusterPool(scheduler, note)

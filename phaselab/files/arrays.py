@@ -1,24 +1,29 @@
 """Reading one array from `file` or `file:name`, and writing one. Nothing is ever unpickled."""
 
 import math
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+import h5py
 import numpy as np
+import tifffile
 from scipy.io import savemat
 from scipy.sparse import issparse
 
 from phaselab import machine
 from phaselab.errors import InputError
-from phaselab.files import containers
+from phaselab.files import containers, hdf5, images, matlab
 from phaselab.files.atomic import replacing, write_csv
 from phaselab.files.containers import Variable
-from phaselab.files.table import Decimal, read_table
+from phaselab.files.table import Reading, read_table
 from phaselab.model.arrays import Array, as_numbers
 
 MAX_ENTRIES = 250_000_000
+OUTPUTS = ("npy", "mat", "csv", "h5", "hdf5", "tif", "tiff")
+USUAL = Reading()
 
 
 class MissingVariableError(InputError):
@@ -47,25 +52,24 @@ class Loaded(NamedTuple):
 
 
 def read_array(
-    source: Source,
-    role: str,
-    decimal: Decimal = None,
-    note: Callable[[str], None] = lambda _: None,
-    alone: bool = True,
+    source: Source, role: str, reading: Reading = USUAL, alone: bool = True, sparse: bool = False
 ) -> Loaded:
-    """The named variable; else the one called `role`; else, if `alone`, the file's only one."""
+    """The named variable; else the one called `role`; else, if `alone`, the file's only one.
+
+    A sparse matrix is made dense, unless it may stay `sparse`.
+    """
     path = source.path
     with _blaming(path):
-        variables = _list(path, decimal, note)
+        variables = _list(path, source.name or role, reading)
         name = _choose(source, role, variables, alone)
-        shape, read = variables[name]
+        shape, read, is_sparse = variables[name]
         what = f"{path}:{name}" if name else str(path)
         if read is None:
             raise InputError(
-                f"{what} holds text, a cell, a struct or pickled objects, which are never "
-                "loaded; save a plain array of numbers"
+                f"{what} holds text or objects, which are never loaded; "
+                "save a plain array of numbers"
             )
-        if (entries := math.prod(shape)) > MAX_ENTRIES:
+        if (entries := (sum if is_sparse and sparse else math.prod)(shape)) > MAX_ENTRIES:
             raise InputError(
                 f"{what} has {entries:,} entries, over the limit of {MAX_ENTRIES:,}; "
                 "use a part of it"
@@ -74,8 +78,13 @@ def read_array(
         stored = read()
         if issparse(stored) and hasattr(stored, "check_format"):
             stored.check_format(full_check=True)
-    precision = np.finfo(stored.dtype if stored.dtype.kind in "fc" else float).eps
-    return Loaded(as_numbers(stored, what), float(precision))
+    precision = float(np.finfo(stored.dtype if stored.dtype.kind in "fc" else float).eps)
+    if sparse and issparse(stored):
+        return Loaded(stored, precision)
+    values = as_numbers(stored, what, reading.gaps)
+    while values.ndim > 2 and values.shape[-1] == 1:
+        values = values[..., 0]
+    return Loaded(values, precision)
 
 
 def write_array(path: Path, x: Array) -> None:
@@ -90,11 +99,16 @@ def write_array(path: Path, x: Array) -> None:
     with replacing(path) as file:
         if suffix == ".npy":
             np.save(file, x)
-        else:
+        elif suffix == ".mat":
             savemat(file, {"x": x}, oned_as="column")
+        elif suffix in (".tif", ".tiff"):
+            tifffile.imwrite(file, x, photometric="minisblack")
+        else:
+            with h5py.File(file, "w") as container:
+                container["x"] = x
 
 
-def _list(path: Path, decimal: Decimal, note: Callable[[str], None]) -> dict[str, Variable]:
+def _list(path: Path, wanted: str, reading: Reading) -> dict[str, Variable]:
     """The file's variables. Its first bytes say what it is, whatever its name."""
     with path.open("rb") as file:
         head = file.read(520)
@@ -104,23 +118,32 @@ def _list(path: Path, decimal: Decimal, note: Callable[[str], None]) -> dict[str
     if head.startswith(b"PK"):
         return containers.list_npz(path)
     if head.startswith(b"MATLAB 7.3") or (suffix == ".mat" and b"\x89HDF" in head):
-        return containers.list_mat73(path)
+        return matlab.list_mat73(path)
+    if b"\x89HDF" in (head[:4], head[512:516]):
+        return hdf5.list_hdf5(path, wanted)
+    if head.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+        return images.list_tiff(path)
+    if head.startswith(b"\x89PNG"):
+        return images.list_png(path)
     if head.startswith(b"MATLAB 5") or (suffix == ".mat" and b"\0" in head):
-        return containers.list_mat(path)
+        return matlab.list_mat(path, wanted)
     if head.startswith(b"# Created by Octave"):
         raise InputError(f"{path} is in Octave's own format; save it with -v7")
     if suffix in (".npy", ".npz"):
         raise InputError(f"{path} is not a NumPy file (pickles are never loaded); use numpy.save")
-    table = read_table(path, decimal, note)
+    table = read_table(path, reading)
     return {"": Variable(table.shape, lambda: table)}
 
 
 def _choose(source: Source, role: str, variables: dict[str, Variable], alone: bool) -> str:
     wanted = source.name or role
-    alike = [name for name in variables if name.lower() == wanted.lower()]
     if wanted in variables:
         return wanted
-    if len(alike) == 1:
+    for own in str.lower, _field, lambda name: _field(name).lower():
+        if len(alike := [name for name in variables if own(name) in (wanted, wanted.lower())]) == 1:
+            return alike[0]
+    within = [name for name in variables if name.startswith((f"{wanted}.", f"{wanted}/"))]
+    if len(alike := [name for name in within if _field(name).lower() == role.lower()]) == 1:
         return alike[0]
     if alone and source.name is None and len(variables) == 1:
         return next(iter(variables))
@@ -136,12 +159,17 @@ def _choose(source: Source, role: str, variables: dict[str, Variable], alone: bo
     )
 
 
+def _field(name: str) -> str:
+    """The last part of data.A or of entry/data."""
+    return re.split(r"[./]", name)[-1]
+
+
 @contextmanager
 def _blaming(path: Path) -> Iterator[None]:
     """Turn whatever a reader raises on a damaged file into an InputError."""
     try:
         yield
-    except (InputError, PermissionError):
+    except (InputError, PermissionError, MemoryError):
         raise
     except Exception as error:
         raise InputError(f"{path} is damaged or cut short ({error}); save it again") from None

@@ -1,6 +1,7 @@
 """Text files: the one place that decodes them, and that keeps text from acting as a formula."""
 
 import codecs
+import os
 from pathlib import Path
 
 from phaselab.errors import InputError
@@ -26,15 +27,26 @@ codecs.register_error("phaselab.cp1252", _as_cp1252)
 def read_text(path: Path, limit: float) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
     with path.open("rb") as file:
-        too_large = path.stat().st_size > limit
-        data = b"" if too_large else file.read(int(limit) + 1)  # A pipe reports no size.
-    if too_large or len(data) > limit:
+        data, too_large = bytearray(), path.stat().st_size > limit
+        while not too_large and (piece := file.read(2**20)):  # A pipe reports no size.
+            data += piece
+            too_large = len(data) > limit
+    if too_large:
         raise InputError(f"{path} is over the limit of {limit:,.0f} bytes; is it the right file?")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:8].count(0) >= 3:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     text = data.decode(encoding, errors="phaselab.cp1252")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def as_path(text: str) -> str:
+    """`text` as the name of a file: in UTF-8, where the locale cannot spell it."""
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        return os.fsdecode(text.encode(errors="surrogateescape"))
+    return text
 
 
 def to_cell(text: str) -> str:

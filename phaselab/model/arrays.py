@@ -1,5 +1,6 @@
 """Array types, and the check that turns what a caller passed into one."""
 
+import math
 from typing import Any, Literal
 
 import numpy as np
@@ -12,8 +13,12 @@ Array = NDArray[Any]
 Signal = Literal["complex", "real", "nonnegative"]
 
 
-def as_numbers(value: Any, name: str) -> Array:
-    """`value` as a dense, finite, non-empty array in double precision."""
+def as_numbers(value: Any, name: str, gaps: bool = False) -> Array:
+    """`value` as a dense, non-empty array in double precision. It is finite, unless it may have
+    `gaps`: NaN, or the masked entries of a masked array, which become NaN.
+    """
+    if np.ma.is_masked(value) and value.dtype.kind in "biufc":
+        value = np.where(value.mask, np.nan, value.data)
     try:
         array = np.asarray(value.toarray() if issparse(value) else value)
     except ValueError:
@@ -22,13 +27,38 @@ def as_numbers(value: Any, name: str) -> Array:
         raise InputError(f"{name} must be an array of numbers, not of {array.dtype.name}")
     if array.size == 0:
         raise InputError(f"{name} is empty; pass at least one value")
-    finite = np.isfinite(array)
-    if not finite.all():
+    if not gaps and not (finite := np.isfinite(array)).all():
         first = [int(i) for i in np.unravel_index(finite.argmin(), array.shape)]
         raise InputError(
             f"{name} holds NaN or infinity, first at index {first}; remove or repair those entries"
         )
     return np.ascontiguousarray(array, dtype=complex if array.dtype.kind == "c" else float)
+
+
+def as_flags(value: Any, name: str) -> Array:
+    """`value` as an array of true and false. Besides 0 it may hold one value, such as 1 or 255."""
+    array = as_numbers(value, name)
+    if len(np.unique(array[array != 0])) > 1:
+        raise InputError(f"{name} must hold true and false, or 1 and 0, with one for each value")
+    return array != 0
+
+
+def shaped(array: Array, shape: tuple[int, ...], name: str) -> Array:
+    """`array` as a flat vector, if it has this shape but for axes of length 1, or is flat."""
+    own, wanted = ([size for size in sizes if size != 1] for sizes in (array.shape, shape))
+    if own not in (wanted, [math.prod(shape)]):
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+    return array.ravel()
+
+
+def dot(u: Array, v: Array) -> Array:
+    """Re <u, v> along the last axis, which is kept, so that it broadcasts over a stack."""
+    return np.vecdot(u, v).real[..., None]
+
+
+def to_single(array: Any) -> Any:
+    """A dense or sparse array in single precision."""
+    return array.astype(np.complex64 if array.dtype.kind == "c" else np.float32, copy=False)
 
 
 def abs2(z: Array) -> Array:

@@ -1,6 +1,7 @@
 """What theory says of a problem: the paper's thresholds for lambda, and the Cramér-Rao bound."""
 
 import numpy as np
+from scipy.special import gammaln, xlogy
 
 from phaselab.model.arrays import Array
 from phaselab.model.lifted import Lifted
@@ -25,16 +26,35 @@ def linearised(A: Array, weights: Array, real: bool) -> Array:
     return np.ascontiguousarray(rows.real) if real else np.ascontiguousarray(rows).view(float)
 
 
-def sensitivities(A: Array, x: Array, real: bool) -> Array:
-    """The singular values of the Jacobian of b at x, but for the zero of the global phase."""
-    values = np.linalg.svd(linearised(A, 2 * A @ x, real), compute_uv=False)
-    freedom = len(x) if real else 2 * len(x) - 1
-    return np.concatenate([values, np.zeros(freedom)])[:freedom]
+def cramer_rao(A: Array, x: Array, sigma: float | Array, real: bool) -> float:
+    """The least relative MSE of an unbiased estimate, under Gaussian noise of deviation sigma.
 
-
-def cramer_rao(A: Array, x: Array, sigma: float, real: bool) -> float:
-    """The least relative MSE of an unbiased estimate under Gaussian noise of deviation sigma."""
-    values = sensitivities(A, x, real)
-    if values[-1] <= 1e-12 * values[0]:
+    That is one number, or one for each row: infinite for a row that tells nothing.
+    """
+    values = np.linalg.svd(linearised(A, 2 * A @ x / sigma, real), compute_uv=False)
+    freedom = len(x) if real else 2 * len(x) - 1  # The global phase leaves no trace.
+    if len(values) < freedom or values[freedom - 1] <= 1e-12 * values[0]:
         return np.inf
-    return float(sigma**2 * np.sum(values**-2) / np.vdot(x, x).real)
+    return float(np.sum(values[:freedom] ** -2) / np.vdot(x, x).real)
+
+
+def counting_deviation(counts: Array, read_noise: float) -> Array:
+    """The deviation of Gaussian noise that leaves as much Fisher information on a mean count as
+    Poisson noise and Gaussian read noise do together.
+
+    Without read noise that is the root of the count. With it, the variances add, to within 1 %
+    once their sum is 10; below that the information is integrated.
+    """
+    deviation = np.sqrt(counts + read_noise**2)
+    if read_noise and (few := deviation**2 < 10).any():
+        photons = np.arange(40)
+        offsets = np.linspace(-6, 6, 49) * read_noise
+        seen = np.unique(np.round(np.add.outer(photons, offsets) / read_noise * 4)) * read_noise / 4
+        blur = np.exp(-(((seen - photons[:, None]) / read_noise) ** 2) / 2)
+        blur /= np.sqrt(2 * np.pi) * read_noise
+        mean = counts[few, None]
+        chances = np.exp(xlogy(photons, mean) - mean - gammaln(photons + 1))
+        density, slope = chances @ blur, -np.diff(chances, prepend=0) @ blur
+        information = np.sum(slope**2 / (density + 1e-300), axis=1) * read_noise / 4
+        deviation[few] = information**-0.5
+    return deviation

@@ -24,6 +24,12 @@ def relative_mse(x: Any, truth: Any) -> float:
     return float((np.linalg.norm(aligned(x, truth) - truth) / np.linalg.norm(truth)) ** 2)
 
 
+def scaled_mse(x: Array, truth: Array) -> float:
+    """min ||c x - truth||^2 / ||truth||^2 over all complex c, for a truth of unknown scale."""
+    best = x * (np.vdot(x, truth) / (np.vdot(x, x).real or 1))
+    return float((np.linalg.norm(best - truth) / np.linalg.norm(truth)) ** 2)
+
+
 def aligned(x: Array, target: Array) -> Array:
     """x with the global phase that brings it nearest to `target`."""
     overlap = np.vdot(x, target)

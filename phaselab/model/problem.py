@@ -1,67 +1,77 @@
-"""What a solver is told: A, b and the kind of signal. Never the signal itself."""
+"""What a solver is told: the operator, the readings, the detector and the prior. Never x itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from phaselab.errors import InputError
-from phaselab.model.arrays import Array, Signal, abs2, as_numbers
+from phaselab.model.arrays import Array, Signal, abs2, as_numbers, dot, shaped
+from phaselab.model.detector import Detector
 from phaselab.model.lifted import Lifted
-from phaselab.model.operators import SVD, Matrix, Operator
+from phaselab.model.operators.base import SVD, Operator
+from phaselab.model.operators.matrix import Matrix
+from phaselab.model.prior import Prior
 
 EXACT = 1e-10  # A relative misfit that only an exact solution reaches, in double precision.
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Find a flat vector x of the given kind with |A x|^2 = b."""
+    """Find a flat vector x, within the prior, with |A x|^2 = b.
+
+    `readings` may be a stack, with a row for each of many signals.
+    """
 
     A: Operator
-    b: Array
-    signal: Signal = "complex"
+    readings: Array
+    prior: Prior = field(default_factory=Prior)
+    detector: Detector = field(default_factory=Detector)
+    emphasis: float | Array = 1.0  # The squares of the factors by which the rows were scaled.
+    # If x is only some of the unknowns: the operator on all of them, and which these are.
+    whole: tuple[Operator, Array] | None = None
 
-    @classmethod
-    def checked(cls, A: Any, b: Any, signal: Signal) -> "Problem":
-        """The problem that a caller's arrays describe, or an InputError."""
-        operator, values = as_operator(A), as_numbers(b, "b")
-        if np.any(values.imag):
-            raise InputError("b is complex; pass the intensities abs(A @ x)**2, which are real")
-        patterns = (operator.m // operator.n, *operator.signal_shape)
-        if isinstance(operator, Matrix) or values.shape != patterns:
-            if values.size != max(values.shape, default=1):
-                wanted = "a vector" if isinstance(operator, Matrix) else f"of shape {patterns}"
-                raise InputError(f"b must be {wanted}, not of shape {values.shape}")
-            if values.size != operator.m:
-                hint = "; for the paper's n x m layout pass A.conj().T"
-                raise InputError(
-                    f"A has {operator.m} rows but b has {values.size} values, and they must match"
-                    + hint * (values.size == operator.n)
-                )
-        return cls(operator, values.real.ravel(), signal)
+    @property
+    def signal(self) -> Signal:
+        return self.prior.signal
 
     @property
     def real(self) -> bool:
         """Whether x is real."""
-        return self.signal != "complex"
+        return self.prior.real
 
     @property
     def real_fields(self) -> bool:
         """Whether A x is real, so that only signs are lost."""
         return self.real and self.A.is_real
 
+    @cached_property
+    def _corrected(self) -> tuple[Array, Array | None]:
+        b, bounded = self.detector.corrected(self.readings)
+        return b if np.all(self.emphasis == 1) else b * self.emphasis, bounded
+
     @property
-    def freedom(self) -> int:
-        """How many real numbers determine x, up to its global phase."""
-        return self.A.n if self.real else 2 * self.A.n - 1
+    def b(self) -> Array:
+        """|A x|^2 as measured, after any background and gains; 0 where it was not."""
+        return self._corrected[0]
+
+    @property
+    def bounded(self) -> Array | None:
+        """True where b is only a lower bound, if anywhere: saturated, or 0 for left out."""
+        return self._corrected[1]
+
+    @property
+    def used(self) -> Array:
+        """True where b is a measurement."""
+        return np.broadcast_to(True, self.b.shape) if self.bounded is None else ~self.bounded
 
     @cached_property
     def amplitudes(self) -> Array:
         """|A x| as measured. Noise can make an intensity negative; that counts as zero."""
         return np.sqrt(np.maximum(self.b, 0))
 
-    @cached_property
+    @property
     def svd(self) -> SVD:
         return self.A.svd(self.real)
 
@@ -69,47 +79,131 @@ class Problem:
     def lifted(self) -> Lifted:
         return Lifted(self.A.matrix(), self.real)
 
+    def freedom(self, x: Array | None = None) -> int:
+        """How many real numbers are fitted: those of x less its phase, and the detector's."""
+        n = min(self.A.n, self.prior.sparsity or self.A.n)
+        if x is not None and self.prior.selective:
+            n = max(int(np.count_nonzero(x)), 1)
+        free = self.detector.free
+        nuisance = ("background" in free) + ("gains" in free) * (self.A.frames - 1)
+        return (n if self.real else 2 * n - 1) + nuisance
+
+    def spare(self, x: Array | None = None) -> int:
+        """The measurements beyond those that the fit absorbs."""
+        return int(self.used.sum(axis=-1).min()) - self.freedom(x)
+
+    def part(self, index: int | Array) -> "Problem":
+        """The problem of one signal of a stack, or of some."""
+        return replace(self, readings=self.readings[index], detector=self.detector.part(index))
+
+    def with_detector(self, **changes: Any) -> "Problem":
+        return replace(self, detector=replace(self.detector, **changes))
+
+    @cached_property
+    def _evened(self) -> "Problem":
+        factors = np.asarray(self.A.evening)
+        return replace(self, A=self.A.evened, emphasis=self.emphasis * factors**2)
+
+    @property
+    def even(self) -> "Problem":
+        """The same x, from rows of equal norm. This reweights any noise."""
+        return self if self.A.evening is None else self._evened
+
     @cached_property
     def balanced(self) -> "Problem":
-        """The same x, from rows of equal norm and with mean |b| = 1. This reweights any noise."""
-        norms = self.A.row_norms()
-        live = norms > 1e-12 * norms.max()
-        return self.rescaled(np.divide(1, norms, out=np.zeros_like(norms), where=live))
-
-    def rescaled(self, factors: Array) -> "Problem":
-        """The same x, from rows multiplied in proportion to `factors`, with mean |b| = 1."""
+        """The same x, from a dense matrix with rows of equal norm and with mean |b| = 1."""
+        A = Matrix(self.A.matrix())
+        factors = np.ones(A.m) if A.evening is None else A.evening
         factors = factors / np.sqrt(np.mean(np.abs(self.b) * factors**2) or 1)
-        return Problem(self.A.scaled(factors), self.b * factors**2, self.signal)
+        return Problem(A.scaled(factors), self.b * factors**2, self.prior, whole=self.whole)
+
+    def without_bounds(self) -> "Problem":
+        """The same x, from a dense matrix of the rows at which b is a measurement."""
+        A = Matrix(self.A.matrix()[self.used])
+        return Problem(A, self.b[self.used], self.prior, whole=self.whole)
+
+    @property
+    def instrument(self) -> Operator:
+        """The operator on all the unknowns."""
+        return self.whole[0] if self.whole else self.A
+
+    def restricted(self, keep: Array) -> "Problem":
+        """The problem of the entries where `keep` is true, with the others zero."""
+        prior = self.prior.restricted(keep)
+        if keep.all():
+            return replace(self, prior=prior)
+        whole = self.instrument, self.expand(keep)
+        return replace(self, A=self.A.restricted(keep), prior=prior, whole=whole)
+
+    def determined(self) -> "Problem":
+        """The problem of the entries that lie in the support, and that some light reaches."""
+        keep = np.ones(self.A.n, bool) if self.prior.support is None else self.prior.support
+        if not (keep := keep & lit(self.A)).any():
+            raise InputError("no light reaches the support; it must overlap what A measures")
+        return self.restricted(keep)
+
+    def expand(self, x: Array) -> Array:
+        """x among all the unknowns of the instrument."""
+        if self.whole is None:
+            return x
+        full = np.zeros((*x.shape[:-1], self.instrument.n), x.dtype)
+        full[..., self.whole[1]] = x
+        return full
+
+    def contract(self, full: Array) -> Array:
+        """The inverse of `expand`."""
+        return full if self.whole is None else full[..., self.whole[1]]
+
+    def overlap(self, x: Array, other: Array) -> float:
+        """|<x, other>| over their norms, at the best of the instrument's ambiguities."""
+        x, other = self.expand(x), self.expand(other)
+        sizes = np.linalg.norm(x) * np.linalg.norm(other)
+        return min(float(abs(np.vdot(self.instrument.aligned(x, other), other)) / (sizes or 1)), 1)
+
+    def excess(self, fitted: Array, measured: Array) -> Array:
+        """fitted - measured, or 0 where that keeps a lower bound."""
+        r = fitted - measured
+        return r if self.bounded is None else np.where(self.bounded, np.minimum(r, 0), r)
+
+    def residuals(self, intensities: Array) -> Array:
+        """The relative misfit ||intensities - b|| / ||b|| of each signal."""
+        r, size = self.excess(intensities, self.b), dot(self.b, self.b)
+        return np.sqrt(dot(r, r) / np.where(size > 0, size, 1))[..., 0]
 
     def residual(self, x: Array) -> float:
-        """The relative misfit || |A x|^2 - b || / ||b||."""
-        misfit = np.linalg.norm(abs2(self.A.forward(x)) - self.b)
-        return float(misfit / (np.linalg.norm(self.b) or 1))
+        """The relative misfit || |A x|^2 - b || / ||b||, over the values that are used."""
+        return float(self.residuals(abs2(self.A.forward(x))))
+
+    def is_exact(self, intensities: Array, tolerance: float = EXACT) -> Array:
+        """Whether each signal reproduces b, in its weak rows as well as its strong ones."""
+        close = self.residuals(intensities) <= tolerance
+        if self.A.evening is None or not close.any():
+            return close
+        return close & (self.even.residuals(intensities * self.A.evening**2) <= tolerance)
 
     def fits(self, x: Array, tolerance: float = EXACT) -> bool:
-        """Whether x reproduces b, in its weak rows as well as its strong ones."""
-        return self.residual(x) <= tolerance and self.balanced.residual(x) <= tolerance
-
-    def admissible(self, x: Array) -> Array:
-        """x made a signal of the stated kind, with its largest entry real and positive."""
-        if not self.real:
-            x = x.astype(complex)
-        elif np.iscomplexobj(x):
-            x = (x * np.exp(-0.5j * np.angle(x @ x))).real
-        if self.signal == "nonnegative":
-            return np.maximum(x if x @ np.abs(x) >= 0 else -x, 0)
-        peak = np.abs(x).argmax()
-        if x[peak] != 0:
-            x = x * (abs(x[peak]) / x[peak])
-            x[peak] = abs(x[peak])
-        return x
+        return bool(self.is_exact(abs2(self.A.forward(x)), tolerance))
 
 
-def as_operator(A: Any) -> Operator:
-    """An operator as it is, or a checked matrix."""
-    if isinstance(A, Operator):
-        return A
-    entries = as_numbers(A, "A")
-    if entries.ndim != 2:
-        raise InputError(f"A must be an m x n matrix, not an array of shape {entries.shape}")
-    return Matrix(entries if np.any(entries.imag) else np.ascontiguousarray(entries.real))
+def lit(A: Operator) -> Array:
+    """True for the unknowns that an instrument's light reaches. In a matrix, all must be."""
+    diagonal = A.diagonal()
+    if diagonal is None or not diagonal.any():
+        return np.ones(A.n, bool)
+    return diagonal > 1e-24 * diagonal.max()
+
+
+def as_readings(A: Operator, b: Any) -> Array:
+    """A caller's b as a flat vector, with NaN where it was not measured."""
+    values = as_numbers(b, "b", gaps=True)
+    if np.iscomplexobj(values) and np.any(values.imag[np.isfinite(values)]):
+        raise InputError("b is complex; pass the intensities abs(A @ x)**2, which are real")
+    if len(A.data_shape) == 1 and values.size != max(values.shape, default=1):
+        raise InputError(f"b must be a vector, not of shape {values.shape}; see solve_many")
+    if values.size != A.m and values.size == max(values.shape, default=1):
+        hint = "; for the paper's n x m layout pass A.conj().T"
+        raise InputError(
+            f"A has {A.m} rows but b has {values.size} values, and they must match"
+            + hint * (values.size == A.n)
+        )
+    return np.ascontiguousarray(shaped(values.real, A.data_shape, "b"))

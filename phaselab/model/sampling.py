@@ -22,7 +22,10 @@ def noise_deviation(b: Array, snr_db: float, measured: bool) -> float:
     return float(np.sqrt(power * 10 ** (-snr_db / 10)))
 
 
-def photon_counts(rng: np.random.Generator, b: Array, photons: float) -> Array:
+def photon_counts(
+    rng: np.random.Generator, b: Array, photons: float, read_noise: float = 0
+) -> Array:
     """b as seen by counting `photons` photons a measurement on average, in the units of b."""
     gain = photons / b.mean()
-    return rng.poisson(gain * b) / gain
+    counts = rng.poisson(gain * b)
+    return (counts + read_noise * rng.standard_normal(b.shape) if read_noise else counts) / gain

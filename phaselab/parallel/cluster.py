@@ -2,10 +2,9 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from phaselab.errors import InputError
@@ -14,8 +13,7 @@ CONNECT_SECONDS = 5
 
 
 class ClusterPool:
-    def __init__(self, address: str, modules: Iterable[Path], note: Callable[[str], None]) -> None:
-        """Connect, and send the users' `modules` to every worker, present and future."""
+    def __init__(self, address: str, note: Callable[[str], None]) -> None:
         try:
             from distributed import Client
         except ImportError:
@@ -30,14 +28,6 @@ class ClusterPool:
                 f"no Dask scheduler answers at {address}; start one with `dask scheduler` and "
                 "pass the address that it prints"
             ) from None
-        for module in modules:
-            try:
-                self.client.upload_file(str(module))
-            except Exception as error:
-                self.close()
-                raise InputError(
-                    f"the workers cannot import {module.name} ({error}); install what it needs"
-                ) from None
         self.address, self.note = address, note
         self.threads, self.counted = -1, -float("inf")
 

@@ -1,6 +1,7 @@
 """Time against accuracy."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,30 +9,30 @@ from matplotlib.figure import Figure
 from phaselab.experiments.analysis.points import Curve
 from phaselab.experiments.analysis.statistics import wilson
 from phaselab.plots import style
-from phaselab.plots.curves import laid_out
+from phaselab.plots.curves import Sheet
 
 
 def cost_figure(curves: Sequence[Curve]) -> Figure:
     """A marker for each curve: its mean time and its accuracy, over all its trials."""
-    figure, panels, labels = laid_out(curves)
-    handles, noisy = dict.fromkeys(labels), curves[0].points[0].case.setup.noisy
-    for ax, group in panels:
+    sheet = Sheet.of(curves)
+    handles, noisy = dict.fromkeys(sheet.looks), curves[0].points[0].case.setup.noisy
+    for ax, group in sheet.panels:
         for curve in group:
             seconds = curve.mean("seconds") or np.nan
             value, low, high = _snr(curve) if noisy else _success(curve)
-            look = style.line_style(labels.index(curve.label), linestyle="", markersize=7)
+            look: dict[str, Any] = sheet.looks[curve.label] | {"linestyle": ""}
+            look["markersize"] += 3
             ax.vlines(seconds, low, high, color=look["color"], linewidth=0.8)
             (handles[curve.label],) = ax.plot(seconds, value, **look)
         quantity = "mean SNR (dB)" if noisy else "success rate"
         ax.set(xscale="log", xlabel="mean seconds a trial")
-        ax.set_ylabel(f"{quantity}, over all {style.plain(curves[0].x)}")
+        ax.set_ylabel(f"{quantity}, over all {style.plain(group[0].x)}")
         left, right = ax.get_xlim()
         ax.set_xlim(10 ** np.floor(np.log10(left)), 10 ** np.ceil(np.log10(right)))
         ax.tick_params(axis="x", which="minor", labelbottom=False)
         ax.grid(color="0.9", linewidth=0.6)
         ax.set_axisbelow(True)
-    style.legend(figure, handles)
-    return figure
+    return sheet.finished(handles)
 
 
 def _success(curve: Curve) -> tuple[float, float, float]:

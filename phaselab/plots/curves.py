@@ -1,7 +1,9 @@
 """A measured quantity against one swept setting, with its uncertainty."""
 
+import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,11 +12,14 @@ from matplotlib.ticker import MaxNLocator
 
 from phaselab.experiments.analysis.points import Curve, Point, is_number, order
 from phaselab.experiments.analysis.statistics import mean_and_error, wilson
-from phaselab.experiments.config.cases import M_KEYS, show
+from phaselab.experiments.config.cases import show
+from phaselab.experiments.config.setup import M_KEYS
 from phaselab.plots import style
+from phaselab.plots.looks import looks
 
 Measure = Callable[[Point], tuple[float, float, float]]  # A value, and the ends of its bar.
 Guides = Callable[[Axes, list[Curve], dict[Any, float]], dict[str, Any]]  # Gives legend entries.
+MAX_LINES = 8  # In one panel.
 BOUND = "Cramér-Rao bound"
 BOUND_LOOK: dict[str, Any] = {"color": "0.75", "linewidth": 4, "markersize": 16, "zorder": 1}
 
@@ -56,30 +61,71 @@ def norm_figure(curves: Sequence[Curve]) -> Figure:
 
 
 def arranged(curves: Sequence[Curve]) -> dict[str, list[Curve]]:
-    """The curves of each panel: one panel for each problem, unless there is only one method."""
-    if len({curve.label for curve in curves}) == 1 and len(curves) <= 8:
+    """The curves of each panel: one panel for each problem, unless a few curves of one method can
+    share one. More than MAX_LINES curves are dealt among panels, each method kept together.
+    """
+    if len({(curve.label, curve.x) for curve in curves}) == 1 and len(curves) <= 4:
         return {"": [curve._replace(label=curve.name) for curve in curves]}
-    groups: dict[str, list[Curve]] = {}
+    problems: dict[str, list[Curve]] = {}
     for curve in curves:
-        groups.setdefault(curve.context, []).append(curve)
+        problems.setdefault(curve.context, []).append(curve)
+    groups = {}
+    for context, members in problems.items():
+        parts = _dealt(members)
+        for k, part in enumerate(parts, 1):
+            count = f"{k} of {len(parts)}" * (len(parts) > 1)
+            groups[", ".join(filter(None, (context, count)))] = part
     return groups
 
 
-def laid_out(curves: Sequence[Curve]) -> tuple[Figure, list[tuple[Axes, list[Curve]]], list[str]]:
-    """An empty figure, each of its panels with the curves for it, and the legend's labels."""
-    groups = arranged(curves)
-    labels = list(dict.fromkeys(curve.label for group in groups.values() for curve in group))
-    figure, axes = style.panels(list(groups), legend_rows=len(labels) // 2 + 1)
-    return figure, list(zip(axes, groups.values(), strict=True)), labels
+def _dealt(curves: list[Curve]) -> list[list[Curve]]:
+    room = math.ceil(len(curves) / math.ceil(len(curves) / MAX_LINES))
+    parts: list[list[Curve]] = [[]]
+    for _, family in groupby(curves, lambda curve: curve.points[0].case.variant.method):
+        members = list(family)
+        for start in range(0, len(members), room):
+            piece = members[start : start + room]
+            if len(parts[-1]) + len(piece) > (MAX_LINES if len(parts[-1]) < room else 0):
+                parts.append([])
+            parts[-1] += piece
+    return parts
+
+
+class Sheet(NamedTuple):
+    """An empty figure, each of its panels with the curves for it, and the look of each label."""
+
+    figure: Figure
+    panels: list[tuple[Axes, list[Curve]]]
+    looks: dict[str, dict[str, Any]]
+
+    @classmethod
+    def of(cls, curves: Sequence[Curve]) -> "Sheet":
+        groups = arranged(curves)
+        own = looks([curve for group in groups.values() for curve in group])
+        rows = len(own) // 2 + 1 if len(own) <= MAX_LINES else 0
+        figure, axes = style.panels(list(groups), rows, wide=len(own) > MAX_LINES)
+        return cls(figure, list(zip(axes, groups.values(), strict=True)), own)
+
+    def finished(self, handles: dict[str, Any]) -> Figure:
+        """The figure with one legend or, if that would be long, with one beside each panel."""
+        if len(self.looks) <= MAX_LINES:
+            style.legend(self.figure, handles)
+            return self.figure
+        guides = [label for label in handles if label not in self.looks]
+        for ax, group in self.panels:
+            style.side_legend(
+                ax, {key: handles[key] for key in (*(c.label for c in group), *guides)}
+            )
+        return self.figure
 
 
 def _figure(curves: Sequence[Curve], title: str, measure: Measure, guides: Guides) -> Figure:
-    figure, panels, labels = laid_out(curves)
-    handles: dict[str, Any] = dict.fromkeys(labels)
-    for ax, group in panels:
+    sheet = Sheet.of(curves)
+    handles: dict[str, Any] = dict.fromkeys(sheet.looks)
+    for ax, group in sheet.panels:
         places = _x_axis(ax, group)
         for curve in group:
-            look = style.line_style(labels.index(curve.label))
+            look = dict(sheet.looks[curve.label])
             value, low, high = np.array([measure(point) for point in curve.points]).T
             if curve.positions == [None]:  # This method lacks the option, so it is one level.
                 ax.axhspan(low[0], high[0], color=look["color"], alpha=0.12, linewidth=0)
@@ -93,8 +139,7 @@ def _figure(curves: Sequence[Curve], title: str, measure: Measure, guides: Guide
         ax.set_ylabel(title)
         ax.grid(axis="y", color="0.9", linewidth=0.6)
         ax.set_axisbelow(True)
-    style.legend(figure, handles)
-    return figure
+    return sheet.finished(handles)
 
 
 def _x_axis(ax: Axes, curves: list[Curve]) -> dict[Any, float]:
@@ -127,6 +172,8 @@ def _limits(ax: Axes, curves: list[Curve], places: dict[Any, float]) -> dict[str
     """Mark the numbers of measurements that theory singles out."""
     x, setups = curves[0].x, [point.case.setup for curve in curves for point in curve.points]
     sizes, n = {setup.unknowns for setup in setups}, setups[0].unknowns
+    if any(s.sparsity or s.support or s.measurement == "defocus" for s in setups):
+        return {}  # Then x has fewer than n unknowns.
     if x not in M_KEYS or (x == "m" and len(sizes) > 1) or not places:
         return {}
     marks = {"2n": 2 * n}

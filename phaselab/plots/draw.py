@@ -10,8 +10,8 @@ from phaselab.experiments.analysis.points import (
     Curve,
     Point,
     curves,
-    default_axis,
     is_number,
+    natural_curves,
     swept,
 )
 from phaselab.experiments.analysis.summary import Summary
@@ -22,7 +22,6 @@ from phaselab.plots.curves import arranged, bound_figure, norm_figure, snr_figur
 from phaselab.plots.heat_map import heat_map_figure
 from phaselab.settings import respell
 
-MAX_CURVES = 48  # In one panel.
 _KINDS = {
     "noiseless": ("success", success_figure, "95 % Wilson intervals"),
     "noisy": ("snr", snr_figure, "standard errors"),
@@ -53,9 +52,9 @@ def _figures(
     kind: str, points: list[Point], x: str | None, note: Callable[[str], None]
 ) -> Iterator[tuple[str, Figure, str]]:
     axes = swept(points)
-    x = respell(x, axes) if x else default_axis(points)
     name, plot, bars = _KINDS[kind]
-    found = _drawable(curves(points, x), note)
+    found = _drawable(curves(points, respell(x, axes)) if x else natural_curves(points), note)
+    x = found[0].x
     yield name, plot(found), f"; bars are {bars}"
     if any(point.mean("crb_snr_db")[0] is not None for point in points):
         yield f"{name}_vs_bound", bound_figure(found), f"; bars are {bars}"
@@ -76,9 +75,9 @@ def _figures(
 def _drawable(found: list[Curve], note: Callable[[str], None]) -> list[Curve]:
     """As many curves as a figure can hold."""
     groups = list(arranged(found).values())
-    if len(groups) <= style.MAX_PANELS and max(map(len, groups)) <= MAX_CURVES:
+    if len(groups) <= style.MAX_PANELS:
         return found
-    kept = [curve for group in groups[: style.MAX_PANELS] for curve in group[:MAX_CURVES]]
+    kept = [curve for group in groups[: style.MAX_PANELS] for curve in group]
     note(f"drawing the first {len(kept)} of {len(found)} curves; summary.csv has them all")
     return kept
 
@@ -91,4 +90,4 @@ def _caption(figure: Figure, summary: Summary, points: list[Point], remark: str)
         text = f"n = {sizes.pop()}; {text}"
     if summary.partial:
         text = f"PARTIAL: {summary.done} of {summary.planned} rows; {text}"
-    figure.suptitle(text, size=8, color="#D55E00" if summary.partial else style.GUIDE)
+    figure.suptitle(text, size=8, color=style.RED if summary.partial else style.GUIDE)

@@ -14,11 +14,7 @@ from matplotlib.figure import Figure
 
 from phaselab.files.atomic import replacing
 
-# Okabe and Ito's colour-blind safe palette. Markers and dashes tell the curves apart in grey.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
-MARKERS = "os^Dv<>PX*hp"
-DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
-GUIDE = "0.4"
+BLUE, RED, GUIDE = "#0072B2", "#D55E00", "0.4"
 MAX_PANELS = 24
 AXIS_TITLES = {
     "m": "number of measurements m",
@@ -27,6 +23,13 @@ AXIS_TITLES = {
     "snr_db": "noise level (SNR in dB)",
     "photons": "mean photons a measurement",
     "masks": "number of masks",
+    "planes": "number of planes",
+    "overlap": "overlap of neighbouring patches",
+    "outliers": "share of outliers",
+    "saturated": "share of saturated values",
+    "missing": "share of missing values",
+    "background": "background / mean of b",
+    "sparsity": "nonzero entries",
     "lam": "λ",
     "lam_mu": "λ / μ",
 }
@@ -73,20 +76,17 @@ def axis_title(key: str) -> str:
     return plain(AXIS_TITLES.get(key, key))
 
 
-def line_style(index: int, **changes: Any) -> dict[str, Any]:
-    return {
-        "color": COLOURS[index % len(COLOURS)],
-        "marker": MARKERS[index % len(MARKERS)],
-        "linestyle": DASHES[index % len(DASHES)],
-        **changes,
-    }
-
-
-def panels(titles: Sequence[str], legend_rows: int = 0) -> tuple[Figure, list[Axes]]:
-    """A figure with a titled panel for each of `titles`, and room for a legend below."""
+def panels(
+    titles: Sequence[str], legend_rows: int = 0, wide: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """A figure with a titled panel for each of `titles`, and room for a legend below or, if
+    they are `wide`, beside each.
+    """
     columns = len(titles) if len(titles) <= 3 else 2 if len(titles) == 4 else 3
+    columns = 1 + (len(titles) > 4) if wide else columns
     rows = math.ceil(len(titles) / columns)
     width, height = (6.6, 3.7) if len(titles) == 1 else (3.9 * columns, 3.1 * rows + 0.2)
+    width = 8.6 * columns if wide else width
     figure = Figure((width, height + 0.19 * legend_rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(titles))]
     for ax, title in zip(axes, titles, strict=True):
@@ -107,6 +107,11 @@ def legend(figure: Figure, handles: dict[str, Any]) -> None:
     labels = [in_symbols(label) for label in handles]
     ncols = max(min(columns, 4, len(labels)), 1)
     figure.legend(list(handles.values()), labels, loc="outside lower center", ncols=ncols)
+
+
+def side_legend(ax: Axes, handles: dict[str, Any]) -> None:
+    labels = [in_symbols(label) for label in handles]
+    ax.legend(list(handles.values()), labels, loc="center left", bbox_to_anchor=(1.01, 0.5))
 
 
 def save(figure: Figure, paths: dict[str, Path]) -> None:

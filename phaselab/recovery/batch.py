@@ -1,50 +1,101 @@
-"""Many signals under one A."""
+"""From a batch of signals to their findings, kept as they come so that a stop loses none."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.model.arrays import Array
-from phaselab.model.metrics import relative_mse
+from phaselab.model.metrics import scaled_mse
+from phaselab.model.operators.base import Operator
+from phaselab.model.problem import Problem, lit
 from phaselab.parallel.local import LocalPool
-from phaselab.parallel.progress import tracked
 from phaselab.parallel.window import run_all
-from phaselab.recovery.verdict import Finding, Job, recover
+from phaselab.recovery.finding import Finding
+from phaselab.recovery.verdict import judge, judge_together
+from phaselab.solvers import api, many
+from phaselab.solvers.many import Batch
+from phaselab.solvers.methods import find
+from phaselab.solvers.parts import watch
+from phaselab.solvers.result import Result
 
 
-def recover_all(jobs: Sequence[Job], workers: int) -> list[Finding]:
-    """A finding for each job. One that fails leaves a signal of NaN, and the others go on."""
-    findings: dict[int, Finding] = {}
-    if len(jobs) == 1:
-        return [_attempt((0, jobs[0]))]
+class Job(NamedTuple):
+    """One signal, as a worker process is sent it."""
+
+    problem: Problem
+    method: str
+    options: dict[str, Any]
+    seed: int
+    precision: float
+
+
+def recover(problem: Problem, call: api.Call, precision: float, solve: Any = api.run) -> Finding:
+    start = time.perf_counter()
+    result = solve(problem, call)
+    seconds = time.perf_counter() - start
+    watch.offer(problem, result.x.ravel, final=True)
+    with watch.watching(None):
+        finding = judge(problem, result, precision)
+    finding.seconds = seconds
+    return finding
+
+
+def recover_all(batch: Batch, precision: float, workers: int) -> Iterator[tuple[int, Finding]]:
+    """Each signal's index and finding, as it is finished. One that fails does not stop the rest."""
+    left = set(range(len(batch)))
+    for findings in batch.in_blocks(partial(_together, batch, precision), workers):
+        left -= findings.keys()
+        yield from findings.items()
+    call = batch.call
+    options = call.options.model_dump()
+    jobs = (
+        (k, Job(batch.problem(k), call.name, options, call.seed, precision)) for k in sorted(left)
+    )
+    if not left:
+        return
     with closing(LocalPool(workers)) as pool:
-        answers = run_all(pool, _attempt, enumerate(jobs))
-        for (index, job), answer in tracked(answers, "signals", len(jobs)):
+        for (k, job), answer in run_all(pool, _alone, jobs):
             if isinstance(answer, InputError):  # A is at fault, so every signal would fail.
                 raise answer
-            findings[index] = answer if isinstance(answer, Finding) else _failed(job, answer)
-    return [findings[index] for index in range(len(jobs))]
+            if not isinstance(answer, Finding):
+                answer = failed(job.problem, call.name, answer)
+            yield k, answer
 
 
-def score(finding: Finding, truth: Array) -> None:
-    """Add the error against a known signal. The verdict was reached without it."""
-    if np.isfinite(finding.x).all():
-        finding.rel_mse = relative_mse(finding.x, truth)
-        if relative_mse(finding.x.conj(), truth) < finding.rel_mse / 100:
+def failed(problem: Problem, method: str, error: BaseException) -> Finding:
+    reason = f"the solve failed ({type(error).__name__}: {error})"
+    return judge(problem, Result.failed(problem.A, method, reason))
+
+
+def score(finding: Finding, A: Operator, truth: Array) -> None:
+    """Add the error against a known signal, where it is lit. The verdict was reached without it."""
+    x, truth = finding.x.ravel(), truth * lit(A)
+    if np.isfinite(x).all() and truth.any():
+        finding.rel_mse = A.error(x, truth)
+        finding.scaled_rel_mse = scaled_mse(A.aligned(x, truth), truth)
+        if scaled_mse(x.conj(), truth) < finding.scaled_rel_mse / 100 > 1e-20:
             finding.warnings.append("the conjugate of x matches the truth; is A conjugated?")
 
 
-def _attempt(task: tuple[int, Job]) -> Finding:
-    try:
-        return recover(task[1])
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        return _failed(task[1], error)
+def _together(batch: Batch, precision: float, block: range) -> dict[int, Finding]:
+    start = time.perf_counter()
+    results = batch.together(block)
+    seconds = (time.perf_counter() - start) / len(block)
+    findings = judge_together(
+        [batch.problem(k) for k in results], list(results.values()), precision
+    )
+    for finding in findings:
+        finding.seconds = seconds
+    return dict(zip(results, findings, strict=True))
 
 
-def _failed(job: Job, error: BaseException) -> Finding:
-    cause = f"the solve failed ({type(error).__name__}: {error})"
-    return Finding(np.full(job.problem.A.n, np.nan), "no_fit", job.method, "error", causes=[cause])
+def _alone(task: tuple[int, Job]) -> Finding:
+    problem, name, options, seed, precision = task[1]
+    method = find(name)[1]
+    call = api.Call(name, method, method.configure(options, problem.signal), seed)
+    return recover(problem, call, precision, many.alone)

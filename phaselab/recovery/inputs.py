@@ -1,18 +1,18 @@
-"""A and b from a user's files, laid out as the solvers need them, without guessing."""
+"""Arrays from a user's files, laid out as the solvers need them, without guessing."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.files.arrays import Source, read_array
-from phaselab.files.table import Decimal
+from phaselab.files.table import Reading
 from phaselab.model.arrays import Array
-from phaselab.model.operators import CodedDiffraction, Operator
-from phaselab.model.problem import as_operator
+from phaselab.model.operators.base import Operator
+from phaselab.model.operators.matrix import as_operator
 
 Layout = Literal["given", "transpose", "adjoint"]
 
@@ -21,74 +21,75 @@ Layout = Literal["given", "transpose", "adjoint"]
 class Reader:
     """Reads the files of one solve, and remembers them and the coarsest precision among them."""
 
-    decimal: Decimal
-    note: Callable[[str], None]
+    reading: Reading
+    layout: Layout
     paths: list[Path] = field(default_factory=list)
     precision: float = 0.0
 
-    def operator(self, source: Source, coded: bool, layout: Layout, alone: bool) -> Operator:
-        A = self._read(source, "masks" if coded else "A", alone)
-        if layout != "given" and A.ndim >= 2:
-            A = np.moveaxis(A.conj() if layout == "adjoint" else A, -1, 0)
-        return CodedDiffraction(A) if coded else as_operator(A)
+    def array(self, text: str, role: str, **reading: Any) -> Array:
+        """An array that has no part in the precision of the data."""
+        source = Source.parse(text)
+        self.paths.append(source.path)
+        return read_array(source, role, self.reading._replace(**reading)).values
 
-    def intensities(
-        self, source: Source, A: Operator, amplitudes: bool, layout: Layout, alone: bool
+    def optics(self, source: Source, role: str, alone: bool) -> Any:
+        """A matrix, masks or a probe, with the measurements along the first axis."""
+        A = self._read(source, role, alone, self.reading)
+        if self.layout == "given" or A.ndim < 2 or role == "probe":
+            return A
+        A = A.conj() if self.layout == "adjoint" else A
+        return A.T if A.ndim == 2 else np.moveaxis(A, -1, 0)
+
+    def matrix(self, source: Source, alone: bool) -> Operator:
+        return as_operator(self.optics(source, "A", alone))
+
+    def data(
+        self, sources: Sequence[Source], amplitudes: bool, alone: bool, rows: int | None
     ) -> Array:
-        """b as an m x k array, a column for each signal."""
-        b = self._read(source, "b", alone)
-        if b.imag.any():
-            raise InputError(f"{source.path}: b is complex; give the moduli or their squares")
-        if amplitudes and b.real.min() < 0:
-            raise InputError(
-                f"{source.path} has negative values, so it holds no amplitudes; use --intensities"
-            )
-        if isinstance(A, CodedDiffraction):
-            b = np.moveaxis(b, -1, 0) if layout != "given" and b.ndim == A.masks.ndim else b
-            if b.shape[: A.masks.ndim] == A.masks.shape:
-                b = b.reshape(A.m, -1)
-            elif b.size != A.m or b.size != max(b.shape, default=1):
+        """Intensities, with NaN where none was measured. Several files are stacked as frames."""
+        reading = self.reading._replace(gaps=True, rows=rows)
+        frames = [self._read(source, "b", alone, reading) for source in sources]
+        for source, b in zip(sources, frames, strict=True):
+            if np.nan_to_num(b.imag).any():
+                raise InputError(f"{source.path}: b is complex; give the moduli or their squares")
+            if amplitudes and np.any(b.real < 0):
                 raise InputError(
-                    f"b has shape {b.shape} and the masks {A.masks.shape}; they must match"
+                    f"{source.path} has negative values, so no amplitudes; use --intensities"
                 )
-        return self._columns(b.real, A, source.path) ** (2 if amplitudes else 1)
+            if b.shape != frames[0].shape:
+                raise InputError(
+                    f"{source.path} has shape {b.shape} and {sources[0].path} {frames[0].shape}; "
+                    "frames must be alike"
+                )
+        b = frames[0].real if len(frames) == 1 else np.array([b.real.squeeze() for b in frames])
+        return b**2 if amplitudes else b
 
-    def truth(self, source: Source, A: Operator, count: int) -> Array:
-        """The known signals as an n x k array."""
-        x = read_array(source, "x", self.decimal, self.note).values
-        self.paths.append(source.path)
-        if count == 1 and x.size == A.n and (x.shape == A.signal_shape or x.squeeze().ndim < 2):
-            x = x.reshape(A.n, 1)
-        elif x.shape == (*A.signal_shape, count):
-            x = x.reshape(A.n, count)
-        elif x.shape == (count, *A.signal_shape):
-            x = x.reshape(count, A.n).T
-        else:
-            wanted = (*A.signal_shape, count) if count > 1 else A.signal_shape
-            raise InputError(f"{source.path}: the truth has shape {x.shape}; x has {wanted}")
-        if not x.any(axis=0).all():
-            raise InputError(f"{source.path}: the truth is zero, so no error is relative to it")
-        return x
+    def frames_first(self, b: Array) -> Array:
+        return b if self.layout == "given" or b.ndim < 2 else np.moveaxis(b, -1, 0)
 
-    def _read(self, source: Source, role: str, alone: bool) -> Array:
-        values, precision = read_array(source, role, self.decimal, self.note, alone)
-        self.paths.append(source.path)
-        self.precision = max(self.precision, precision)
-        return values
-
-    def _columns(self, b: Array, A: Operator, path: Path) -> Array:
+    def columns(self, b: Array, A: Operator, path: Path) -> Array:
+        """b as an m x k array, a column for each signal."""
+        if len(shape := A.data_shape) > 1:
+            solid = tuple(size for size in shape if size > 1)
+            if b.squeeze().shape[: len(solid)] == solid or b.size == max(b.shape, default=1) == A.m:
+                return b.reshape(A.m, -1)
+            last = A.frames > 1 and b.shape == (*shape[1:], shape[0])
+            raise InputError(
+                f"{path}: b has shape {b.shape}, and the instrument gives {shape}; they must match"
+                + "; if the frames lie along the last axis, pass --layout transpose" * last
+            )
         b = b.squeeze() if b.ndim > 2 else b
         b = b.reshape(-1, 1) if b.ndim < 2 else b
         if b.ndim > 2:
             raise InputError(f"{path}: b has shape {b.shape}; give a column for each signal")
         if len(b) == A.m + 1 and np.array_equal(b[0], np.arange(b.shape[1])):
-            self.note(f"{path}: the first row numbers the columns, so it was left out")
+            self.reading.note(f"{path}: the first row numbers the columns, so it was left out")
             b = b[1:]
         if len(b) == A.m:
             return b
         if b.shape[1] == A.m:
             if len(b) > 1:
-                self.note(f"{path}: b has {A.m} columns, so each of its rows is one signal")
+                self.reading.note(f"{path}: b has {A.m} columns, so each of its rows is one signal")
             return b.T
         sizes = f"A is {A.m} x {A.n} and b is {len(b)} x {b.shape[1]}"
         if A.n in b.shape and A.n > A.m:
@@ -98,3 +99,25 @@ class Reader:
                 "--layout adjoint if b = |A* x|^2, as in the PhaseLiftOff paper"
             )
         raise InputError(f"{sizes}; b needs one value for each row of A")
+
+    def truth(self, text: str, A: Operator, count: int) -> Array:
+        """The known signals as an n x k array."""
+        x = self.array(text, "x")
+        if count == 1 and x.size == A.n and (x.shape == A.signal_shape or x.squeeze().ndim < 2):
+            x = x.reshape(A.n, 1)
+        elif x.shape == (*A.signal_shape, count):
+            x = x.reshape(A.n, count)
+        elif x.shape == (count, *A.signal_shape):
+            x = x.reshape(count, A.n).T
+        else:
+            wanted = (*A.signal_shape, count) if count > 1 else A.signal_shape
+            raise InputError(f"{text}: the truth has shape {x.shape}; x has {wanted}")
+        if not x.any(axis=0).all():
+            raise InputError(f"{text}: the truth is zero, so no error is relative to it")
+        return x
+
+    def _read(self, source: Source, role: str, alone: bool, reading: Reading) -> Any:
+        values, precision = read_array(source, role, reading, alone, sparse=role == "A")
+        self.paths.append(source.path)
+        self.precision = max(self.precision, precision)
+        return values

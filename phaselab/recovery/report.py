@@ -3,13 +3,13 @@
 import json
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 
 from phaselab.model.problem import Problem
-from phaselab.recovery.verdict import Finding
+from phaselab.recovery.finding import Finding
 
 MAX_LINES = 20
+MAX_REMARKS = 10
 
 
 def verdict_text(finding: Finding) -> str:
@@ -23,10 +23,18 @@ def verdict_text(finding: Finding) -> str:
 def as_text(problem: Problem, findings: Sequence[Finding]) -> str:
     lines = [("problem", f"m = {problem.A.m}, n = {problem.A.n}, {problem.signal} signal")]
     lines += _one(findings[0]) if len(findings) == 1 else _many(findings)
-    for title, attribute in ("likely cause", "causes"), ("warning", "warnings"):
-        counts = Counter(text for finding in findings for text in getattr(finding, attribute))
-        for text, count in counts.most_common(MAX_LINES):
-            lines.append((title, text + f" ({count} of the signals)" * (len(findings) > 1)))
+    for title, attribute in ("likely cause", "causes"), ("warning", "warnings"), ("note", "notes"):
+        said: dict[str, list[int]] = {}
+        for number, finding in enumerate(findings, 1):
+            for text in getattr(finding, attribute):
+                said.setdefault(text, []).append(number)
+        for text, numbers in sorted(said.items(), key=lambda item: -len(item[1]))[:MAX_REMARKS]:
+            whose = (
+                f"signal {numbers[0]}" if len(numbers) == 1 else f"{len(numbers)} of the signals"
+            )
+            lines.append((title, text + f" ({whose})" * (len(findings) > 1)))
+        if len(said) > MAX_REMARKS:
+            lines.append((title, f"and {len(said) - MAX_REMARKS} more; --json lists all"))
     return "\n".join(f"{title + ':':<14}{text}" for title, text in lines)
 
 
@@ -39,7 +47,7 @@ def as_json(problem: Problem, findings: Sequence[Finding], output: Path | None) 
             "m": problem.A.m,
             "n": problem.A.n,
             "output": output and str(output),
-            "signals": [{k: v for k, v in asdict(f).items() if k != "x"} for f in findings],
+            "signals": [{k: v for k, v in vars(f).items() if k != "x"} for f in findings],
         },
         indent=1,
     )
@@ -50,12 +58,25 @@ def _one(finding: Finding) -> list[tuple[str, str]]:
     for title, value, form in (
         ("time", finding.seconds, "{:.3g} s"),
         ("misfit", finding.misfit, "{:.2e}"),
-        ("expected", finding.expected_rel_mse, "relative MSE near {:.0e}, if the noise is white"),
-        ("truth", finding.rel_mse, "relative MSE {:.2e}"),
+        ("held out", finding.held_out, "amplitudes are predicted with a misfit of {:.2g}"),
+        ("agreement", finding.agreement, "{:.4f} with an independent start"),
+        ("noise", finding.noise and _noise_text(**finding.noise), "{}"),
+        ("expected", finding.expected_rel_mse, "relative MSE near {:.0e}, under this noise"),
+        (
+            "truth",
+            finding.rel_mse,
+            "relative MSE {:.2e}" + f" ({finding.scaled_rel_mse or 0:.2e} at the best scale)",
+        ),
     ):
         if value is not None:
             lines.append((title, form.format(value)))
     return [*lines, ("verdict", verdict_text(finding))]
+
+
+def _noise_text(kind: str, gain: float, constant: float) -> str:
+    terms = [f"{gain:.3g} x intensity"] * (kind != "gaussian")
+    terms += [f"{constant:.3g}"] * (kind != "poisson")
+    return f"{kind}, with variance {' + '.join(terms)}"
 
 
 def _many(findings: Sequence[Finding]) -> list[tuple[str, str]]:
@@ -65,7 +86,11 @@ def _many(findings: Sequence[Finding]) -> list[tuple[str, str]]:
         numbered.sort(key=lambda item: (item[1].verdict != "no_fit", -(item[1].misfit or 0)))
     lines = []
     for number, finding in numbered[:MAX_LINES]:
-        parts = [f"misfit {text}" if key == "misfit" else text for key, text in _one(finding)]
+        parts = [
+            f"misfit {text}" if key == "misfit" else text
+            for key, text in _one(finding)
+            if key not in ("held out", "agreement", "noise")
+        ]
         lines.append((f"signal {number}", "; ".join(parts)))
     if len(numbered) > MAX_LINES:
         lines.append(("more", f"these are the worst {MAX_LINES}; --json lists all"))

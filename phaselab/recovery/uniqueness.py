@@ -1,45 +1,107 @@
-"""Reasons why a good fit may still be the wrong signal."""
+"""Checks for reasons why a good fit may still be the wrong signal. They only warn."""
+
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from phaselab.model import bounds
-from phaselab.model.arrays import Array
-from phaselab.model.operators import Matrix
-from phaselab.model.problem import Problem
+from phaselab.model.arrays import Array, abs2
+from phaselab.model.metrics import SUCCESS
+from phaselab.model.operators.base import probes
+from phaselab.model.operators.matrix import Matrix
+from phaselab.recovery import measures
+from phaselab.recovery.finding import Remark, warning
+from phaselab.recovery.review import Review, by_auto
+from phaselab.solvers.lifted.subproblem.base import is_definite
 
-MAX_ROWS = 2000  # The checks that factorise a matrix are left out above this m.
+MAX_ROWS = 2000  # The rank of the lifted operator is not sought above this m.
+MAX_SECOND_START = 2**17  # Nor is an exact fit solved again above this one.
 
 
-def ambiguities(problem: Problem) -> list[str]:
-    """What, in A alone, lets other signals give the same b."""
-    A, found = problem.A, []
-    needed, formula = (A.n + 1, "n + 1") if problem.real else (2 * A.n, "2n")
-    if A.m < needed:
-        found.append(f"m = {A.m} is below {formula} = {needed}, so the answer cannot be unique")
-    elif _is_small(problem):
-        rank = np.linalg.matrix_rank(problem.balanced.lifted.gram, hermitian=True, rtol=1e-13)
-        if rank < min(needed, A.n * (A.n + 1) // 2):
-            found.append(
-                f"only {rank} of the {A.m} intensities are independent, below {formula} = "
-                f"{needed}, so the answer cannot be unique"
+def too_few(review: Review) -> Iterator[Remark]:
+    """A signal takes one more independent intensity than it has real unknowns."""
+    problem = review.problem
+    m, needed = int(problem.used.sum()), problem.freedom(review.fit.x) + 1
+    limit = f"{'n + 1' if problem.real else '2n'} = {needed}"
+    if problem.prior.selective or problem.detector.free:
+        limit = f"the {needed} that are needed"
+    if m < needed:
+        yield warning(f"m = {m} is below {limit}, so the answer cannot be unique")
+    elif review.thorough and m <= MAX_ROWS and measures.is_small(problem):
+        lifted = problem.without_bounds().balanced.lifted
+        rank = (
+            m
+            if _is_regular(lifted.gram[:needed, :needed])
+            else np.linalg.matrix_rank(lifted.gram, hermitian=True, rtol=1e-13)
+        )
+        if rank < min(needed, problem.A.n * (problem.A.n + 1) // 2):
+            yield warning(
+                f"only {rank} of the {m} intensities are independent, below {limit}, so the "
+                "answer cannot be unique"
             )
-    if isinstance(A, Matrix) and not problem.real and A.n > 1:
-        # A row that is real but for a common phase has |sum a^2| = sum |a|^2.
-        squares = A.matrix() ** 2
-        if np.allclose(np.abs(squares.sum(axis=1)), np.abs(squares).sum(axis=1), 1e-12, 0):
-            found.append(
+
+
+def conjugate(review: Review) -> Iterator[Remark]:
+    """An A that is real, but for a phase in each row, cannot tell x from its conjugate."""
+    A = review.problem.A
+    if review.thorough and not review.problem.real and A.n > 1:
+        one, other = (abs2(A.forward(x)) for p in probes(A.n, 1) for x in (p, p.conj()))
+        if np.allclose(one, other, 1e-5, 1e-12 * one.max()):
+            yield warning(
                 "A is real, so the conjugate of x fits as well; if x is real, pass --signal real"
             )
-    return found
 
 
-def expected_error(problem: Problem, x: Array, misfit: float) -> float | None:
-    """The relative MSE that white noise of this size, relative to b, would cause near x."""
-    if not _is_small(problem) or not x.any():
-        return None
-    sigma = misfit * np.sqrt(np.mean(problem.b**2))
-    return bounds.cramer_rao(problem.A.matrix(), x, sigma, problem.real)
+def of_the_instrument(review: Review) -> Iterator[Remark]:
+    yield from map(warning, review.problem.instrument.doubts(review.x))
 
 
-def _is_small(problem: Problem) -> bool:
-    return isinstance(problem.A, Matrix) and problem.A.m <= MAX_ROWS
+def flat_directions(review: Review) -> Iterator[Remark]:
+    """Along some directions of x, b may change by less than rounding, or not at all."""
+    problem, found = review.problem, review.fit
+    if not review.thorough or review.smoothest or not found.x.any():
+        return
+    if not measures.is_small(problem):
+        flat = measures.drift(found, review.rng) > 0.05
+    else:  # With rows of equal norm, since rounding is relative to each row.
+        even = replace(found, problem=problem.even)
+        misfit = min(max(even.problem.residual(even.x), review.precision), 1e-6)
+        variances = np.full(problem.A.m, misfit**2 * np.mean(even.problem.b**2))
+        limit = SUCCESS if review.measures is None else 1.0
+        flat = bool(measures.expected_error(even, variances, review.rng) > limit)
+    if flat:
+        yield warning(
+            "x is not determined: b hardly changes along some directions of x, so other signals "
+            "fit as well; "
+            + (
+                "A is nearly rank-deficient, or has too few rows that link its columns"
+                if isinstance(problem.A, Matrix)
+                else "add frames that differ from one another, or give a support or sparsity"
+            )
+        )
+
+
+def second_start(review: Review) -> Iterator[Remark]:
+    """An instrument can have exact solutions that lie far apart. Another start may find one."""
+    problem = review.problem
+    if review.measures or isinstance(problem.A, Matrix) or not review.thorough:
+        return
+    if problem.A.m > MAX_SECOND_START or review.result.agreement is not None:
+        return
+    unguided = replace(problem, prior=replace(problem.prior, x0=None))
+    other = by_auto(unguided, review.result._called[1] + 1, budget=0.1)
+    if problem.fits(other.x, 1e-6):
+        agreement = problem.overlap(other.x, review.fit.x)
+        review.result = replace(review.result, agreement=agreement)
+        if agreement < 0.9999:
+            yield warning(
+                f"x is not determined: another start fits as well (overlap {agreement:.3f})"
+            )
+
+
+def _is_regular(gram: Array) -> bool:
+    return is_definite(gram - 1e-11 * gram.trace() * np.eye(len(gram)))
+
+
+OF_A = (too_few, conjugate, flat_directions)  # What one signal of a stack can say for all.
+CHECKS = (*OF_A, of_the_instrument, second_start)

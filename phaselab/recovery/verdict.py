@@ -1,140 +1,202 @@
-"""Solve for one signal, and judge from the data alone whether to trust the answer."""
+"""Judge from the data alone whether to trust a result: run the checks, and gather their remarks."""
 
-import time
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.linalg import norm
 
-from phaselab.model.arrays import Array, abs2
-from phaselab.model.metrics import SUCCESS, decibels, relative_mse
-from phaselab.model.operators import CodedDiffraction
-from phaselab.model.problem import EXACT, Problem
-from phaselab.recovery.uniqueness import MAX_ROWS, expected_error
+from phaselab.errors import InputError
+from phaselab.model.arrays import Array, as_numbers, shaped
+from phaselab.model.detector import Detector
+from phaselab.model.metrics import decibels
+from phaselab.model.operators.matrix import as_operator
+from phaselab.model.problem import EXACT, Problem, as_readings
+from phaselab.recovery import misfit, uniqueness
+from phaselab.recovery.finding import Finding, Remark, cause, warning
+from phaselab.recovery.measures import measured
+from phaselab.recovery.notes import detector_fields, detector_notes
+from phaselab.recovery.review import Review
 from phaselab.solvers import api
-from phaselab.solvers.methods import find
+from phaselab.solvers.base import Status
+from phaselab.solvers.methods import METHODS
+from phaselab.solvers.parts import residuals
+from phaselab.solvers.parts.least_squares import Fit
+from phaselab.solvers.result import Result
 
-LEAST_SNR_DB = 12  # Below this, a misfit is too large to pass as noise.
-SCARCE_SNR_DB = 80  # The same, when there are hardly more measurements than unknowns.
-
-
-class Job(NamedTuple):
-    problem: Problem
-    method: str
-    options: dict[str, Any]
-    seed: int
-    precision: float  # Of the numbers as they were stored.
+DOUBLE = float(np.finfo(float).eps)
 
 
-@dataclass
-class Finding:
-    x: Array
-    verdict: Literal["exact", "noise", "no_fit"]
-    method: str
-    status: str
-    misfit: float | None = None
-    seconds: float | None = None
-    snr_db: float | None = None  # Of b, if its misfit is all noise.
-    expected_rel_mse: float | None = None
-    causes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    rel_mse: float | None = None  # Against the truth, if the user has it.
+def assess(A: Any, b: Any, result: Result) -> Finding:
+    """Whether to trust what `solve`, or `solve_many` for one column, made of this A and b.
 
+    The `verdict` is "exact", "noise" or "no_fit". `causes` say why x is rejected, `warnings` why it
+    may be wrong though it fits, and `notes` what was found of the detector.
 
-def recover(job: Job) -> Finding:
-    problem, start = job.problem, time.perf_counter()
-    result = _solve(job, problem, job.method, job.options)
-    x, seconds = result.x.ravel(), time.perf_counter() - start
-    finding = Finding(x, "no_fit", result.method, str(result.status), result.residual, seconds)
-    if problem.fits(x, max(EXACT, 10 * job.precision)):
-        finding.verdict = "exact"
-        # Judged with rows of equal norm, since rounding is relative to each row.
-        misfit = max(problem.balanced.residual(x), job.precision)
-        error = expected_error(problem.balanced, x, misfit)
-        if error is not None and error > SUCCESS:
-            finding.warnings.append(
-                "b hardly changes along some direction of x, so other signals fit as well; "
-                "A is nearly rank-deficient, or has too few rows that link its columns"
-            )
-    else:
-        _judge_misfit(job, result, finding)
-    return finding
-
-
-def _judge_misfit(job: Job, result: api.Result, finding: Finding) -> None:
-    """Call the misfit noise only if it is small, and nothing else that we try explains it."""
-    problem, causes = job.problem, finding.causes
-    m, n, spare = problem.A.m, problem.A.n, problem.A.m - problem.freedom
-    best = result if job.method == "auto" else _solve(job, problem, "auto", {})
-    # The fit absorbs the noise along as many directions as x has.
-    noise = result.residual * np.sqrt(m / max(spare, 1))
-    snr = decibels(noise**2)
-    if result.residual > 1.5 * best.residual:
-        near = best.x.any() and relative_mse(result.x, best.x) < 1e-2
-        remedy = "add --set refine=true" if near else "leave out --method"
-        message = f"{job.method} stops short of the misfit {best.residual:.1e} of auto; {remedy}"
-        (finding.warnings if near else causes).append(message)
-    if best.residual > 1e-2:
-        causes += _other_readings(job, best.residual)
-    least = SCARCE_SNR_DB if spare < 0.15 * problem.freedom else LEAST_SNR_DB
-    scarce = spare < 0.5 * problem.freedom
-    close = snr >= least and not causes and _beats_chance(job, best.residual)
-    if close and best.converged:
-        finding.verdict, finding.snr_db = "noise", snr
-        error = expected_error(problem, finding.x, noise)
-        finding.expected_rel_mse = error if error is not None and np.isfinite(error) else None
-        if scarce and snr < SCARCE_SNR_DB:
-            finding.warnings.append(f"with only m = {m} for n = {n}, a wrong x may fit this well")
-        if error is not None and error > 0.1:
-            finding.warnings.append("noise of this size leaves x poorly determined")
-        return
-    if scarce:
-        causes.append(f"too few measurements: m = {m} for n = {n}; add more")
-    s = problem.balanced.svd.s
-    if s.min() < 1e-5 * s.max():
-        condition = f"condition number {s.max() / s.min():.0e}"
-        causes.append(f"A is nearly rank-deficient ({condition}); drop dependent columns")
-    if isinstance(A := problem.A, CodedDiffraction) and A.masks.shape[-1] < len(A.masks):
-        causes.append("the masks seem to be stacked along the last axis; pass --layout transpose")
-    if close:
-        causes.append("independent starts did not agree; search longer with --set budget=10")
-    if not causes:
-        causes.append("b is mostly noise, or does not belong to this A, or is in another order")
-
-
-def _beats_chance(job: Job, residual: float) -> bool:
-    """Whether b is fitted clearly better than it is when shuffled among the rows of A.
-
-    With few measurements, or a few strong rows, even meaningless intensities leave a small misfit.
+    >>> import phaselab
+    >>> rng = np.random.default_rng(0)
+    >>> A = rng.normal(size=(120, 8)) + 1j * rng.normal(size=(120, 8))
+    >>> b = rng.poisson(20 * abs(A @ rng.normal(size=8)) ** 2)
+    >>> [phaselab.assess(A, c, phaselab.solve(A, c)).verdict for c in (b, b[::-1])]
+    ['noise', 'no_fit']
     """
-    problem, rng = job.problem, np.random.default_rng(job.seed)
-    if residual < 1e-2 or problem.A.m > MAX_ROWS:
-        return True
-    gains = problem.A.row_norms() ** 2
-    misfits = []
-    for _ in range(3):
-        shuffled = replace(problem, b=gains * rng.permutation(problem.balanced.b))
-        misfits.append(_solve(job, shuffled, "auto", {"budget": 0.02}).residual)
-    return bool(residual < 0.6 * np.median(misfits))
+    if not isinstance(result, Result):
+        raise InputError("result must be what solve returns; to judge an x, solve with x0=x")
+    types = [np.dtype(getattr(given, "dtype", float)) for given in (A, b)]
+    precision = max(float(np.finfo(kind if kind.kind in "fc" else float).eps) for kind in types)
+    operator = as_operator(A)
+    readings = as_readings(operator, b)
+    shaped(as_numbers(result.x, "x", gaps=True), operator.signal_shape, "the x of this result")
+    for flags in result._detector.valid, result._detector.outliers:
+        if flags is not None and flags.shape != readings.shape:
+            raise InputError("this result is of another b; pass the A and b that it was solved for")
+    return judge(api.posed(operator, readings, result._prior, result._given), result, precision)
 
 
-def _other_readings(job: Job, residual: float) -> Iterator[str]:
-    """Whether the same numbers are fitted much better as amplitudes, or as squared intensities."""
-    problem = job.problem
-    for power, message in (
-        (2, "b seems to hold amplitudes |Ax| (misfit {:.1e} as such); pass it with --amplitudes"),
-        (0.5, "b seems to be squared twice (misfit {:.1e} if not); pass it with --intensities"),
-    ):
-        reread = replace(problem, b=np.maximum(problem.b, 0) ** power)
-        x = _solve(job, reread, "auto", {"budget": 0.25}).x.ravel()
-        misfit = norm(abs2(problem.A.forward(x)) ** (1 / power) - problem.b) / norm(problem.b)
-        if misfit < residual / 2:
-            yield message.format(misfit)
-            return
+def judge(given: Problem, result: Result, precision: float = DOUBLE) -> Finding:
+    """The finding on one result, for the problem as it was `given` to the solver."""
+    if not np.isfinite(result.x).all():
+        causes = list(result.notes) or ["x is not finite"]
+        return Finding(result.x, "no_fit", result.method, str(result.status), causes=causes)
+    with api.threads_for(given.A), np.errstate(all="ignore"):
+        review = _reviews(_fit(given, result), [result], precision)[0]
+        ours = np.isclose(review.problem.residual(review.fit.x), result.residual, 1e-6, 1e-12)
+        if review.measures is None or (ours and result._called[0] == "auto"):
+            return _finding(review, _remarks(review))
+        return _beside_auto(given, review)
 
 
-def _solve(job: Job, problem: Problem, name: str, options: dict[str, Any]) -> api.Result:
-    method = find(name)[1]
-    return api.run(problem, name, method, method.configure(options, problem.signal), job.seed)
+def judge_together(
+    given: Sequence[Problem], results: Sequence[Result], precision: float = DOUBLE
+) -> list[Finding]:
+    """The findings on signals that auto solved as one stack."""
+    findings, groups = {}, dict[tuple[Any, ...], list[int]]()
+    for k, result in enumerate(results):
+        kind = (
+            result.residual <= max(EXACT, 10 * precision),
+            result._detector.free,
+            result.saturation,
+        )
+        groups.setdefault(kind, []).append(k)
+    with np.errstate(all="ignore"):
+        for members in groups.values():
+            chosen = [results[k] for k in members]
+            readings = np.array([given[k].readings for k in members])
+            problem = replace(
+                given[0], readings=readings, detector=_stacked(chosen, given[0].A.m)
+            ).determined()
+            x = problem.contract(np.array([result.x.ravel() for result in chosen]))
+            shared: list[Remark] = []
+            for k, review in zip(
+                members, _reviews(Fit(problem, x), chosen, precision), strict=True
+            ):
+                if review.thorough:
+                    shared = [r for check in uniqueness.OF_A for r in check(review)]
+                own = _remarks(replace(review, thorough=False))
+                findings[k] = _finding(review, [*own, *shared])
+    return [findings[k] for k in range(len(results))]
+
+
+def _remarks(review: Review) -> list[Remark]:
+    remarks = [remark for check in uniqueness.CHECKS for remark in check(review)]
+    if measures := review.measures:
+        remarks += [remark for check in misfit.CHECKS for remark in check(review, measures)]
+    if any(remark.kind == "causes" for remark in remarks):
+        remarks += misfit.hints(review)
+    return remarks
+
+
+def _beside_auto(given: Problem, own: Review) -> Finding:
+    """A method that runs once shows no agreement of starts, so it is held against auto."""
+    method, (name, seed) = METHODS["auto"], own.result._called
+    result = api.run(given, api.Call("auto", method, method.configure({}, given.signal), seed))
+    rival = _reviews(_fit(given, result), [result], own.precision)[0]
+    remarks, distance = _remarks(rival), given.A.error(own.x, rival.x) if rival.x.any() else 0.0
+    error = rival.measures.error if rival.measures else 0.0
+    worse = own.fit.gap > 1.5 * rival.fit.gap
+    if own.fit.gap < 0.7 * rival.fit.gap:
+        return _finding(own, _remarks(own))
+    if distance > max(1e-2, 4 * error) or worse:
+        near = distance < 1e-2
+        found = [remark.text for remark in detector_notes(result, given.A.data_shape)]
+        found = [text for text in found if text not in {r.text for r in _notes(own)}]
+        remedy = "add --set refine=true" if near and not found else "leave out --method"
+        words = f"{name} stops short of the misfit {result.residual:.1e} of auto"
+        words += f" ({'; '.join(found)})" * bool(found)
+        remarks.insert(0, (warning if near else cause)(f"{words}; {remedy}"))
+    if own.measures:
+        own.measures = own.measures._replace(error=error + distance)
+    own.result = replace(own.result, agreement=own.problem.overlap(own.fit.x, rival.fit.x))
+    return _finding(own, remarks)
+
+
+def _fit(given: Problem, result: Result) -> Fit:
+    problem = replace(given, detector=result._detector.seeing(given.readings)).determined()
+    return Fit(problem, problem.contract(result.x.ravel()))
+
+
+def _reviews(found: Fit, results: Sequence[Result], precision: float) -> list[Review]:
+    """A review of each signal of a fit. Of a stack, all or none count as exact."""
+    measures: Sequence[Any] = [None] * len(results)
+    if not found.problem.is_exact(found.intensities, max(EXACT, 10 * precision)).all():
+        found = found.with_detector(noise=found.problem.detector.noise or residuals.noise_of(found))
+        found = found.with_detector(noise=residuals.noise_of(found))
+        measures = measured(found, np.random.default_rng(results[0]._called[1]))
+    return [
+        Review(result, found.part(k) if found.x.ndim > 1 else found, precision, measures[k], k == 0)
+        for k, result in enumerate(results)
+    ]
+
+
+def _stacked(results: Sequence[Result], m: int) -> Detector:
+    """The detector of a stack of results that have the same terms."""
+    first = results[0]._detector
+
+    def flags(name: str) -> Array:
+        marked = np.zeros((len(results), m), bool)
+        for row, result in zip(marked, results, strict=True):
+            row[getattr(result, name)] = True
+        return marked
+
+    missing, outliers, background = flags("missing"), flags("outliers"), first.background
+    if "background" in first.free:
+        background = np.array([[result.background] for result in results])
+    valid = ~missing if missing.any() else None
+    return replace(
+        first,
+        valid=valid,
+        outliers=outliers if outliers.any() else None,
+        background=background,
+        noise=None,
+    )
+
+
+def _notes(review: Review) -> Iterator[Remark]:
+    return detector_notes(review.result, review.problem.A.data_shape)
+
+
+def _finding(review: Review, remarks: list[Remark]) -> Finding:
+    result, problem, measures = review.result, review.problem, review.measures
+    noise = problem.detector.noise if measures else None
+    finding = Finding(
+        result.x,
+        "noise" if measures else "exact",
+        result.method,
+        str(result.status),
+        problem.residual(review.fit.x) if review.thorough else result.residual,
+        agreement=result.agreement,
+        **detector_fields(result, noise),
+    )
+    for kind, text in dict.fromkeys((*remarks, *_notes(review))):
+        getattr(finding, kind).append(text)
+    if finding.causes or (measures and result.status is Status.BREAKDOWN):
+        finding.verdict, finding.noise = "no_fit", None
+    elif measures:
+        # The fit absorbs the noise along as many directions as x has.
+        absorbed = 1 if review.smoothest else 1 + 1 / max(review.spare, 1e-3)
+        finding.snr_db = decibels((finding.misfit or 0) ** 2 * absorbed)
+        if np.isfinite(measures.error) and not review.smoothest:
+            finding.expected_rel_mse = measures.error
+    if measures and not review.smoothest and np.isfinite(measures.held_out):
+        finding.held_out = measures.held_out
+    return finding

@@ -1,57 +1,49 @@
 """One call for every method."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
+from scipy import fft
 
 from phaselab import machine
-from phaselab.errors import InputError, RankError
 from phaselab.model.arrays import Array, Signal
-from phaselab.model.operators import Matrix
-from phaselab.model.problem import Problem
+from phaselab.model.detector import Detector
+from phaselab.model.operators.base import Operator
+from phaselab.model.operators.matrix import Matrix, as_operator
+from phaselab.model.prior import Prior
+from phaselab.model.problem import Problem, as_readings
 from phaselab.settings import Settings
-from phaselab.solvers.base import Estimate, MethodOptions, Status, Step
-from phaselab.solvers.lifted.subproblem.base import is_definite
+from phaselab.solvers import requirements
+from phaselab.solvers.base import Estimate, MethodOptions, Status, Step, stopped
+from phaselab.solvers.custom import Custom
 from phaselab.solvers.methods import Method, find
-from phaselab.solvers.parts.least_squares import refined
+from phaselab.solvers.parts import calibration
+from phaselab.solvers.parts.least_squares import Fit, fit
+from phaselab.solvers.result import Result
+
+DETECTOR = ("valid", "noise", "background", "saturation", "gains")
+PRIOR = ("support", "sparsity", "x0")
 
 
-@dataclass(frozen=True)
-class Result:
-    """The outcome of `solve`."""
-
-    x: Array = field(repr=False)
-    """The signal, with its largest entry real and positive."""
-    X: Array | None = field(repr=False)
-    """The lifted matrix, for phaseliftoff, logdet and phaselift."""
-    status: Status
-    residual: float
-    """The relative misfit || |A x|^2 - b || / ||b||."""
-    method: str
-    """The method that found x: for auto, the winner."""
-    lam: float | None
-    """The lambda of a lifted method. If chosen from the data, it is for the balanced rows."""
-    history: tuple[Step, ...] = field(repr=False)
-    """The objective and iterations of each DCA step, or each stage of another method."""
-
-    @property
-    def converged(self) -> bool:
-        """Whether the method met its stopping rule. The residual says whether x fits."""
-        return self.status is Status.CONVERGED
-
-    @property
-    def iterations(self) -> int:
-        return sum(step.iterations for step in self.history)
-
-
-class Call(Settings):
-    """The arguments of `solve` that belong to no method."""
+class Arguments(Settings):
+    """The plain arguments of `solve` that belong to no method."""
 
     method: str
     signal: Signal
     seed: int = Field(ge=0)
+
+
+class Call(NamedTuple):
+    """A method, ready to run."""
+
+    name: str
+    method: Method
+    options: MethodOptions
+    seed: int
 
 
 def solve(
@@ -59,97 +51,123 @@ def solve(
 ) -> Result:
     """Recover x, up to its global phase, from b = |A @ x|**2.
 
-    A is an m x n matrix or a CodedDiffraction. `signal` is "complex", "real" or "nonnegative".
-    `seed` fixes any random starts. `phaselab methods` lists each method's options.
+    A is an m x n matrix, dense or sparse, a SciPy LinearOperator, or one of phaselab's instruments.
+    `signal` is "complex", "real" or "nonnegative", and `seed` fixes any random starts.
+
+    Of the detector:
+        valid       true where b was measured; NaN and masked values are not
+        noise       "auto", "gaussian" or "poisson"
+        background  a number, a dark frame, or "fit"
+        saturation  values at or above this are lower bounds
+        gains       a number for each frame, or "fit"
+    Of the signal:
+        support     true where x may be nonzero, or "auto" for shrinkwrap
+        sparsity    at most this many entries are nonzero
+        x0          a first guess
+
+    The default method finds outliers, and any of background, saturation and gains that are left
+    out and that the data shows. Other keywords are the method's; `phaselab methods` lists them.
 
     >>> import phaselab
     >>> rng = np.random.default_rng(0)
-    >>> A = rng.normal(size=(40, 8)) + 1j * rng.normal(size=(40, 8))
+    >>> A = rng.normal(size=(60, 8)) + 1j * rng.normal(size=(60, 8))
     >>> x = rng.normal(size=8) + 1j * rng.normal(size=8)
-    >>> result = phaselab.solve(A, abs(A @ x) ** 2, method="phaseliftoff", lam=1e-4)
-    >>> result.converged, phaselab.relative_mse(result.x, x) < 1e-12
-    (True, True)
+    >>> b = abs(A @ x) ** 2
+    >>> b[3], b[7] = np.nan, 65535
+    >>> result = phaselab.solve(A, b)
+    >>> phaselab.relative_mse(result.x, x) < 1e-12, result.missing, result.outliers
+    (True, array([3]), array([7]))
     """
-    call = Call.parse({"method": method, "signal": signal, "seed": seed})
-    name, chosen = find(call.method)
-    settings = chosen.configure(options, call.signal)
-    return run(Problem.checked(A, b, call.signal), name, chosen, settings, call.seed)
+    operator = as_operator(A)
+    call, prior, detector = configure(operator, method, signal, seed, options)
+    return run(posed(operator, as_readings(operator, b), prior, detector), call)
 
 
-def run(problem: Problem, name: str, method: Method, options: MethodOptions, seed: int) -> Result:
+def configure(
+    A: Operator, method: str, signal: str, seed: int, keywords: dict[str, Any]
+) -> tuple[Call, Prior, Detector]:
+    """Check the arguments of `solve`. A keyword that a user's own function takes is left to it."""
+    plain = Arguments.parse({"method": method, "signal": signal, "seed": seed})
+    name, chosen = find(plain.method)
+    options, ours = dict(keywords), dict[str, Any]()
+    for key in (*DETECTOR, *PRIOR):
+        theirs = isinstance(chosen.solve, Custom) and chosen.solve.takes(key)
+        ours[key] = None if theirs else options.pop(key, None)
+    call = Call(name, chosen, chosen.configure(options, plain.signal), plain.seed)
+    return call, *knowledge(A, plain.signal, ours)
+
+
+def knowledge(A: Operator, signal: Signal, keywords: dict[str, Any]) -> tuple[Prior, Detector]:
+    return (
+        Prior.checked(A.signal_shape, signal, *map(keywords.get, PRIOR)),
+        Detector.checked(A.data_shape, A.frames, *map(keywords.get, DETECTOR)),
+    )
+
+
+def posed(A: Operator, readings: Array, prior: Prior, detector: Detector) -> Problem:
+    return Problem(A, readings, prior, detector.seeing(readings))
+
+
+def run(given: Problem, call: Call) -> Result:
     """`solve`, for arguments that are already checked one by one."""
-    A = problem.A
-    require_memory(problem, name, options)
-    _require_safe_units(problem)
-    # Threads only slow small products down. Overflow is caught below, as a breakdown.
-    threads = 1 if A.cost < 1e6 or not isinstance(A, Matrix) else None
-    with machine.blas().limit(limits=threads), np.errstate(all="ignore"):
-        _require_full_rank(problem)
-        estimate = _attempt(problem, method, options, np.random.default_rng(seed))
-        x = problem.admissible(estimate.x)
-        return Result(
-            x=x.reshape(A.signal_shape),
-            X=estimate.X,
-            status=estimate.status,
-            residual=problem.residual(x),
-            method=estimate.winner or name,
-            lam=estimate.lam,
-            history=estimate.history,
-        )
+    with threads_for(given.A), np.errstate(all="ignore"):  # Overflow is caught, as a breakdown.
+        requirements.check_readings(given)
+        problem = calibration.prepared(given.determined())
+        notes = requirements.check(given, problem, call.name, call.method, call.options)
+        estimate = attempt(problem, call)
+        return Result.of(given, problem, estimate, (call.name, call.seed), notes)
 
 
-def require_memory(problem: Problem, name: str, options: MethodOptions) -> float:
-    """The bytes that a solve needs, or an InputError if the machine lacks them."""
-    n, m = problem.A.n, problem.A.m
-    needed = options.memory(n, m, problem.signal)
-    needed += matrix_memory(n, m) * isinstance(problem.A, Matrix)
-    fix = "use a smaller problem, or a method that does not lift (auto, vamp)"
-    machine.require_memory(needed, f"{name} at n = {n}, m = {m}", fix)
-    return needed
+@contextmanager
+def threads_for(A: Operator) -> Iterator[None]:
+    """Give the cores to BLAS for a large matrix, and to FFTs for a large image. Threads only slow
+    small products down.
+    """
+    dense, cores = isinstance(A, Matrix), machine.own_cores()
+    blas = None if dense and A.cost >= 1e6 and cores > 1 else 1
+    with machine.blas().limit(limits=blas), fft.set_workers(1 if dense or A.m < 2**17 else cores):
+        yield
 
 
-def matrix_memory(n: int, m: int) -> float:
-    """Bytes for a dense A with its balanced copy and their factors."""
-    return 16 * 12 * m * n
-
-
-def _attempt(
-    problem: Problem, method: Method, options: MethodOptions, rng: np.random.Generator
-) -> Estimate:
-    zero = np.zeros(problem.A.n)
-    if problem.balanced.b.max() <= 0:  # No method can do better than x = 0.
+def attempt(problem: Problem, call: Call) -> Estimate:
+    """Run the method on a problem that has passed the checks."""
+    zero, method, options = np.zeros(problem.A.n), call.method, call.options
+    if problem.even.b.max() <= 0:  # No method can do better than x = 0.
         return Estimate(zero, Status.STALLED_AT_ZERO if problem.b.any() else Status.CONVERGED, ())
+    uses, rng = options.uses(method.uses), np.random.default_rng(call.seed)
+    seen = problem if problem.bounded is None or "bounds" in uses else problem.without_bounds()
+    if problem.signal == "nonnegative" and "nonnegative" not in uses:
+        seen = replace(seen, prior=replace(seen.prior, signal="real"))
     try:
-        estimate = method.solve(problem, options, rng)
-        if options.refine:
-            estimate = refined(problem, estimate)
+        estimate = method.solve(seen, options, rng)
+        if estimate.detector is None:
+            estimate = _finished(problem, estimate, options.refine)
     except np.linalg.LinAlgError:
-        if options.model_extra is not None:  # A user's own function: its errors are reported.
+        if isinstance(method.solve, Custom):  # A user's own function: its errors are reported.
             raise
         return Estimate(zero, Status.BREAKDOWN, ())
-    finite = np.isfinite(problem.residual(estimate.x))
+    finite = np.isfinite(np.vdot(estimate.x, estimate.x))
     return estimate if finite else Estimate(zero, Status.BREAKDOWN, estimate.history)
 
 
-def _require_safe_units(problem: Problem) -> None:
-    """The lifted methods form eighth powers of the data, which must not overflow."""
-    with np.errstate(over="ignore"):
-        sizes = {"A": problem.A.row_norms().max(), "sqrt(b)": np.sqrt(np.abs(problem.b).max())}
-    for name, size in sizes.items():
-        if size and not 1e-30 < size < 1e30:
-            raise InputError(f"{name} is of size {size:.0e}; use units that keep it in 1e-30..1e30")
-
-
-def _require_full_rank(problem: Problem) -> None:
-    A = problem.balanced.A
-    if isinstance(A, Matrix):  # A well-conditioned A* A settles it at a tenth of an SVD's cost.
-        gram = A.adjoint(A.matrix().T)
-        if is_definite(gram - 1e-10 * gram.trace() * np.eye(A.n)):
-            return
-    s, n = problem.balanced.svd.s, A.n
-    rank = int(np.sum(s > 1e-12 * s.max()))
-    if rank < n:
-        raise RankError(
-            f"A is rank-deficient (rank {rank}, with {n} unknowns), so part of x leaves no trace "
-            "in b; drop the dependent columns or add measurements"
-        )
+def _finished(problem: Problem, estimate: Estimate, refine: bool) -> Estimate:
+    """`estimate` carried on to the least-squares fit, if the user asked for that, or for something
+    that only it can do. Unless the noise was named, the values keep the weights that they have.
+    """
+    detector, named = problem.detector, problem.detector.kind != "auto"
+    stuck = estimate.status in (Status.STALLED_AT_ZERO, Status.BREAKDOWN)
+    if stuck or not (refine or detector.free or named):
+        return estimate
+    if estimate.X is not None:  # Its prior has done its work.
+        problem = replace(problem, prior=problem.prior.linear)
+    final = fit(Fit(problem, problem.prior.oriented(estimate.x)))
+    for _ in range(2 * named):
+        final = calibration.weighted(final, tol=1e-7)
+    r = problem.excess(final.intensities, final.problem.b)
+    return replace(
+        estimate,
+        x=final.x,
+        status=stopped(final.converged),
+        history=(*estimate.history, Step(float(r @ r / 2), final.work)),
+        detector=final.problem.detector,
+    )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pydantic import Field
 
 from phaselab.model.arrays import Array, Signal
+from phaselab.model.detector import Detector
 from phaselab.settings import Settings
 
 
@@ -17,6 +18,7 @@ class Status(StrEnum):
     ITERATION_CAP = "iteration_cap"
     STALLED_AT_ZERO = "stalled_at_zero"
     BREAKDOWN = "breakdown"
+    ERROR = "error"  # One of many signals could not be solved.
 
 
 class Step(NamedTuple):
@@ -36,6 +38,8 @@ class Estimate:
     X: Array | None = None
     lam: float | None = None
     winner: str | None = None
+    detector: Detector | None = None  # If the method fitted it.
+    agreement: float | None = None  # The overlap of x with what another start found.
 
     @property
     def iterations(self) -> int:
@@ -50,6 +54,10 @@ class MethodOptions(Settings):
     def memory(self, n: int, m: int, signal: Signal) -> float:
         """Bytes needed beside A and its factors."""
         return 16 * 24 * m
+
+    def uses(self, usual: frozenset[str]) -> frozenset[str]:
+        """What the method can make use of under these options, given what it usually can."""
+        return usual
 
     def check(self, signal: Signal) -> None:
         """Raise a SettingError if these options cannot serve this kind of signal."""

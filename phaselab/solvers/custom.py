@@ -1,10 +1,10 @@
 """A user's own function as a method: `function(A, b, **options)` returns x."""
 
-import hashlib
 import importlib
 import inspect
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,10 @@ from pydantic import ConfigDict
 
 from phaselab.errors import InputError, SettingError, suggest
 from phaselab.model.arrays import as_numbers
-from phaselab.model.operators import CodedDiffraction
+from phaselab.model.operators.matrix import Matrix
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate, MethodOptions, Status
+from phaselab.solvers.user_code import UserCode
 
 
 class Options(MethodOptions):
@@ -25,30 +26,37 @@ class Options(MethodOptions):
 class Custom:
     """The function that "module:function" names."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, code: UserCode | None = None) -> None:
         module_name, _, function_name = name.partition(":")
+        self._scope = code.active if code else nullcontext
+        # The hash in rows of revision 1 is of one file, and says nothing of any others.
+        self.revision = 1 + bool(code and len(code.sources) > 1)
         try:
-            self.module = importlib.import_module(module_name)
+            with self._scope():
+                module = importlib.import_module(module_name)
         except (Exception, SystemExit) as error:
             raise SettingError(
                 "method",
                 f"cannot import {module_name!r} ({type(error).__name__}: {error}); "
                 "it must import cleanly, from beside the config or from the current folder",
             ) from None
-        functions = dict(inspect.getmembers(self.module, callable))
+        functions = dict(inspect.getmembers(module, callable))
         if function_name not in functions:
             hint = suggest(function_name, functions)
             raise SettingError("method", f"{module_name} has no function {function_name!r}; {hint}")
         self.function: Callable[..., Any] = functions[function_name]
         try:
             self.signature = inspect.signature(self.function)
-            self.file = Path(inspect.getfile(self.module))
+            inspect.getfile(module)
         except (TypeError, ValueError):
             raise SettingError("method", f"{name} is in no Python file; wrap it in one") from None
+        named = self.signature.parameters
+        self.uses = frozenset({"nonnegative"} | named.keys() & {"x0", "sparsity"})
+        self.uses |= {"bounds"} if "valid" in named else set()
 
-    def fingerprint(self) -> str:
-        """A hash of the module's file, so that rows from edited code are told apart."""
-        return hashlib.sha256(self.file.read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:12]
+    def takes(self, keyword: str) -> bool:
+        parameters = self.signature.parameters
+        return keyword in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
 
     def check(self, options: Options) -> None:
         """Raise a SettingError unless the function can be called with these options."""
@@ -61,16 +69,20 @@ class Custom:
             raise SettingError(key, reason) from None
 
     def __call__(self, problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
-        A: Any = problem.A
-        if isinstance(A, CodedDiffraction):
-            A, b = CodedDiffraction(A.masks.copy()), problem.b.reshape(A.masks.shape).copy()
-        else:
-            A, b = A.matrix().copy(), problem.b.copy()
-        answer = self.function(A, b, **self._keywords(options, signal=problem.signal, rng=rng))
+        # An instrument is passed whole, with its unlit pixels; a matrix, as far as it is in use.
+        operator = problem.A if isinstance(problem.A, Matrix) else problem.instrument
+        prior, shape = problem.prior, operator.data_shape
+        known = {"sparsity": prior.sparsity, "x0": prior.x0}
+        if problem.bounded is not None:
+            known["valid"] = problem.used.reshape(shape)
+        offered = {key: value for key, value in known.items() if value is not None}
+        keywords = self._keywords(options, signal=problem.signal, rng=rng, **offered)
+        with self._scope():
+            answer = self.function(operator.as_given(), problem.b.reshape(shape).copy(), **keywords)
         x = as_numbers(answer, "the function's result").ravel()
-        if x.size != problem.A.n:
-            raise InputError(f"the function returned {x.size} values; x needs {problem.A.n}")
-        return Estimate(x, Status.CONVERGED, ())
+        if x.size != operator.n:
+            raise InputError(f"the function returned {x.size} values; x needs {operator.n}")
+        return Estimate(x if operator is problem.A else problem.contract(x), Status.CONVERGED, ())
 
     def _keywords(self, options: Options, **offered: Any) -> dict[str, Any]:
         wanted = {key: value for key, value in offered.items() if key in self.signature.parameters}

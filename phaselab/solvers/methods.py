@@ -15,6 +15,9 @@ from phaselab.solvers.iterative import (
     amplitude_flow,
     fienup,
     gerchberg_saxton,
+    kaczmarz,
+    phasemax,
+    raar,
     rrr,
     vamp,
     wirtinger_flow,
@@ -28,13 +31,22 @@ from phaselab.solvers.lifted import (
     phaseliftoff,
 )
 from phaselab.solvers.lifted.subproblem.base import SolverOptions
-from phaselab.solvers.parts import descent
+from phaselab.solvers.parts import alternation, descent
+from phaselab.solvers.user_code import UserCode
+
+# What a method can use in its search, beyond a given support and a real signal, which all can.
+# "bounds" are missing and saturated values; a method without them is given the other rows alone.
+EVERYTHING = frozenset({"bounds", "x0", "nonnegative", "sparsity", "shrinkwrap"})
+DESCENT = frozenset({"bounds", "x0"})
+LIFTED = frozenset({"nonnegative"})
 
 
 class Method(NamedTuple):
     title: str
     solve: Callable[[Problem, Any, np.random.Generator], Estimate]
     options: type[MethodOptions]
+    uses: frozenset[str] = frozenset()
+    revision: int = 1  # Raise it when the method's results change.
 
     def configure(self, values: Mapping[str, Any], signal: Signal) -> MethodOptions:
         """Checked options, with the defaults filled in."""
@@ -46,29 +58,40 @@ class Method(NamedTuple):
 
 
 METHODS = {  # Tables and legends keep this order.
-    "auto": Method("auto", auto.solve, auto.Options),
-    "rrr": Method("RRR", rrr.solve, rrr.Options),
-    "vamp": Method("VAMP", vamp.solve, vamp.Options),
-    "fienup": Method("Fienup", fienup.solve, fienup.Options),
-    "phaseliftoff": Method("PhaseLiftOff", phaseliftoff.solve, phaseliftoff.Options),
-    "logdet": Method("log-det", logdet.solve, logdet.Options),
-    "phaselift": Method("PhaseLift", phaselift.solve, dca.LossOptions),
+    "auto": Method("auto", auto.solve, auto.Options, EVERYTHING, 2),
+    "rrr": Method("RRR", rrr.solve, rrr.Options, EVERYTHING, 2),
+    "vamp": Method("VAMP", vamp.solve, vamp.Options, DESCENT, 2),
+    "fienup": Method("Fienup", fienup.solve, fienup.Options, EVERYTHING, 2),
+    "raar": Method("RAAR", raar.solve, raar.Options, EVERYTHING),
+    "phaseliftoff": Method("PhaseLiftOff", phaseliftoff.solve, phaseliftoff.Options, LIFTED),
+    "logdet": Method("log-det", logdet.solve, logdet.Options, LIFTED),
+    "phaselift": Method("PhaseLift", phaselift.solve, dca.LossOptions, LIFTED),
     "phaselift_feasibility": Method(
-        "PhaseLift feasibility", phaselift_feasibility.solve, SolverOptions
+        "PhaseLift feasibility", phaselift_feasibility.solve, SolverOptions, LIFTED
     ),
     "phasecut": Method("PhaseCut", phasecut.solve, phasecut.Options),
-    "wirtinger_flow": Method("Wirtinger flow", wirtinger_flow.solve, descent.Options),
-    "amplitude_flow": Method("amplitude flow", amplitude_flow.solve, amplitude_flow.Options),
-    "gerchberg_saxton": Method(
-        "Gerchberg-Saxton", gerchberg_saxton.solve, gerchberg_saxton.Options
+    "phasemax": Method("PhaseMax", phasemax.solve, descent.Options, DESCENT),
+    "wirtinger_flow": Method(
+        "Wirtinger flow", wirtinger_flow.solve, wirtinger_flow.Options, DESCENT, 2
     ),
+    "amplitude_flow": Method(
+        "amplitude flow", amplitude_flow.solve, amplitude_flow.Options, DESCENT, 2
+    ),
+    "gerchberg_saxton": Method(
+        "Gerchberg-Saxton", gerchberg_saxton.solve, alternation.Options, EVERYTHING, 2
+    ),
+    "kaczmarz": Method("Kaczmarz", kaczmarz.solve, kaczmarz.Options, frozenset({"x0"})),
 }
 
 
-def find(word: str) -> tuple[str, Method]:
-    """The proper name of the method that `word` spells, or of "module:function", and the method."""
+def find(word: str, code: UserCode | None = None) -> tuple[str, Method]:
+    """The proper name of the method that `word` spells, or of "module:function", and the method.
+
+    A function comes from `code` if that is given, and is otherwise imported as usual.
+    """
     if ":" in word:
-        return word, Method(word, custom.Custom(word), custom.Options)
+        function = custom.Custom(word, code)
+        return word, Method(word, function, custom.Options, function.uses, function.revision)
     name = respell(word, METHODS)
     if name not in METHODS:
         raise SettingError("method", f"unknown method {word!r}; {suggest(word, METHODS)}")

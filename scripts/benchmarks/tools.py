@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import phaselab
-from phaselab.experiments.config.cases import Setup
+from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.run.instances import Instance, draw
 from phaselab.model.metrics import SUCCESS
 

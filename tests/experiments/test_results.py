@@ -101,7 +101,8 @@ def test_labels_stay_text(run, cli):
     ("old", "new", "message"),
     [
         (",success,", ",hit,", r"trials.csv:1: columns are missing or repeated: success"),
-        (",1\n", ",2\n", r"trials.csv:2: this row has format 2, not 1; update phaselab"),
+        (",1\n", ",3\n", r"trials.csv:2: this row has format 3, not 1 to 2; update phaselab"),
+        (",1\n", ",2\n", r"trials.csv:2: columns are missing: revision"),
         (",1\n", "\n", r"trials.csv:2: this row is cut short"),
         (",4,8,", ",4,08. Jan,", r"trials.csv:2: `m` is '08. Jan'"),
     ],

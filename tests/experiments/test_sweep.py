@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from helpers import instrument, read_csv, untimed, write_steered
 
-from phaselab.experiments.config.cases import Setup
+from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.run.instances import draw
 from phaselab.solvers.methods import METHODS
 
@@ -36,7 +36,7 @@ def test_one_and_two_workers_give_the_same_rows(sweep):
     assert result.stderr.splitlines()[0] == "run: 0 of 18 done"
     assert "\r" not in result.stderr
     record = json.loads(Path("results/run/run.json").read_text())
-    assert (record["format"], record["config"]["problem"]["m"]) == (1, [8, 16])
+    assert (record["format"], record["config"]["problem"]["m"]) == (2, [8, 16])
     assert record["environments"][0]["blas"]
     rows, summary = read_csv(TRIALS), read_csv("results/run/summary.csv")
     assert sum(int(r["success"]) for r in rows) == sum(int(s["successes"]) for s in summary) > 0

@@ -11,13 +11,14 @@ from scipy.io import savemat
 from phaselab import InputError
 from phaselab.files.arrays import Source, read_array, write_array
 from phaselab.files.atomic import replacing
+from phaselab.files.table import Reading
 
 pytestmark = pytest.mark.usefixtures("here")
 A = normal(np.random.default_rng(0), 5, 3)
 
 
-def read(text, role="A", decimal=None):
-    return read_array(Source.parse(text), role, decimal).values
+def read(text, role="A", decimal=None, **reading):
+    return read_array(Source.parse(text), role, Reading(decimal, **reading)).values
 
 
 @pytest.mark.parametrize(

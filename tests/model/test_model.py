@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from helpers import instance, normal
@@ -9,7 +11,7 @@ from scipy.special import ive
 import phaselab
 from phaselab.model import bounds, sampling
 from phaselab.model.lifted import Lifted
-from phaselab.model.operators import Matrix
+from phaselab.model.operators.matrix import Matrix
 from phaselab.model.problem import Problem
 from phaselab.solvers.iterative import amplitude_flow, wirtinger_flow
 from phaselab.solvers.iterative.vamp import bessel_ratio
@@ -92,13 +94,16 @@ def test_cramer_rao_against_finite_differences(signal):
     assert bounds.cramer_rao(A, x, 0.3, signal == "real") == pytest.approx(bound)
 
 
-@pytest.mark.parametrize("loss", [wirtinger_flow.loss, lambda p, z: amplitude_flow.loss(p, z, 0.7)])
+@pytest.mark.parametrize(
+    "loss",
+    [wirtinger_flow.loss, wirtinger_flow.poisson_loss, partial(amplitude_flow.loss, smoothing=0.7)],
+)
 def test_gradients_against_finite_differences(loss):
     A, _, b = instance(3, 9)
-    problem = Problem.checked(A, b, "complex")
+    problem = Problem(Matrix(A), b)
     z, h = normal(np.random.default_rng(1), 2, 9)
-    slope = (loss(problem, z + 1e-6 * h)[0] - loss(problem, z - 1e-6 * h)[0]) / 2e-6
-    assert np.vdot(loss(problem, z)[1], h).real == pytest.approx(slope, rel=1e-6)
+    slope = np.sum(loss(z + 1e-6 * h, problem)[0] - loss(z - 1e-6 * h, problem)[0]) / 2e-6
+    assert np.vdot(loss(z, problem)[1], h).real == pytest.approx(slope, rel=1e-6)
 
 
 def test_bessel_ratio_against_scipy():

@@ -21,7 +21,9 @@ NOT_LIFTED = [
 
 
 def test_public_names():
-    assert phaselab.__all__ == ["CodedDiffraction", "InputError", "Result", "relative_mse", "solve"]
+    released = {"CodedDiffraction", "InputError", "Result", "relative_mse", "solve"}
+    released |= {"Defocus", "Fourier", "Propagation", "Ptychography"}
+    assert set(phaselab.__all__) == released | {"Finding", "assess", "solve_many"}
     assert all(getattr(phaselab, name).__name__ == name for name in phaselab.__all__)
 
 
@@ -35,7 +37,9 @@ def test_every_method_recovers_every_kind_of_signal(method, signal, real_A):
     assert result.converged
     assert phaselab.relative_mse(result.x, x) < 1e-6
     assert np.iscomplexobj(result.x) == (signal == "complex")
-    assert (result.X is not None) == (method in ("phaseliftoff", "logdet", "phaselift"))
+    assert (result.X is not None) == (
+        method in ("phaseliftoff", "logdet", "phaselift", "phaselift_feasibility")
+    )
     assert result.x[abs(result.x).argmax()] == abs(result.x).max()
     misfit = np.linalg.norm(abs(A @ result.x) ** 2 - b) / np.linalg.norm(b)
     assert result.residual == pytest.approx(misfit, abs=1e-14)

@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from phaselab.experiments.analysis.statistics import Interval, half_point, mean_and_error
-from phaselab.experiments.config.cases import M_KEYS, Case, describe, varying
+from phaselab.experiments.config.cases import Case, describe, varying
+from phaselab.experiments.config.setup import M_KEYS
 from phaselab.experiments.run.trials import Outcome
 
 
@@ -36,7 +37,8 @@ class Point:
     @cached_property
     def settings(self) -> dict[str, Any]:
         """Its problem's settings and its method's. A clash of names goes to the problem."""
-        return self.case.variant.settings | self.problem
+        own = self.case.variant.settings
+        return own | {k: v for k, v in self.problem.items() if v is not None or k not in own}
 
     def mean(self, column: str) -> tuple[float | None, float | None]:
         """The mean of a column of trials.csv, and its standard error."""
@@ -98,7 +100,26 @@ def swept(points: Sequence[Point]) -> dict[str, list[Any]]:
 def default_axis(points: Sequence[Point]) -> str:
     """The setting that varies most or, if none does, the one that gives m."""
     ranked = [key for key, values in swept(points).items() if len(values) > 1]
-    return next(iter(ranked or [k for k in M_KEYS if points[0].problem[k]]))
+    given = [
+        key for key in (*M_KEYS, "overlap", "measurement") if points[0].problem[key] is not None
+    ]
+    return next(iter(ranked or given))
+
+
+def natural_curves(points: Sequence[Point]) -> list[Curve]:
+    """The curves along the default axis; each instrument's own, if some lack that setting."""
+    x = default_axis(points)
+    groups: dict[str, list[Point]] = {}
+    for point in points:
+        groups.setdefault(point.case.setup.measurement, []).append(point)
+    having = {any(p.settings.get(x) is not None for p in group) for group in groups.values()}
+    if len(having) == 1 and x != "measurement":
+        return curves(points, x)
+    return [
+        curve._replace(context=", ".join(filter(None, (name.replace("_", " "), curve.context))))
+        for name, group in groups.items()
+        for curve in curves(group, default_axis(group))
+    ]
 
 
 def curves(points: Sequence[Point], x: str, apart_from: str | None = None) -> list[Curve]:
@@ -109,15 +130,16 @@ def curves(points: Sequence[Point], x: str, apart_from: str | None = None) -> li
     context = [key for key in varying(point.problem for point in points) if key not in free]
     variants = {point.case.variant: point.case.variant.settings for point in points}
     groups: dict[tuple[str, str, str], list[Point]] = {}
-    labels = {}
+    labels, in_problem = {}, {k for p in points for k, v in p.problem.items() if v is not None}
     for variant, settings in variants.items():
         labels[variant] = variant.label
-        if any(key in settings and key not in points[0].problem for key in free):
+        if any(key in settings and key not in in_problem for key in free):
             relatives = (s for v, s in variants.items() if v.family == variant.family)
             keys = [key for key in varying(relatives) if key not in free]
             labels[variant] = describe(variant.family, settings, keys)
     for point in points:
-        identity = repr([item for item in point.settings.items() if item[0] not in free])
+        both = (*point.problem.items(), *variants[point.case.variant].items())
+        identity = repr([point.case.variant.revision, *(i for i in both if i[0] not in free)])
         key = labels[point.case.variant], describe("", point.problem, context), identity
         groups.setdefault(key, []).append(point)
     return [

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from phaselab.experiments.analysis.points import Curve, Point, curves, default_axis, order
+from phaselab.experiments.analysis.points import Curve, Point, natural_curves, order
 from phaselab.experiments.analysis.statistics import wilson
 from phaselab.experiments.config.cases import OPERATOR_NORM
 from phaselab.experiments.run.rows import CASE_COLUMNS, Table, amid, case_cells, read_rows
@@ -46,13 +46,15 @@ class Summary:
 
     def curves(self, kind: str) -> list[Curve]:
         points = self.select(kind)
-        return curves(points, default_axis(points)) if points else []
+        return natural_curves(points) if points else []
 
 
 def summarise(folder: Path, table: Table, planned: int | None) -> Summary:
     """Without `planned`, a finished sweep is taken to be a full grid with equal trials."""
     points, errors = [], Counter[str]()
+    latest = dict(sorted((case.variant.method, case.variant.revision) for case in table))
     for case, outcomes in table.items():
+        case = case._replace(variant=case.variant.beside(latest))
         errors.update(o.message or "" for o in outcomes.values() if o.status == ERROR)
         if results := [outcomes[k] for k in sorted(outcomes) if outcomes[k].status != ERROR]:
             points.append(Point(case, results))
@@ -107,13 +109,16 @@ def as_text(summary: Summary) -> str:
         ends = dict.fromkeys(f"{curve.points[k].mean('recovery_snr_db')[0]:.1f}" for k in (0, -1))
         return " to ".join(ends)
 
+    def axes(found: list[Curve]) -> str:
+        return " or ".join(dict.fromkeys(curve.x for curve in found))
+
     tables, common = [], ["method", "trials", "s/trial"]
     if found := summary.curves("noiseless"):
         body = [[*counts(c), f"{c.mean('success') or 0:.0%}", str(c.half_point)] for c in found]
-        tables.append([[*common, "recovered", f"50 % at {found[0].x} [95 % interval]"], *body])
+        tables.append([[*common, "recovered", f"50 % at {axes(found)} [95 % interval]"], *body])
     if found := summary.curves("noisy"):
         body = [[*counts(curve), span(curve)] for curve in found]
-        tables.append([[*common, f"recovery SNR in dB, over {found[0].x}"], *body])
+        tables.append([[*common, f"recovery SNR in dB, over {axes(found)}"], *body])
     if points := summary.select(OPERATOR_NORM):
         body = [
             [

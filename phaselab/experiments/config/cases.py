@@ -1,81 +1,14 @@
 """What defines a trial: a problem's settings, a method's settings, a seed and an index."""
 
 import json
-import math
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple
 
-from pydantic import Field, model_validator
-
-from phaselab.errors import SettingError
-from phaselab.model.arrays import Signal
-from phaselab.settings import Settings
+from phaselab.experiments.config.setup import Setup
 
 OPERATOR_NORM = "operator_norm"  # The kind of sweep, and the "method", that solves nothing.
-SOURCE = "_source"  # The option that records a hash of a user's module.
-M_KEYS = ("m", "oversampling", "masks")  # The settings that can give m.
-Size = Annotated[int, Field(ge=1, le=10**9)]
-
-
-class Setup(Settings):
-    """One grid point under `problem`."""
-
-    n: Size | None = None
-    m: Size | None = None
-    oversampling: float | None = Field(None, gt=0, le=1e6)
-    snr_db: float | None = Field(None, ge=-300, le=300)
-    signal_power: Literal["unit", "measured"] = "unit"
-    photons: float | None = Field(None, gt=0, le=1e12)
-    signal: Signal = "complex"
-    measurement: Literal["gaussian", "real_gaussian", "coded_diffraction", "measured"] = "gaussian"
-    masks: Size | None = None
-    shape: str | None = None
-    matrix: str | None = None
-
-    @property
-    def signal_shape(self) -> tuple[int, ...]:
-        return tuple(map(int, self.shape.split("x"))) if self.shape else (self.n or 0,)
-
-    @property
-    def unknowns(self) -> int:
-        """n, however it was given."""
-        return math.prod(self.signal_shape)
-
-    @property
-    def measurements(self) -> int:
-        """m, however it was given."""
-        return self.m or math.floor((self.masks or self.oversampling or 0) * self.unknowns + 0.5)
-
-    @property
-    def noisy(self) -> bool:
-        return self.snr_db is not None or self.photons is not None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        coded = self.measurement == "coded_diffraction"
-        sizes = [key for key in M_KEYS if getattr(self, key)]
-        if self.shape and not re.fullmatch(r"[1-9]\d{0,8}(x[1-9]\d{0,8})*", self.shape):
-            raise SettingError("shape", f"must look like 64x64, not {self.shape!r}")
-        if (self.n is None) == (self.shape is None):
-            raise SettingError("n", "give n, or for an image its shape, but not both")
-        if not coded and (self.masks or self.shape):
-            key = "masks" if self.masks else "shape"
-            raise SettingError(key, "needs `measurement: coded_diffraction`")
-        if coded and sizes != ["masks"]:
-            raise SettingError("measurement", "coded diffraction takes `masks` in place of m")
-        if len(sizes) != 1:
-            raise SettingError("m", "give m, or oversampling (m/n), but not both")
-        if (self.measurement == "measured") != (self.matrix is not None):
-            raise SettingError("measurement", "`measured` and `matrix: FILE` go together")
-        if self.snr_db is not None and self.photons is not None:
-            raise SettingError("photons", "choose Gaussian noise (snr_db) or Poisson, not both")
-        split = self.signal != "complex" and self.measurement != "real_gaussian"
-        if self.measurements * (1 + split) < self.unknowns:
-            reason = f"m = {self.measurements} is too few for A to have rank n = {self.unknowns}"
-            raise SettingError(sizes[0], f"{reason}; raise it")
-        return self
+SOURCE = "_source"  # The option that records a hash of a user's code.
 
 
 @dataclass(frozen=True)
@@ -86,10 +19,19 @@ class Variant:
     options: str  # JSON with sorted keys, defaults included.
     family: str = field(compare=False)  # The label of its entry in the config.
     label: str = field(compare=False)  # The same, with the options that vary in the family.
+    revision: int = 1
 
     @classmethod
-    def of(cls, method: str, options: dict[str, Any], family: str) -> "Variant":
-        return cls(method, json.dumps(options, sort_keys=True), family, family)
+    def of(cls, method: str, options: dict[str, Any], family: str, revision: int = 1) -> "Variant":
+        return cls(method, json.dumps(options, sort_keys=True), family, family, revision)
+
+    def beside(self, current: dict[str, int]) -> "Variant":
+        """This variant, named for its revision if that is not the `current` one of its method."""
+        tag = f" (revision {self.revision})"
+        if current.get(self.method, self.revision) == self.revision or self.family.endswith(tag):
+            return self
+        label = self.label.replace(self.family, self.family + tag, 1)
+        return replace(self, family=self.family + tag, label=label if tag in label else label + tag)
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -35,6 +35,10 @@ class Node:
             raise self.error("must be a single value; quote it if it holds brackets or braces")
         return self.value.strip()
 
+    def items(self) -> list["Node"]:
+        """The entries of a list. Anything else is a list of one."""
+        return self.value if isinstance(self.value, list) else [self]
+
     def entries(self, known: Iterable[str], only: bool = True) -> dict[str, "Node"]:
         """This mapping under the `known` spellings of its keys; if `only`, there are no others."""
         if not isinstance(self.value, dict):
@@ -111,10 +115,11 @@ def method_entry(node: Node) -> Node:
 
 
 def _merged(own: dict[str, Node]) -> dict[str, Node]:
-    """A mapping with its `<<: *alias` entries filled in."""
+    """A mapping with its `<<: *alias` entries filled in. Its own keys win, however spelt."""
     if merge := own.pop("<<", None):
-        for base in merge.value if isinstance(merge.value, list) else [merge]:
-            own = base.entries((), only=False) | own
+        for base in merge.items():
+            merged = base.entries((), only=False).items()
+            own = {key: node for key, node in merged if respell(key, own) not in own} | own
     return own
 
 

@@ -52,5 +52,5 @@ def _selected(entries: list[Node], word: str, value: Node) -> list[int]:
         k for k, entry in enumerate(entries) if respell(word, names(k, entry)) in names(k, entry)
     ]
     if not chosen:
-        raise value.error(f"no method is {word!r}; use its name, its label or its position from 0")
+        raise value.error(f"no entry is {word!r}; use its name, its label or its position from 0")
     return chosen

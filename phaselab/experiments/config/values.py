@@ -42,9 +42,14 @@ def several(node: Node) -> list[Any]:
             raise node.error("is an empty list; give at least one value")
         return values
     if isinstance(node.value, dict):
-        parts = {key: item.text() for key, item in node.entries(("start", "stop", "step")).items()}
+        keys = ("start", "stop", "step", "num", "scale")
+        parts = {key: item.text() for key, item in node.entries(keys).items()}
         if not {"start", "stop"} <= parts.keys():
             raise node.error("a range needs both ends, as in {start: 60, stop: 150, step: 3}")
+        if parts.keys() & {"num", "scale"} and parts.keys() != {"start", "stop", "step", "scale"}:
+            return _counted(node, parts)
+        if parts.get("scale", "linear").lower() != "linear":
+            raise node.error("a range with a step is linear; give `num` in place of `step`")
         return _range(node, parts["start"], parts.get("step", "1"), parts["stop"])
     words = [word.strip() for word in node.text().split(":")]
     if len(words) in (2, 3) and all(map(_NUMBER.fullmatch, words)):
@@ -54,10 +59,7 @@ def several(node: Node) -> list[Any]:
 
 def _range(node: Node, *words: str) -> list[Any]:
     """start, start + step, ..., stop, in decimal arithmetic so that 0.1 steps land exactly."""
-    for word in words:
-        if not _NUMBER.fullmatch(word):
-            raise node.error(f"a range is made of numbers, and {word!r} is not one")
-    start, step, stop = map(Decimal, words)
+    start, step, stop = _decimals(node, *words)
     if not step or (stop - start) / step < 0 or 0 < abs(stop - start) < abs(step):
         raise node.error(
             f"steps of {step} do not lead from {start} to {stop}; "
@@ -67,6 +69,33 @@ def _range(node: Node, *words: str) -> list[Any]:
     _limit(node, size)
     whole = start == int(start) and step == int(step)
     return [(int if whole else float)(start + k * step) for k in range(size)]
+
+
+def _counted(node: Node, parts: dict[str, str]) -> list[Any]:
+    """`num` values from start to stop, evenly spaced on a linear or a logarithmic scale."""
+    scale = parts.get("scale", "linear").lower()
+    if "step" in parts or "num" not in parts or scale not in ("linear", "log"):
+        raise node.error("a range by count looks like {start: 1e-4, stop: 1, num: 5, scale: log}")
+    start, stop, num = _decimals(node, parts["start"], parts["stop"], parts["num"])
+    if num != int(num) or num < 1 + (start != stop):
+        raise node.error(f"`num` must be a whole number of at least 2, not {num}")
+    if scale == "log" and start * stop <= 0:
+        raise node.error("a logarithmic range cannot reach 0; give two ends of the same sign")
+    _limit(node, int(num))
+    shares = (Decimal(k) / max(int(num) - 1, 1) for k in range(int(num)))
+    exact = (
+        start * (stop / start) ** t if scale == "log" else start + (stop - start) * t
+        for t in shares
+    )
+    values = [float(f"{value:.12g}") for value in exact]  # So that 0.01 is the 0.01 of a list.
+    return [int(value) if value.is_integer() else value for value in values]
+
+
+def _decimals(node: Node, *words: str) -> list[Decimal]:
+    for word in words:
+        if not _NUMBER.fullmatch(word):
+            raise node.error(f"a range is made of numbers, and {word!r} is not one")
+    return list(map(Decimal, words))
 
 
 def _limit(node: Node, size: int) -> None:

@@ -16,8 +16,9 @@ def reconcile(stored: Table, config: Config) -> Table:
     A grid may grow or shrink, and rows that it no longer covers are kept. But a setting that had
     one value and now lacks it makes a different experiment, which is refused.
     """
-    cases = config.cases
+    cases, current = config.cases, _revisions(config)
     planned = set(cases)
+    stored = {c._replace(variant=c.variant.beside(current)): rows for c, rows in stored.items()}
     begun = [case for case in stored if finished(stored[case])]
     others = [case for case in begun if case not in planned]
     if others:
@@ -48,7 +49,23 @@ def missing(table: Table, config: Config) -> Iterator[Trial]:
     for number in range(config.header.trials):
         for case, done in cases:
             if number not in done:
-                yield Trial(case, number, config.matrices.get(case.setup.matrix or ""))
+                matrix = config.matrices.get(case.setup.matrix or "")
+                yield Trial(case, number, matrix, config.code.get(case.variant.method))
+
+
+def revised(table: Table, config: Config) -> Iterator[str]:
+    """What to say of stored rows whose method has changed since."""
+    current = _revisions(config)
+    for old in dict.fromkeys(case.variant for case in table):
+        if (now := current.get(old.method, old.revision)) != old.revision:
+            yield (
+                f"{old.method} has changed from revision {old.revision} to {now}; its old rows "
+                f"are kept as {old.label!r}, and the new ones are computed"
+            )
+
+
+def _revisions(config: Config) -> dict[str, int]:
+    return {variant.method: variant.revision for variant in config.variants}
 
 
 def _require_same_experiment(old: list[Case], new: list[Case]) -> None:
@@ -75,4 +92,4 @@ def _changes(owner: str, old: list[dict[str, Any]], new: list[dict[str, Any]]) -
         if len(was) == 1 and not was & now:
             values = ", ".join(sorted(map(show, now))[:5])
             change = f"{key} was {show(was.pop())}, now {values}"
-            yield owner + ("its module was edited" if key == SOURCE else change)
+            yield owner + ("its module was edited, or one it imports" if key == SOURCE else change)

@@ -12,13 +12,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from phaselab import __version__, machine
-from phaselab.errors import InputError
 from phaselab.experiments.run import rows
 from phaselab.experiments.run.rows import Table
 from phaselab.experiments.run.trials import Outcome, Trial
+from phaselab.files import lock
 from phaselab.files.atomic import csv_line, write_csv, write_text
 
 SECONDS_BETWEEN_SYNCS = 10  # What a power cut can cost. A killed process costs nothing.
@@ -27,28 +25,20 @@ SECONDS_BETWEEN_SYNCS = 10  # What a power cut can cost. A killed process costs 
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.trials, self.record, self._lock = (
-            folder / name for name in ("trials.csv", "run.json", ".lock")
-        )
+        self.trials, self.record = folder / "trials.csv", folder / "run.json"
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Hold the folder for one sweep. The system frees the lock if the process dies."""
+        """Hold the folder for one sweep."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        try:
-            held = FileLock(self._lock).acquire(blocking=False)
-        except Timeout:
-            raise InputError(
-                f"another sweep is writing to {self.folder}; wait for it, or choose another --out"
-            ) from None
-        with held:
+        with lock.held(self.folder):
             for draft in self.folder.glob(".trials.csv.*.tmp"):  # Left by a sweep that was killed.
                 draft.unlink()
             yield
 
     def move_aside(self) -> Path | None:
         """Move what the folder holds to a new one beside it, and say which."""
-        contents = [path for path in self.folder.iterdir() if path != self._lock]
+        contents = [path for path in self.folder.iterdir() if not path.name.startswith(lock.NAME)]
         if not contents:
             return None
         aside = _unused(self.folder, "old")

@@ -1,6 +1,5 @@
 """One trial of one method, as a worker runs it."""
 
-import json
 import time
 from functools import cache
 from typing import NamedTuple
@@ -9,25 +8,28 @@ import numpy as np
 
 from phaselab import __version__, machine
 from phaselab.errors import RankError
-from phaselab.experiments.config.cases import OPERATOR_NORM, SOURCE, Case, Setup, Variant
+from phaselab.experiments.config.cases import OPERATOR_NORM, Case, Variant
+from phaselab.experiments.config.entries import Prepared
+from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.run.instances import Instance, draw
 from phaselab.model import bounds
 from phaselab.model.arrays import Array, Signal
-from phaselab.model.metrics import SUCCESS, decibels, relative_mse
+from phaselab.model.metrics import SUCCESS, decibels
+from phaselab.model.problem import Problem
 from phaselab.solvers import api
 from phaselab.solvers.base import MethodOptions
-from phaselab.solvers.custom import Custom
-from phaselab.solvers.methods import Method, find
+from phaselab.solvers.user_code import UserCode
 
 ERROR = "error"
-WORKER_MEMORY = 120e6  # Python, NumPy and SciPy.
-MAX_BOUND_SIZE = 1024  # The Cramér-Rao bound takes an SVD, so it is left out above this n.
+MAX_BOUND_SIZE = 1024  # The Cramér-Rao bound takes an SVD, so it is left out above this n,
+MAX_BOUND_ENTRIES = 2**24  # and where an instrument's matrix would have more entries than this.
 
 
 class Trial(NamedTuple):
     case: Case
     number: int
     matrix: Array | None = None
+    code: UserCode | None = None
     version: str = __version__
 
 
@@ -63,7 +65,7 @@ def run_trial(trial: Trial) -> Outcome:
         seed, setup, variant = trial.case
         instance = draw(seed, setup, trial.number, trial.matrix)
         if variant.method != OPERATOR_NORM:
-            return _recover(instance, variant)
+            return _recover(instance, setup, variant, trial.code)
         start = time.perf_counter()
         norm = instance.problem.lifted.norm
         return Outcome("converged", operator_norm=norm, seconds=time.perf_counter() - start)
@@ -71,36 +73,26 @@ def run_trial(trial: Trial) -> Outcome:
         return Outcome.failure(error)
 
 
-def memory_needed(setup: Setup, variant: Variant) -> float:
-    """An estimate of a worker's peak, in bytes."""
-    n, m = setup.unknowns, setup.measurements
-    dense = 0 if setup.masks else api.matrix_memory(n, m)
-    if variant.method == OPERATOR_NORM:
-        return (
-            WORKER_MEMORY + 16 * 4 * m * n + 40 * (m if setup.signal == "complex" else 2 * m) ** 2
-        )
-    return WORKER_MEMORY + dense + _prepare(variant, setup.signal)[1].memory(n, m, setup.signal)
-
-
-def _recover(instance: Instance, variant: Variant) -> Outcome:
-    problem, truth = instance.problem, instance.truth
-    method, options, lam_mu = _prepare(variant, problem.signal)
-    if lam_mu:
-        lam = lam_mu * bounds.mu(problem.lifted, instance.noise)
+def _recover(instance: Instance, setup: Setup, variant: Variant, code: UserCode | None) -> Outcome:
+    prepared, options = _prepare(variant, code, setup.signal)
+    problem = _as_told(instance.problem, prepared, options)
+    if prepared.lam_mu:
+        lam = prepared.lam_mu * bounds.mu(problem.lifted, instance.noise)
         options = options.model_copy(update={"lam": lam})
+    call = api.Call(variant.method, prepared.method, options, instance.solver_seed)
     start = time.perf_counter()
     try:
-        result = api.run(problem, variant.method, method, options, instance.solver_seed)
-    except RankError:  # These rows of a measured matrix cannot recover anything: a fair failure.
+        result = api.run(problem, call)
+    except RankError:  # These measurements cannot recover anything: a fair failure.
         return Outcome("rank_deficient", 0, 1.0, 0.0, seconds=time.perf_counter() - start)
     seconds = time.perf_counter() - start
-    error = relative_mse(result.x.ravel(), truth)
+    error = problem.A.error(result.x.ravel(), instance.truth)
     return Outcome(
         status=str(result.status),
         success=int(error < SUCCESS),
         rel_mse=error,
         recovery_snr_db=decibels(error),
-        crb_snr_db=_bound(instance),
+        crb_snr_db=_bound(instance, setup),
         residual=result.residual,
         lam=result.lam,
         steps=len(result.history) or None,
@@ -113,26 +105,45 @@ def _recover(instance: Instance, variant: Variant) -> Outcome:
     )
 
 
-def _bound(instance: Instance) -> float | None:
-    problem = instance.problem
-    if instance.sigma is None or problem.A.n > MAX_BOUND_SIZE:
+def _as_told(problem: Problem, prepared: Prepared, options: MethodOptions) -> Problem:
+    """The problem under the priors that the method can use, and what its entry tells it."""
+    usable = "sparsity" in options.uses(prepared.method.uses)
+    if not prepared.told and (usable or problem.prior.sparsity is None):
+        return problem
+    known = {
+        "support": problem.prior.support,
+        "sparsity": problem.prior.sparsity if usable else None,
+    }
+    return api.posed(
+        problem.A,
+        problem.readings,
+        *api.knowledge(problem.A, problem.signal, known | prepared.told),
+    )
+
+
+def _bound(instance: Instance, setup: Setup) -> float | None:
+    """For an estimate that knows which entries of x are zero, and which values are faulty."""
+    A, keep = instance.problem.A, instance.truth != 0
+    small = keep.sum() <= MAX_BOUND_SIZE and (
+        not setup.optics or A.m * keep.sum() <= MAX_BOUND_ENTRIES
+    )
+    if not (setup.noisy and small):
         return None
-    bound = bounds.cramer_rao(problem.A.matrix(), instance.truth, instance.sigma, problem.real)
+    matrix, x = (A if keep.all() else A.restricted(keep)).matrix(), instance.truth[keep]
+    bound = bounds.cramer_rao(matrix, x, instance.deviations(setup), instance.problem.real)
     return decibels(bound) if np.isfinite(bound) else None
 
 
 @cache
-def _prepare(variant: Variant, signal: Signal) -> tuple[Method, MethodOptions, float | None]:
-    """The method, its options, and the multiple of mu that is to replace its lam."""
-    method, options = find(variant.method)[1], json.loads(variant.options)
-    if not isinstance(method.solve, Custom):
-        lam_mu = options.pop("lam_mu", None)
-        return method, method.configure(options, signal), lam_mu
-    if options.pop(SOURCE) != method.solve.fingerprint():
-        raise RuntimeError(f"{method.solve.file.name} has changed since the sweep started")
-    return method, method.configure(options, signal), None
+def _prepare(
+    variant: Variant, code: UserCode | None, signal: Signal
+) -> tuple[Prepared, MethodOptions]:
+    prepared = Prepared.of(variant, code)
+    if prepared.method.revision != variant.revision:
+        raise RuntimeError(f"this worker has another revision of {variant.method}")
+    return prepared, prepared.method.configure(prepared.options, signal)
 
 
 @cache
 def _use_one_thread() -> None:
-    machine.blas().limit(limits=1)
+    machine.become_worker()

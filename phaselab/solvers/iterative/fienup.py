@@ -1,31 +1,35 @@
-"""Hybrid input-output, with the range of A as the support, ended by error reduction.
+"""Hybrid input-output (HIO), ended by error reduction.
 
-Fienup, "Phase retrieval algorithms: a comparison" (1982). It runs from the optimal spectral start.
+Fienup, "Phase retrieval algorithms: a comparison" (1982). The fields that an admissible x can
+cause take the place of his support.
 """
+
+from functools import partial
 
 import numpy as np
 from pydantic import Field
 
 from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
-from phaselab.solvers.base import Estimate, stopped
-from phaselab.solvers.iterative import gerchberg_saxton
-from phaselab.solvers.parts.projections import iterate
-from phaselab.solvers.parts.spectral import spectral_start
+from phaselab.solvers.base import Estimate
+from phaselab.solvers.parts import alternation
+from phaselab.solvers.parts.projections import Sets
+
+BETA = 0.9
 
 
-class Options(gerchberg_saxton.Options):
-    beta: float = Field(0.9, gt=0, le=1, description="the feedback")
+class Options(alternation.Options):
+    beta: float = Field(BETA, gt=0, le=1, description="the feedback")
+
+
+def move(sets: Sets, z: Array, p: Array, beta: float = BETA) -> tuple[Array, Array]:
+    """p inside the support, and z - beta p outside it."""
+    z -= beta * p
+    p -= z
+    c, fitted = sets.model(p)
+    z += fitted
+    return c, fitted
 
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
-    problem = problem.balanced
-    svd, beta, limits = problem.svd, options.beta, (options.max_iterations, options.tol)
-
-    def hybrid(z: Array, p: Array) -> Array:
-        """p inside the range of A, and z - beta p outside it."""
-        return z - beta * p + svd.project((1 + beta) * p - z)
-
-    z, search, _ = iterate(problem, svd.U.forward(spectral_start(problem, rng)), hybrid, *limits)
-    z, finish, settled = iterate(problem, z, lambda _, p: svd.project(p), *limits)
-    return Estimate(svd.signal(svd.coefficients(z)), stopped(settled), (search, finish))
+    return alternation.alternate(problem, partial(move, beta=options.beta), options, rng)

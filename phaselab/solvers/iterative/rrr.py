@@ -4,12 +4,15 @@ has the measured moduli. It does not descend, so no local minimum traps it.
 Elser, Lan and Bendory, "Benchmark problems for phase retrieval" (2018).
 """
 
+from functools import partial
+
 import numpy as np
 from pydantic import Field
 
-from phaselab.model.arrays import with_modulus
+from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate
+from phaselab.solvers.parts.projections import Sets, reflected
 from phaselab.solvers.parts.search import Search, SearchOptions, affordable_starts
 
 BETA = 0.9
@@ -21,23 +24,16 @@ class Options(SearchOptions):
     max_iterations: int = Field(10_000, ge=1, description="cap on each start's iterations")
 
 
-def search(
-    problem: Problem, starts: int, cap: int, beta: float, rng: np.random.Generator
-) -> Search:
-    state = Search(problem, starts)
-    svd, y = state.svd, state.y
-    z = with_modulus(state.random_fields(rng), y)
-    for iteration in range(cap):
-        p = with_modulus(z, y)
-        c = svd.coefficients(2 * p - z)
-        fitted = svd.U.forward(c)
-        z += beta * (fitted - p)
-        state.iterations += starts
-        if iteration % 5 == 0 and state.visit(c, fitted):
-            break
-    return state
+def move(sets: Sets, z: Array, p: Array, beta: float = BETA) -> tuple[Array, Array]:
+    """z + beta (fitted - p)."""
+    c, fitted = sets.model(reflected(z, p))
+    p -= fitted
+    p *= beta
+    z -= p
+    return c, fitted
 
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
-    starts = options.starts or affordable_starts(problem, 8)
-    return search(problem.balanced, starts, options.max_iterations, options.beta, rng).estimate()
+    search = Search(problem.even, options.starts or affordable_starts(problem, 8))
+    step = partial(move, beta=options.beta)
+    return search.run(step, search.random_starts(rng), options.max_iterations).estimate()

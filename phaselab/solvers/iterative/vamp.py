@@ -11,11 +11,13 @@ from pydantic import Field
 from scipy.special import i0e, i1e
 
 from phaselab.model.arrays import Array
+from phaselab.model.blocks import blockwise
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate
 from phaselab.solvers.parts.search import Search, SearchOptions, affordable_starts
 
 CERTAIN = 1e4  # The highest precision g that single-precision messages resolve.
+HAND_OVER = 300.0  # From this precision on, a least-squares fit is the quicker.
 DAMPING = 0.7
 
 
@@ -38,40 +40,76 @@ def bessel_ratio(k: Array) -> Array:
 
 
 def search(
-    problem: Problem, starts: int, cap: int, damping: float, rng: np.random.Generator
+    problem: Problem,
+    starts: int,
+    cap: int,
+    rng: np.random.Generator,
+    damping: float = DAMPING,
+    enough: float = 0.99 * CERTAIN,
 ) -> Search:
-    """`problem` must have mean b near 1, as `Problem.balanced` does."""
+    """Pass messages until a start finds a solution, or all have reached the precision `enough`."""
     state = Search(problem, starts)
-    svd, y = state.svd, state.y
+    sets, m = state.sets, problem.A.m
+    svd, y = sets.svd, sets.y
     spectrum = (svd.s / svd.s.max()) ** 2
-    prior = (spectrum * (y @ y) / spectrum.sum()).astype(np.float32)  # The variance of each c.
+    if svd.Vh is None:  # Then s is the light on each pixel, which says little of x there.
+        spectrum = np.ones(1)
+    prior = (spectrum * m / (spectrum.mean() * svd.U.n)).astype(np.float32)  # The variance of c.
     # A real number has half the variance of a complex one under the same message.
     c_factor, z_factor = 1 + problem.real, 1 + problem.real_fields
     mean_cosine = np.tanh if problem.real_fields else bessel_ratio
-    g, h = np.full((starts, 1), 1 / z_factor, np.float32), 0.1 * state.random_fields(rng)
+    g, h = np.full((starts, 1), 1 / z_factor, np.float32), sets.random_fields(starts, rng)
+    h *= 0.1
+    if problem.prior.x0 is not None:
+        g[0], h[:1] = 4, 4 * sets.fields(problem.prior.x0)
+    ratio, h_out = np.empty(h.shape, np.float32), np.empty_like(h)
+    bounds = [] if problem.bounded is None else [problem.bounded]
+
+    def given_moduli(h: Array, ratio: Array, y: Array, bounded: Array | None = None) -> Array:
+        """Set the mean of each z to ratio h, and sum the variances."""
+        size = np.abs(h)
+        size += 1e-20
+        mean = mean_cosine(2 * y * size)
+        mean *= y
+        variance = y * y - mean * mean
+        if bounded is not None:  # A lower bound that is kept adds nothing to the message.
+            kept = bounded & (size >= g * y)
+            mean, variance = np.where(kept, size / g, mean), np.where(kept, 1 / g, variance)
+        np.divide(mean, size, out=ratio)
+        return variance.sum(axis=1, keepdims=True)
+
+    def pass_on(h: Array, ratio: Array, h_out: Array) -> None:
+        np.multiply(h, precision * ratio - 1, out=h_out)
+
+    def pass_back(h: Array, z: Array, h_out: Array) -> None:
+        h *= 1 - damping
+        h_out *= weight
+        h -= h_out
+        h += weight * precision * z
+
     for iteration in range(cap):
-        # Given the moduli.
-        size = np.abs(h) + 1e-20
-        mean = y * mean_cosine(2 * y * size)
-        precision = 1 / (z_factor * (y * y - mean * mean).mean(1, keepdims=True) + 0.1 / CERTAIN)
+        spread = blockwise(given_moduli, h, ratio, y, *bounds) / m
+        precision = 1 / (z_factor * spread + 0.1 / CERTAIN)
         g_out = np.maximum(precision - g, 0)
-        h_out = h * (precision * mean / size - 1)
+        blockwise(pass_on, h, ratio, h_out)
         # Given the range of A.
         variance = prior / (1 + c_factor * g_out * prior)
-        c = c_factor * variance * svd.coefficients(h_out)
+        c = svd.coefficients(h_out)
+        c *= c_factor * variance
         z = svd.U.forward(c)
-        precision = len(y) / (z_factor * variance.sum(1, keepdims=True))
+        precision = m / (z_factor * svd.U.n * variance.mean(axis=1, keepdims=True))
         g_in = np.maximum(precision - g_out, 1e-6)
         weight = damping * np.minimum(1, CERTAIN / g_in)
         g = (1 - damping) * g + weight * g_in
-        h = (1 - damping) * h + weight * (precision * z - h_out)
+        blockwise(pass_back, h, z, h_out)
         state.iterations += starts
-        settled = g.min() > 0.99 * CERTAIN
-        if (settled or iteration % 5 == 0) and (state.visit(c, z) or settled):
+        settled = g.min() > enough or iteration == cap - 1
+        due = settled or iteration % (5 if g.max() > 20 else 20) == 0
+        if due and (state.visit(c, z) or settled):
             break
     return state
 
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     starts = options.starts or affordable_starts(problem, 32)
-    return search(problem.balanced, starts, options.max_iterations, options.damping, rng).estimate()
+    return search(problem.even, starts, options.max_iterations, rng, options.damping).estimate()

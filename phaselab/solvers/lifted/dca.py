@@ -5,6 +5,7 @@ replaces the penalty by <W, X>, with W its gradient at the last X, and W = I at 
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.linalg import norm
@@ -25,6 +26,7 @@ from phaselab.solvers.lifted.subproblem.base import (
 )
 from phaselab.solvers.lifted.subproblem.fista import FISTA
 from phaselab.solvers.lifted.subproblem.interior_point import InteriorPoint
+from phaselab.solvers.parts import watch
 
 SOLVERS: dict[str, Callable[[Subproblem, SolverOptions], Callable[[Array], Solution]]] = {
     "interior_point": InteriorPoint,
@@ -66,7 +68,9 @@ def subproblem(
         A = problem.lifted
         stall = norm(A.A) ** 2 / A.n if loss == "l1" else norm(A.adjoint(problem.b), 2)
         lam = fraction * float(stall)
-    return Subproblem(problem.lifted, problem.b, lam, problem.signal == "nonnegative", loss)
+    return Subproblem(
+        problem.lifted, problem.b, lam, problem.signal == "nonnegative", loss, problem
+    )
 
 
 def minimise(
@@ -94,6 +98,8 @@ def minimise(
     for _ in range(max_steps):
         previous, (X, iterations, status) = X, solver(W)
         history.append(Step(problem.misfit(X) + lam * penalty(X), iterations))
+        if problem.source:
+            watch.offer(problem.source, partial(leading_factor, X))
         if status is Status.BREAKDOWN:
             return finish(status)
         if norm(X) <= 1e-8 * problem.unit:

@@ -17,7 +17,7 @@ from phaselab.solvers.lifted.subproblem.interior_point import InteriorPoint
 
 class Options(MethodOptions):
     def memory(self, n: int, m: int, signal: Signal) -> float:
-        return 16 * 30 * (m if signal == "complex" else 2 * m) ** 2
+        return 16 * 4 * m * n + 16 * 30 * (m if signal == "complex" else 2 * m) ** 2
 
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:

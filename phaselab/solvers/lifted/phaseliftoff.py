@@ -10,9 +10,11 @@ import numpy as np
 from numpy.linalg import norm
 from pydantic import Field, model_validator
 
+from phaselab.errors import SettingError
+from phaselab.model.arrays import Signal
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate
-from phaselab.solvers.lifted import dca
+from phaselab.solvers.lifted import dca, factored
 
 # Without a lam, this fraction of ||A*(b)||, the lam at which the DCA stalls at X = 0. It is large
 # enough to force rank one on noisy data, and the penalty biases no solution of rank one.
@@ -23,6 +25,20 @@ FRACTION = {"l2": 1e-3, "l1": 0.5}
 class Options(dca.LossOptions, dca.DCAOptions):
     tol: float = Field(1e-6, ge=0, description="stop when X changes by less; with a lam, 0.01")
     max_steps: int = Field(30, ge=1, description="cap on DCA steps; with a lam, 10")
+    rank: int | None = Field(None, ge=1, le=1000, description="work on a factor of X of this rank")
+
+    def memory(self, n: int, m: int, signal: Signal) -> float:
+        if self.rank is None:
+            return super().memory(n, m, signal)
+        return 16 * (12 * m + min(self.rank, n) * (2 * m + 30 * n))
+
+    def uses(self, usual: frozenset[str]) -> frozenset[str]:
+        return usual if self.rank is None else frozenset({"bounds", "x0"})
+
+    def check(self, signal: Signal) -> None:
+        super().check(signal)
+        if self.rank is not None and self.loss == "l1":
+            raise SettingError("rank", "a factor has only the loss l2; leave out rank or loss")
 
     @model_validator(mode="before")
     @classmethod
@@ -33,6 +49,8 @@ class Options(dca.LossOptions, dca.DCAOptions):
 
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
+    if options.rank is not None:
+        return factored.solve(problem, options.rank, options.lam, rng)
     return dca.minimise(
         dca.subproblem(problem, options.lam, FRACTION[options.loss], options.loss),
         options,

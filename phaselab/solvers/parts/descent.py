@@ -1,6 +1,9 @@
-"""Descent on a loss of the fields z = A x: L-BFGS from the optimal spectral start."""
+"""Descent by L-BFGS on a loss of the fields z = A x, in units that give b the mean 1."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -9,31 +12,72 @@ from scipy.optimize import minimize
 from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
-from phaselab.solvers.parts.spectral import spectral_start
+from phaselab.solvers.parts import watch
+from phaselab.solvers.parts.starts import first_guess, stretch
 
-Loss = Callable[[Problem, Array], tuple[float, Array]]  # Its value and its gradient in z.
+# Given the fields and the problem, a term for each measurement and its gradient in that field.
+Loss = Callable[[Array, Problem], tuple[Array, Array]]
+Weights = Callable[[Array, Problem], Array]
+PERIOD = 20  # Iterations between changes of the weights, as in PhasePack.
 
 
 class Options(MethodOptions):
     max_iterations: int = Field(5000, ge=1, description="cap on L-BFGS iterations")
 
 
-def descend(problem: Problem, loss: Loss, options: Options, rng: np.random.Generator) -> Estimate:
-    """Descend until rounding stops it, in an orthonormal basis of the range of A."""
-    problem = problem.balanced
-    svd, start = problem.svd, spectral_start(problem, rng)
+def lbfgs(
+    objective: Callable[[Array], tuple[float, Array]], start: Array, cap: int, **limits: Any
+) -> tuple[Array, Step, bool]:
+    """Minimise over an array of any shape and type: the end, its record, and whether it settled."""
 
-    def objective(c: Array) -> tuple[float, Array]:
-        value, gradient = loss(problem, svd.U.forward(c.view(start.dtype)))
-        return value, svd.coefficients(gradient).view(float)
+    def unpack(flat: Array) -> Array:
+        return flat.view(start.dtype).reshape(start.shape)
 
-    limits = {"maxiter": options.max_iterations, "maxfun": 10 * options.max_iterations}
+    def packed(flat: Array) -> tuple[float, Array]:
+        value, gradient = objective(unpack(flat))
+        return value, np.ravel(gradient).view(float)
+
+    options = {"ftol": 0, "gtol": 1e-13, "maxiter": cap, "maxfun": 20 * cap + 20} | limits
     found = minimize(
-        objective,
-        start.view(float),
-        jac=True,
-        method="L-BFGS-B",
-        options={"ftol": 0, "gtol": 1e-13, **limits},
+        packed, start.ravel().view(float), jac=True, method="L-BFGS-B", options=options
     )
-    x = svd.signal(found.x.view(start.dtype))
-    return Estimate(x, stopped(found.status != 1), (Step(float(found.fun), int(found.nit)),))
+    return unpack(found.x), Step(float(found.fun), int(found.nit)), found.status != 1
+
+
+def in_units(problem: Problem) -> tuple[Problem, float]:
+    """The problem with rows of equal norm and b of mean 1, and the factor that its x lacks."""
+    even = problem.even
+    power = float(np.mean(np.abs(even.b[even.used]))) or 1.0
+    return replace(even, emphasis=even.emphasis / power), np.sqrt(power)
+
+
+def descend(
+    problem: Problem,
+    loss: Loss,
+    reweigh: Weights | None,
+    options: Options,
+    rng: np.random.Generator,
+) -> Estimate:
+    """Descend until rounding stops it, over v, where A x = U (s v)."""
+    x, (problem, unit) = first_guess(problem, rng), in_units(problem)
+    svd, s = problem.svd, stretch(problem)
+    v, iterations, settled = svd.coordinates(x) / (unit * s), 0, False
+
+    def objective(v: Array, weights: Array) -> tuple[float, Array]:
+        z = svd.U.forward(s * v)
+        watch.offer(problem, lambda: unit * svd.signal(s * v))
+        terms, gradient = loss(z, problem)
+        if problem.bounded is not None:
+            weights = weights * (~problem.bounded | (np.abs(z) < problem.amplitudes))
+        return float(weights @ terms), s * svd.pull(weights * gradient)
+
+    while not settled and (left := options.max_iterations - iterations) > 0:
+        weights = (
+            np.ones(problem.A.m) if reweigh is None else reweigh(svd.U.forward(s * v), problem)
+        )
+        cap = left if reweigh is None else min(left, PERIOD)
+        before, (v, step, settled) = v, lbfgs(partial(objective, weights=weights), v, cap)
+        iterations += max(step.iterations, 1)
+        if reweigh is not None:
+            settled = bool(np.linalg.norm(v - before) <= 1e-9 * np.linalg.norm(v))
+    return Estimate(unit * svd.signal(s * v), stopped(settled), (Step(step.objective, iterations),))

@@ -1,90 +1,180 @@
-"""The rank-one least-squares fit, by Levenberg-Marquardt: minimise || |A x|^2 - b || over x.
+"""The rank-one least-squares fit, by Levenberg-Marquardt: minimise || w (|A x|^2 - b) || over x.
 
 It works on the coefficients c of A x in an orthonormal basis, so the conditioning of A is no
-matter. A step is a Cholesky solve for a small matrix, and conjugate gradients otherwise.
+matter. Misfits are in double precision. A step is a Cholesky solve for a small matrix, and
+otherwise conjugate gradients in single precision, for a whole stack of signals at once.
 """
 
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
 import numpy as np
-from numpy.linalg import norm
 from scipy.linalg import lapack
-from scipy.sparse.linalg import LinearOperator, cg
 
-from phaselab.model.arrays import Array, abs2, with_modulus
+from phaselab.model.arrays import Array, abs2, dot, to_single
+from phaselab.model.blocks import blockwise
 from phaselab.model.bounds import linearised
-from phaselab.model.operators import SVD, Matrix
+from phaselab.model.krylov import conjugate_gradients
+from phaselab.model.operators.base import SVD
+from phaselab.model.operators.matrix import Matrix
 from phaselab.model.problem import Problem
-from phaselab.solvers.base import Estimate, Status, Step, stopped
+from phaselab.solvers.parts import watch
+from phaselab.solvers.parts.nuisance import Nuisance
 
-MAX_DIRECT = 300  # The largest n for which a Cholesky solve is the faster.
+ALWAYS_DIRECT = 64  # Up to this n a Cholesky solve is the faster,
+MAX_DIRECT = 300  # and up to this it takes over when conjugate gradients are slow.
 MAX_STEPS = 200
-MAX_PRODUCTS = 1500  # For all the steps by conjugate gradients.
+MAX_PRODUCTS = 1500  # For all the steps by conjugate gradients,
+STEP_PRODUCTS = 100  # and for one.
+DIRECT_WORK = 200  # A Cholesky step, in products.
 ROUNDING = 1e-14
 
 
-def fit(problem: Problem, x: Array, amplitudes: bool = False, tol: float = 1e-10) -> Estimate:
-    """The local minimiser near x. It stops when a step lowers the misfit by less than `tol`.
+@dataclass(frozen=True)
+class Fit:
+    """A signal, and the problem with the detector that was fitted beside it."""
+
+    problem: Problem
+    x: Array
+    converged: bool = True
+    work: int = 0  # Products with A and A*, or as much work.
+
+    @cached_property
+    def intensities(self) -> Array:
+        return abs2(self.problem.A.forward(self.x))
+
+    @property
+    def exact(self) -> bool:
+        return bool(self.problem.is_exact(self.intensities).all())
+
+    @property
+    def gap(self) -> float:
+        """The relative misfit of the amplitudes."""
+        y = self.problem.amplitudes
+        return float(
+            np.linalg.norm(self.problem.excess(np.sqrt(self.intensities), y)) / np.linalg.norm(y)
+        )
+
+    def part(self, index: int | Array) -> "Fit":
+        return replace(self, problem=self.problem.part(index), x=self.x[index])
+
+    def with_detector(self, **changes: object) -> "Fit":
+        return replace(self, problem=self.problem.with_detector(**changes))
+
+
+def fit(
+    start: Fit,
+    weights: Array | None = None,
+    amplitudes: bool = False,
+    tol: float = 1e-10,
+    steps: int = MAX_STEPS,
+) -> Fit:
+    """The local minimiser near `start`. It stops when a step lowers the misfit by less than `tol`.
 
     With `amplitudes` it fits |A x| to sqrt(b) instead, which is better conditioned and has the
-    same exact solutions. An iteration is one product with A and one with A*, or as much work.
+    same exact solutions; a background and gains then stay as they are.
+
+    Under a selective prior it fits the nonzero entries, and lets a gradient step revise which
+    those are: Foucart, "Hard thresholding pursuit" (2011).
     """
-    svd = problem.svd
-    target = problem.amplitudes if amplitudes else problem.b
-    floor = ROUNDING * norm(target)
-    direct = isinstance(svd.U, Matrix) and svd.U.n <= MAX_DIRECT
-
-    def evaluate(c: Array) -> tuple[Array, Array]:
-        z = svd.U.forward(c)
-        return z, (np.abs(z) if amplitudes else abs2(z)) - target
-
-    c = svd.coordinates(x.real if problem.real else x.astype(complex))
-    z, r = evaluate(c)
-    damping, work, done = 1e-4, 0, norm(r) <= floor
-    for _ in range(MAX_STEPS):
-        if done or (not direct and work > MAX_PRODUCTS):
+    prior = start.problem.prior
+    if not prior.selective:
+        return _descend(start, weights, amplitudes, tol, steps)
+    found, keep = start, np.zeros(len(start.x), bool)
+    for _ in range(6):
+        before, keep = keep, _promising(found, weights)
+        if np.sum(keep != before) <= tol * keep.sum() or not keep.any():
             break
-        slope = with_modulus(z, np.ones(1)) if amplitudes else 2 * z
-        shift = damping * (abs2(slope).mean() or 1)
-        step, cost = (_direct_step if direct else _iterative_step)(svd, slope, r, shift)
-        work += cost
-        moved_z, moved_r = evaluate(c + step)
-        before, after = norm(r), norm(moved_r)
-        done = after <= floor or abs(before - after) <= tol * before + floor / 10
-        if after < before:
-            c, z, r, damping = c + step, moved_z, moved_r, max(damping / 5, 1e-12)
+        part = replace(found, problem=found.problem.restricted(keep), x=found.x[keep])
+        part, x = _descend(part, weights, amplitudes, tol, steps), np.zeros_like(found.x)
+        x[keep] = part.x
+        problem = replace(start.problem, detector=part.problem.detector)
+        if (found := replace(part, problem=problem, x=prior.project(x))).exact:
+            break
+    return found
+
+
+def _promising(found: Fit, weights: Array | None) -> Array:
+    """The entries that are nonzero after a projected gradient step on the amplitudes."""
+    problem, x = found.problem, found.x
+    if problem.prior.shrinkwrap:
+        return x != 0
+    z = problem.A.forward(x)
+    excess = problem.excess(np.abs(z), problem.amplitudes) * (1 if weights is None else weights > 0)
+    gradient = problem.A.adjoint(z * (excess / (np.abs(z) + 1e-300)))
+    return problem.prior.project(x - gradient / (problem.A.column_norms() ** 2 + 1e-300)) != 0
+
+
+def _descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, steps: int) -> Fit:
+    problem, svd = start.problem, start.problem.svd
+    can_factorise = isinstance(svd.U, Matrix) and svd.U.n <= MAX_DIRECT and problem.b.ndim == 1
+    direct = can_factorise and svd.U.n <= ALWAYS_DIRECT
+    data = Nuisance(problem, weights, amplitudes)
+
+    def evaluate(c: Array) -> tuple[Array, Array, Array]:
+        """The fields, the residuals and their norm."""
+        z = svd.U.forward(c)
+        r = data.residuals(z)
+        return z, r, np.sqrt(blockwise(dot, r, r))
+
+    c = svd.coordinates(start.x.real if problem.real else start.x.astype(complex, copy=False))
+    z, r, misfit = evaluate(c)
+    floor, work = ROUNDING * data.size, 0
+    damping, done, progress = np.full(misfit.shape, 1e-4), misfit <= floor, 1.0
+    for _ in range(steps):
+        if done.all() or (not direct and work > MAX_PRODUCTS):
+            break
+        slope = data.linearise(z, single=not direct)
+        del z  # On a large problem, this is the peak of memory.
+        if direct:
+            step, cost = _direct_step(svd, data, slope, r, damping.item()), DIRECT_WORK
         else:
-            damping *= 10
-    return Estimate(svd.signal(c), stopped(bool(done)), (Step(float(r @ r / 2), work),))
+            # The faster the misfit falls, the more an accurate step is worth.
+            rtol = float(np.clip(progress, 1e-3, 0.1))
+            step, cost = _iterative_step(svd, data, slope, r, misfit, damping, rtol)
+            direct = can_factorise and cost > STEP_PRODUCTS
+        work += cost
+        before, (z, r, misfit) = misfit, evaluate(c + step)
+        progress = float(np.max(misfit / (before + 1e-300))) ** 2
+        done = done | (misfit <= floor) | (np.abs(before - misfit) <= tol * before + floor / 10)
+        if (better := misfit < before).all():
+            c, damping = c + step, np.maximum(damping / 5, 1e-12)
+        else:
+            c, damping = np.where(better, c + step, c), damping * np.where(better, 0.2, 10)
+            z, r, misfit = evaluate(c)
+        watch.offer(problem, partial(svd.signal, c))
+    return Fit(data.problem_at(z), svd.signal(c), bool(done.all()), start.work + work)
 
 
-def refined(problem: Problem, estimate: Estimate) -> Estimate:
-    """`estimate` carried on to the least-squares fit, in the caller's own weighting."""
-    if estimate.status in (Status.STALLED_AT_ZERO, Status.BREAKDOWN):
-        return estimate
-    final = fit(problem, estimate.x)
-    history = estimate.history + final.history
-    return Estimate(final.x, final.status, history, estimate.X, estimate.lam, estimate.winner)
-
-
-def _direct_step(svd: SVD, slope: Array, r: Array, shift: float) -> tuple[Array, int]:
+def _direct_step(svd: SVD, data: Nuisance, slope: Array, r: Array, damping: float) -> Array:
     """argmin ||r + J step||^2 + shift ||step||^2, where J step = Re(conj(slope) U step)."""
-    J = linearised(svd.U.matrix(), slope, svd.real)
-    normal = J.T @ J
-    normal.flat[:: len(normal) + 1] += shift
-    _, step, info = lapack.dposv(normal, -r @ J, lower=1, overwrite_a=1)
+    J = data.deflated(linearised(svd.U.matrix(), slope, svd.real).T)
+    normal = J @ J.T
+    normal.flat[:: len(normal) + 1] += damping * (dot(slope, slope).item() / len(slope) or 1)
+    _, step, info = lapack.dposv(normal, -J @ r, lower=1, overwrite_a=1)
     step = np.zeros_like(step) if info else step
-    return (step if svd.real else step.view(complex)), 200
+    return step if svd.real else step.view(complex)
 
 
-def _iterative_step(svd: SVD, slope: Array, r: Array, shift: float) -> tuple[Array, int]:
-    """The same step, roughly, without forming J."""
-    right, conjugate, products = svd.coefficients(-r * slope), slope.conj(), 1
+def _iterative_step(
+    svd: SVD, data: Nuisance, slope: Array, r: Array, misfit: Array, damping: Array, rtol: float
+) -> tuple[Array, int]:
+    """The same step, roughly, without forming J. `slope` has been brought to the size 1."""
+    svd, shift = svd.single, to_single(damping)
+
+    def along_slope(z: Array, slope: Array) -> None:
+        np.multiply(slope, (slope.conj() * z).real, out=z)
 
     def normal(step: Array) -> Array:
-        nonlocal products
-        products += 1
-        change = (conjugate * svd.U.forward(step.view(right.dtype))).real
-        return svd.coefficients(change * slope).view(float) + shift * step
+        z = svd.U.forward(step)
+        if data.free:
+            z = slope * to_single(data.deflated((slope.conj() * z).real))
+        else:
+            blockwise(along_slope, z, slope)
+        image = svd.pull(z)
+        image += shift * step
+        return image
 
-    flat = right.view(float)
-    system = LinearOperator((flat.size, flat.size), normal, dtype=float)
-    return cg(system, flat, rtol=1e-2, maxiter=100)[0].view(right.dtype), products
+    right = svd.pull(slope * to_single(r / -(misfit + 1e-300)))
+    step, products = conjugate_gradients(normal, right, rtol, STEP_PRODUCTS)
+    return step * (misfit / data.steepness), products + 2

@@ -1,16 +1,32 @@
-"""What RRR and VAMP share: many random starts advanced as one array, in single precision.
+"""Many starts, or many signals, advanced as one array in single precision.
 
-A search has only to come near a solution; the least-squares fit supplies the remaining digits.
+A search has only to come near a solution; a fit in double precision supplies the other digits.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from phaselab.model.arrays import Array, gaussian
+from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
+from phaselab.solvers.parts import watch
+from phaselab.solvers.parts.projections import Move, Sets
 
 FOUND = 1e-3  # A relative misfit of the amplitudes that marks a solution.
+
+
+class Wrap(NamedTuple):
+    """Shrinkwrap's settings. Every 20 steps the support becomes what, under a blur that falls to
+    1.5 pixels, is above the threshold. For the last fifth of a run it stays as it is.
+    """
+
+    threshold: float = 0.3
+    blur: float = 3.0
+
+
+USUAL = Wrap()
 
 
 class SearchOptions(MethodOptions):
@@ -18,34 +34,56 @@ class SearchOptions(MethodOptions):
 
 
 class Search:
-    """The data in single precision, and the best point that each start has visited."""
+    """The best point that each start has visited. For a stack of signals, each is one start."""
 
-    def __init__(self, problem: Problem, starts: int) -> None:
-        self.problem, self.svd = problem, problem.svd.single()
-        self.y = problem.amplitudes.astype(np.float32)
+    def __init__(self, problem: Problem, starts: int, trim: int = 0) -> None:
+        self.problem, self.sets = problem, Sets(problem, single=True, trim=trim)
         self.misfits = np.full(starts, np.inf)
-        self.best = np.zeros((starts, problem.A.n), float if problem.real else complex)
+        self.best = np.zeros((starts, self.sets.svd.U.n), "f4" if problem.real else "c8")
         self.iterations = 0  # Summed over the starts.
 
-    def random_fields(self, rng: np.random.Generator) -> Array:
-        real = self.problem.real_fields
-        fields = gaussian(rng, (len(self.best), len(self.y)), real)
-        return fields.astype(np.float32 if real else np.complex64)
+    def random_starts(self, rng: np.random.Generator) -> Array:
+        """Fields of random phase. The first start is x0, if there is one."""
+        z = self.sets.data(self.sets.random_fields(len(self.best), rng))
+        if self.problem.prior.x0 is not None:
+            z[:1] = self.sets.fields(self.problem.prior.x0)
+        return z
+
+    def run(self, move: Move, z: Array, cap: int, wrap: Wrap = USUAL) -> "Search":
+        """Step from the fields z until a solution is found, or `cap` times."""
+        sets, shrinking = self.sets, self.problem.prior.shrinkwrap
+        for iteration in range(cap):
+            p = sets.data(z)
+            if shrinking and iteration % 20 == 19 and (progress := 1.25 * iteration / cap) < 1:
+                sets.shrink(p, wrap.blur + (1.5 - wrap.blur) * progress, wrap.threshold)
+                self.misfits[:] = np.inf  # A looser support fits better, and means less.
+            point = move(sets, z, p)
+            self.iterations += len(z)
+            due = iteration % 8 == 7 or iteration == cap - 1
+            if due and self.visit(*point) and not (shrinking and iteration < 0.8 * cap):
+                break
+        return self
 
     def visit(self, c: Array, z: Array) -> bool:
-        """Note the points z = U c, a row for each start, and say whether one is a solution."""
-        misfits = np.linalg.norm(np.abs(z) - self.y, axis=1) / np.linalg.norm(self.y)
+        """Note the points z = U c, a row for each start, and say whether the search is over."""
+        misfits = self.sets.misfits(z)
         better = misfits < self.misfits
         self.best[better], self.misfits[better] = c[better], misfits[better]
+        watch.offer(self.problem, lambda: self.sets.signal(self.best[self.misfits.argmin()]))
         return self.found
 
     @property
     def found(self) -> bool:
-        return bool(self.misfits.min() < FOUND)
+        many = self.problem.b.ndim > 1
+        return bool((self.misfits.max() if many else self.misfits.min()) < FOUND)
+
+    def signals(self) -> Array:
+        """The signal that each start found."""
+        return self.sets.signal(self.best)
 
     def candidates(self) -> Array:
-        """The signal that each start found, best first."""
-        return self.svd.signal(self.best[np.argsort(self.misfits)])
+        """The same, best first."""
+        return self.signals()[np.argsort(self.misfits)]
 
     def estimate(self) -> Estimate:
         step = Step(float(self.misfits.min()), self.iterations)

@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 from phaselab.errors import SettingError
 from phaselab.model.arrays import Array, Signal
 from phaselab.model.lifted import Lifted
+from phaselab.model.problem import Problem
 from phaselab.solvers.base import MethodOptions, Status
 
 PAPER_LAM = 1e-4
@@ -48,6 +49,7 @@ class Subproblem:
     lam: float
     nonnegative: bool = False
     loss: Loss = "l2"
+    source: Problem | None = None  # What it was made of.
 
     @cached_property
     def unit(self) -> float:

@@ -103,7 +103,7 @@ class InteriorPoint:
         best, least = point.X, np.inf
         for iteration in range(self.max_steps + 1):
             X, S, y, z = point
-            gap = np.vdot(X, S).real
+            gap = float(np.vdot(X, S).real)
             if self.bounded:
                 gap += slacks.multipliers(y) @ z
             size = X.trace().real + 1e-4 * self.problem.unit  # The optimum may be X = 0.

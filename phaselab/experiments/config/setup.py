@@ -1,0 +1,141 @@
+"""The settings under `problem`."""
+
+import math
+import re
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from phaselab.errors import InputError, SettingError, suggest
+from phaselab.model.arrays import Signal
+from phaselab.model.instruments import INSTRUMENTS
+from phaselab.model.operators.simulation import Length, Simulation, Size
+from phaselab.settings import Settings, respell
+
+MEASUREMENTS = ("gaussian", "real_gaussian", "measured", *INSTRUMENTS)
+M_KEYS = ("m", "oversampling", "masks", "planes")  # The settings that are m, or m / n.
+OPTICS = tuple({key: 0 for one in INSTRUMENTS.values() for key in one.simulation.model_fields})
+
+
+class Setup(Settings):
+    """One grid point. A new key needs the default None, which leaves old instances as they are."""
+
+    n: Size | None = None
+    m: Size | None = None
+    oversampling: float | None = Field(None, gt=0, le=1e6)
+    snr_db: float | None = Field(None, ge=-300, le=300)
+    signal_power: Literal["unit", "measured"] = "unit"
+    photons: float | None = Field(None, gt=0, le=1e12)
+    signal: Signal = "complex"
+    measurement: str = "gaussian"
+    masks: Size | None = None
+    shape: str | None = None
+    matrix: str | None = None
+    # The detector.
+    read_noise: float | None = Field(None, ge=0, le=1e9)
+    background: float | None = Field(None, ge=0, le=1e6)
+    outliers: float | None = Field(None, ge=0, lt=1)
+    saturated: float | None = Field(None, ge=0, lt=1)
+    missing: float | None = Field(None, ge=0, lt=1)
+    # The signal.
+    sparsity: Size | None = None
+    support: float | None = Field(None, gt=0, le=1)
+    # The instruments, which hold the defaults.
+    planes: Size | None = None
+    distance: Length | None = None
+    wavelength: Length | None = None
+    pixel: Length | None = None
+    na: float | None = None
+    index: float | None = None
+    probe: Size | None = None
+    overlap: float | None = None
+
+    @property
+    def signal_shape(self) -> tuple[int, ...]:
+        return tuple(map(int, self.shape.split("x"))) if self.shape else (self.n or 0,)
+
+    @property
+    def unknowns(self) -> int:
+        """n, however it was given."""
+        return math.prod(self.signal_shape)
+
+    @property
+    def support_shape(self) -> tuple[int, ...]:
+        return tuple(max(round(size * (self.support or 1)), 1) for size in self.signal_shape)
+
+    @property
+    def measurements(self) -> int:
+        """m, however it was given."""
+        if self.optics:
+            return self.optics.measurements(self.signal_shape)
+        return self.m or math.floor((self.oversampling or 0) * self.unknowns + 0.5)
+
+    @property
+    def noisy(self) -> bool:
+        return self.snr_db is not None or self.photons is not None
+
+    @property
+    def optics(self) -> Simulation | None:
+        """The instrument, unless A is a matrix."""
+        if self.measurement not in INSTRUMENTS:
+            return None
+        simulation = INSTRUMENTS[self.measurement].simulation
+        return simulation.parse({key: getattr(self, key) for key in simulation.model_fields})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_the_instruments_defaults(cls, values: dict[str, Any]) -> dict[str, Any]:
+        name = respell(str(values.get("measurement", "gaussian")), MEASUREMENTS)
+        if name not in MEASUREMENTS:
+            hint = suggest(name, MEASUREMENTS)
+            raise SettingError("measurement", f"unknown value {name!r}; {hint}")
+        given = {key: values[key] for key in OPTICS if values.get(key) is not None}
+        for key in given:
+            owners = [n for n, one in INSTRUMENTS.items() if key in one.simulation.model_fields]
+            if name not in owners:
+                raise SettingError(key, f"needs `measurement: {' or '.join(owners)}`")
+        if name in INSTRUMENTS:
+            values = values | INSTRUMENTS[name].simulation.parse(given).model_dump()
+        return values | {"measurement": name}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.shape and not re.fullmatch(r"[1-9]\d{0,8}(x[1-9]\d{0,8})*", self.shape):
+            raise SettingError("shape", f"must look like 64x64, not {self.shape!r}")
+        if (self.n is None) == (self.shape is None):
+            raise SettingError("n", "give n, or for an image its shape, but not both")
+        if (self.measurement == "measured") != (self.matrix is not None):
+            raise SettingError("measurement", "`measured` and `matrix: FILE` go together")
+        if self.snr_db is not None and self.photons is not None:
+            raise SettingError("photons", "choose Gaussian noise (snr_db) or Poisson, not both")
+        if self.read_noise is not None and self.photons is None:
+            raise SettingError("read_noise", "is in counts, so it needs `photons`")
+        if (self.sparsity or 0) > (room := math.prod(self.support_shape)):
+            raise SettingError("sparsity", f"x has only {room} entries; lower it")
+        if optics := self.optics:
+            self._check_instrument(optics)
+        else:
+            self._check_matrix()
+        return self
+
+    def _check_instrument(self, optics: Simulation) -> None:
+        if self.m or self.oversampling:
+            key = "m" if self.m else "oversampling"
+            raise SettingError(key, f"follows from the keys of {self.measurement}; leave it out")
+        try:
+            optics.check(self.signal_shape)
+        except SettingError:
+            raise
+        except InputError as error:
+            raise SettingError("measurement", str(error)) from None
+
+    def _check_matrix(self) -> None:
+        if self.shape:
+            raise SettingError("shape", "needs an instrument: `measurement: coded_diffraction`")
+        if (self.m is None) == (self.oversampling is None):
+            raise SettingError("m", "give m, or oversampling (m/n), but not both")
+        split = self.signal != "complex" and self.measurement != "real_gaussian"
+        n = self.sparsity or math.prod(self.support_shape)
+        if self.measurements * (1 + split) < n:
+            reason = f"m = {self.measurements} is too few for A to have rank n = {n}"
+            raise SettingError("m" if self.m else "oversampling", f"{reason}; raise it")

@@ -1,0 +1,91 @@
+"""The arrays of a MATLAB file, named as MATLAB names them: A, data.A, runs(2).b or frames{3}."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from scipy import sparse
+from scipy.io import loadmat, whosmat
+
+from phaselab.files.containers import Variable
+from phaselab.files.hdf5 import numbers
+
+_NUMBERS = ("double", "single", "int", "uint", "logical", "sparse")
+MAX_DEPTH = 20
+Listing = Iterator[tuple[str, Variable]]
+
+
+def list_mat(path: Path, wanted: str) -> dict[str, Variable]:
+    """Versions up to 7. A struct or a cell has to be read to be listed, so only if need be."""
+
+    def read(name: str) -> Any:
+        return loadmat(path, variable_names=[name], appendmat=False)[name]
+
+    def walk(name: str, value: Any) -> Listing:
+        if sparse.issparse(value) or value.dtype.kind in "biufc":
+            yield name, Variable(value.shape, lambda: value, sparse.issparse(value))
+        elif type(value) is np.ndarray and value.dtype.kind in "OV":
+            for k, item in enumerate(value.ravel("F"), 1):
+                for field in value.dtype.names or ():
+                    yield from walk(_member(name, k, value.size, field), item[field])
+                if value.dtype.kind == "O" and item is not None:
+                    yield from walk(f"{name}{{{k}}}", item)
+        else:
+            yield name, Variable(value.shape, None)
+
+    found, listed = dict[str, Variable](), whosmat(path, appendmat=False)
+    plain = any(name == wanted and kind.startswith(_NUMBERS) for name, _, kind in listed)
+    for name, shape, kind in listed:
+        if kind in ("struct", "cell") and not plain:
+            found.update(walk(name, read(name)))
+        else:
+            usable = kind.startswith(_NUMBERS)
+            found[name] = Variable(shape, partial(read, name) if usable else None, kind == "sparse")
+    return found
+
+
+def list_mat73(path: Path) -> dict[str, Variable]:
+    """Version 7.3: HDF5 with the axes reversed, and with references for the entries of a cell."""
+
+    def read(address: str, shape: tuple[int, ...]) -> Any:
+        with h5py.File(path, "r") as file:
+            item = file[address]
+            if "MATLAB_sparse" not in item.attrs:
+                return numbers(item).T
+            if "data" not in item:
+                return np.zeros(shape)
+            return sparse.csc_array((numbers(item["data"]), item["ir"], item["jc"]), shape=shape)
+
+    def targets(item: Any) -> list[Any]:
+        refers = isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype)
+        return [item.file[reference] for reference in item[()].ravel()] if refers else []
+
+    def walk(name: str, item: Any, depth: int) -> Listing:
+        kind = np.bytes_(item.attrs.get("MATLAB_class", b"double")).decode()
+        if "MATLAB_sparse" in item.attrs:
+            size = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
+            yield name, Variable(size, partial(read, item.name, size), sparse=True)
+        elif isinstance(item, h5py.Group) and depth < MAX_DEPTH:
+            for field, member in item.items():
+                # The fields of an array of structs are lists of references, and have no class.
+                members = [] if "MATLAB_class" in member.attrs else targets(member)
+                for k, one in enumerate(members or [member], 1):
+                    yield from walk(_member(name, k, len(members), field), one, depth + 1)
+        elif (entries := targets(item)) and depth < MAX_DEPTH:
+            for k, entry in enumerate(entries, 1):
+                yield from walk(f"{name}{{{k}}}", entry, depth + 1)
+        else:
+            shape = getattr(item, "shape", ())[::-1]
+            usable = shape and kind.startswith(_NUMBERS) and "MATLAB_empty" not in item.attrs
+            yield name, Variable(shape, partial(read, item.name, shape) if usable else None)
+
+    with h5py.File(path, "r") as file:
+        top = [(name, item) for name, item in file.items() if not name.startswith("#")]
+        return dict(entry for name, item in top for entry in walk(name, item, 0))
+
+
+def _member(name: str, k: int, count: int, field: str) -> str:
+    return f"{name}({k}).{field}" if count > 1 else f"{name}.{field}"

@@ -1,0 +1,37 @@
+"""Conjugate gradients for a stack of systems at once, which SciPy's cannot take."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from phaselab.model.arrays import Array, dot
+from phaselab.model.blocks import blockwise
+
+
+def conjugate_gradients(
+    apply: Callable[[Array], Array], right: Array, rtol: float, cap: int
+) -> tuple[Array, int]:
+    """The x with apply(x) = right along the last axis, and the number of products taken.
+
+    `apply` is symmetric and positive semidefinite under the inner product Re <u, v>.
+    """
+    x, r, p = np.zeros_like(right), right.copy(), right.copy()
+    size = blockwise(dot, r, r)
+    goal, tiny, products = rtol**2 * size, np.finfo(size.dtype).tiny, 0
+
+    def advance(x: Array, r: Array, p: Array, q: Array) -> Array:
+        x += length * p
+        r -= length * q
+        return dot(r, r)
+
+    def turn(p: Array, r: Array) -> None:
+        p *= size / (before + tiny)
+        p += r
+
+    while products < cap and (going := size > goal).any():
+        q, products = apply(p), products + 1
+        curvature = blockwise(dot, p, q)
+        length = np.divide(size, curvature, np.zeros_like(size), where=going & (curvature > tiny))
+        before, size = size, blockwise(advance, x, r, p, q)
+        blockwise(turn, p, r)
+    return x, products

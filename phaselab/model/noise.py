@@ -1,0 +1,62 @@
+"""Noise whose variance is gain x intensity + constant, and its fit to residuals."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from phaselab.model.arrays import Array
+
+Kind = Literal["auto", "gaussian", "poisson"]
+# The ratios constant / gain that are tried, in units of the median intensity. The least keeps
+# the darkest values from taking all the weight; the greatest is as good as Gaussian noise.
+RATIOS = np.logspace(-1.5, 3, 19)
+CONVINCING = 6.0  # Twice the log-likelihood that a gain must add; about 1 % is by chance.
+MAX_SAMPLE = 20_000
+
+
+class Noise(NamedTuple):
+    """For a stack of signals, `gain` and `constant` are columns."""
+
+    kind: Literal["gaussian", "poisson", "mixed"]
+    gain: float | Array
+    constant: float | Array
+
+    def variance(self, intensities: Array) -> Array:
+        return self.gain * np.maximum(intensities, 0) + self.constant
+
+
+def fitted_noise(intensities: Array, squares: Array, used: Array, kind: Kind) -> Noise:
+    """The likeliest noise, given the `squares` of residuals, each enlarged for its leverage.
+
+    The signals of a stack share the ratio of constant to gain, and each has its own level.
+    """
+    step = 1 + intensities.size // MAX_SAMPLE
+    if intensities.ndim == 1:  # An irregular sample, since frames are regular.
+        some = np.flatnonzero(np.random.default_rng(0).integers(step, size=len(used)) == 0)
+    else:
+        some = np.arange(0, len(intensities), min(step, 1 + len(intensities) // 8))
+    level, spread, counted = intensities[some], squares[some], used[some]
+    typical = np.median(level[counted]) if counted.any() else 0.0
+    ratios = RATIOS * (max(typical, 1e-6 * level.mean()) or 1.0)
+
+    def deviance(shape: Array) -> float:
+        count = np.maximum(counted.sum(axis=-1), 1)
+        scale = np.sum(spread / shape, axis=-1, where=counted) / count
+        return float(np.sum(np.log(shape), where=counted) + np.sum(count * np.log(scale + 1e-300)))
+
+    best = 0
+    if kind == "auto":
+        deviances = [deviance(level + ratio) for ratio in ratios]
+        best = int(np.argmin(deviances))
+        if deviances[best] > deviance(np.ones_like(level)) - CONVINCING:
+            kind = "gaussian"
+        elif deviances[0] < deviances[best] + CONVINCING:
+            kind = "poisson"
+    gain, constant = (0.0, 1.0) if kind == "gaussian" else (1.0, ratios[best])
+    count = np.maximum(used.sum(axis=-1, keepdims=True), 1)
+    scale = np.sum(squares / (gain * intensities + constant), -1, keepdims=True, where=used) / count
+    # Rounding is the least noise that there is.
+    mean = intensities.mean(axis=-1, keepdims=True)
+    scale = np.maximum(scale, (1e-15 * mean) ** 2 / (gain * mean + constant) + 1e-300)
+    size = scale if intensities.ndim > 1 else scale.item()
+    return Noise("mixed" if kind == "auto" else kind, gain * size, constant * size)

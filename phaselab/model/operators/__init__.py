@@ -1,0 +1,1 @@
+"""The linear map A: a file for each kind."""

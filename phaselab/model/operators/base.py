@@ -1,0 +1,281 @@
+"""What every operator offers. They act on the last axis, so a stack of signals takes one call."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse import issparse
+
+from phaselab.errors import InputError
+from phaselab.model.arrays import Array, abs2, as_numbers, to_single
+from phaselab.model.blocks import multiplied
+from phaselab.model.krylov import conjugate_gradients
+from phaselab.model.metrics import aligned
+
+MAX_GRAM = 1024  # Up to this n, an operator with no structure is factorised through A* A.
+
+
+class Operator(ABC):
+    """A linear map from n unknowns to m fields, whose squared moduli are measured."""
+
+    frames = 1  # b is this many exposures of equal size.
+    is_real = False
+    pixel: float | None = None  # The spacing of x in metres, if it is known,
+    camera_pixel: float | None = None  # and that of b.
+    far_field = False  # Whether zero frequency is in the corner of each frame.
+
+    def __init__(self, signal_shape: tuple[int, ...], data_shape: tuple[int, ...]) -> None:
+        self.signal_shape, self.data_shape = signal_shape, data_shape
+        self.n, self.m = math.prod(signal_shape), math.prod(data_shape)
+        # Complex multiply-adds that take as long as a product. An FFT is cheap beside the work
+        # on each entry.
+        self.cost: float = 250 * self.m
+        self._svds: dict[bool, SVD] = {}
+
+    @abstractmethod
+    def forward(self, x: Array) -> Array:
+        """A x, for flat x."""
+
+    @abstractmethod
+    def adjoint(self, z: Array) -> Array:
+        """A* z, for flat z."""
+
+    def intensities(self, x: Any) -> Array:
+        """|A x|^2, in the shape in which it is measured."""
+        signal = as_numbers(x, "x")
+        if signal.shape != self.signal_shape:
+            raise InputError(f"x has shape {signal.shape}, but A needs {self.signal_shape}")
+        return abs2(self.forward(signal.ravel())).reshape(self.data_shape)
+
+    def diagonal(self) -> Array | None:
+        """The diagonal of A* A, if it has no other entries."""
+        return None
+
+    def column_norms(self) -> Array:
+        """The norm of each column, or an estimate that is zero only where that is."""
+        if (diagonal := self.diagonal()) is not None:
+            return np.sqrt(diagonal)
+        return np.sqrt(np.mean([abs2(self.adjoint(z)) for z in probes(self.m)], axis=0))
+
+    def row_norms(self) -> Array:
+        """The norm of each row. Here, all are taken to be alike."""
+        return np.broadcast_to(np.linalg.norm(self.column_norms()) / np.sqrt(self.m), self.m)
+
+    def aligned(self, x: Array, target: Array) -> Array:
+        """Of the signals that no b can tell from x, the nearest to `target`."""
+        return aligned(x, target)
+
+    def error(self, x: Array, truth: Array) -> float:
+        """The relative MSE of x, at the best of those signals."""
+        return float((np.linalg.norm(self.aligned(x, truth) - truth) / np.linalg.norm(truth)) ** 2)
+
+    def guess(self, amplitudes: Array) -> Array | None:
+        """A flat signal to start from, at any scale, if this instrument looks at smooth ones."""
+        return None
+
+    def outline(self, b: Array) -> Array:
+        """True wherever b leaves room for a compact x."""
+        return np.ones(self.n, bool)
+
+    def framed(self, x: Array) -> Array:
+        """Of the signals that no b can tell from x, the one that is best to look at."""
+        return x
+
+    def doubts(self, x: Array) -> Iterator[str]:
+        """Why, on this instrument, x may fit and still be wrong."""
+        yield from ()
+
+    def matrix(self) -> Array:
+        """A as an m x n array."""
+        return np.ascontiguousarray(self.forward(np.eye(self.n)).T)
+
+    def as_given(self) -> Any:
+        """A copy of A in the form that a user's own function is given."""
+        return copy.deepcopy(self)
+
+    def scaled(self, factors: Array) -> "Operator":
+        """A with each row multiplied by a factor that depends on the row's norm alone."""
+        return Scaled(self, rows=factors)
+
+    def restricted(self, keep: Array) -> "Operator":
+        """The columns where `keep` is true."""
+        return Restricted(self, keep)
+
+    @cached_property
+    def norms(self) -> Array:
+        """`row_norms`, computed once."""
+        return self.row_norms()
+
+    @cached_property
+    def evening(self) -> Array | None:
+        """The factors that give the rows equal norms; None if they have them."""
+        if self.norms.min() >= (1 - 1e-9) * self.norms.max():
+            return None
+        live = self.norms > 1e-12 * self.norms.max()
+        return np.divide(1, self.norms, out=np.zeros(self.m), where=live)
+
+    @cached_property
+    def evened(self) -> "Operator":
+        """A with its rows multiplied by `evening`, which must not be None."""
+        return self.scaled(np.asarray(self.evening))
+
+    def single(self) -> Self:
+        """A in single precision."""
+        twin = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(twin, name)
+            elif isinstance(value, Operator):
+                setattr(twin, name, value.single())
+            elif (isinstance(value, np.ndarray) or issparse(value)) and value.dtype.kind in "fc":
+                setattr(twin, name, to_single(value))
+        twin._svds = {}
+        return twin
+
+    def svd(self, real: bool) -> "SVD":
+        """The thin SVD of A as a map on complex signals, or on real ones; computed once."""
+        if real not in self._svds:
+            self._svds[real] = self._factorise(real)
+        return self._svds[real]
+
+    def is_factorised(self, real: bool) -> bool:
+        return real in self._svds
+
+    def _factorise(self, real: bool) -> "SVD":
+        diagonal = self.diagonal() is not None
+        A = copy.copy(self)  # U must not refer to what holds it, or memory is freed late.
+        A._svds = {}
+        if diagonal or self.n > MAX_GRAM:
+            s = self.column_norms()
+            inverse = np.divide(1, s, out=np.zeros(self.n), where=s > 0)
+            return SVD(Scaled(A, columns=inverse), s, None, real, orthonormal=diagonal)
+        blocks = np.array_split(np.eye(self.n), min(1 + self.m * self.n // 2**20, self.n))
+        gram = np.vstack([self.adjoint(self.forward(block)) for block in blocks]).T
+        values, V = np.linalg.eigh(gram.real if real else gram)
+        kept = values > 1e-14 * values[-1]
+        s, V = np.sqrt(values[kept]), V[:, kept]
+        return SVD(Mixed(A, V / s), s, V.conj().T, real)
+
+
+def probes(size: int, count: int = 32) -> Iterator[Array]:
+    """Vectors of random phases, the same at each call, to estimate norms with."""
+    rng = np.random.default_rng(0)
+    return (np.exp(2j * np.pi * rng.random(size)) for _ in range(count))
+
+
+@dataclass(frozen=True)
+class SVD:
+    """A = U diag(s) Vh. On real signals Vh is real and Re(U* U) = I. None stands for Vh = I.
+
+    For a large operator with no structure, U only has columns of like norm: not `orthonormal`.
+    """
+
+    U: Operator
+    s: Array
+    Vh: Array | None
+    real: bool
+    orthonormal: bool = True
+
+    def pull(self, z: Array) -> Array:
+        """The adjoint of U, as a map on this kind of signal."""
+        c = self.U.adjoint(z)
+        return np.ascontiguousarray(c.real) if self.real else c
+
+    def coefficients(self, z: Array) -> Array:
+        """The c for which U c is nearest to z."""
+        c = self.pull(z)
+        if self.orthonormal:
+            return c
+        rtol = 1e3 * float(np.finfo(c.dtype).eps)
+        return conjugate_gradients(lambda v: self.pull(self.U.forward(v)), c, rtol, 100)[0]
+
+    def project(self, z: Array) -> Array:
+        """The nearest point to z in the range of A."""
+        return self.U.forward(self.coefficients(z))
+
+    def signal(self, c: Array) -> Array:
+        """The least x with A x = U c."""
+        c = c / np.where(self.s > 0, self.s, np.inf)
+        return c if self.Vh is None else c @ self.Vh.conj()
+
+    def coordinates(self, x: Array) -> Array:
+        """The c with U c = A x."""
+        return self.s * (x if self.Vh is None else x @ self.Vh.T)
+
+    @cached_property
+    def single(self) -> "SVD":
+        """The same with U in single precision, which doubles the speed of a product."""
+        return SVD(self.U.single(), self.s, self.Vh, self.real, self.orthonormal)
+
+
+class Derived(Operator):
+    """An operator made from another, A, with n unknowns and the same measurements."""
+
+    def __init__(self, A: Operator, n: int) -> None:
+        super().__init__((n,), A.data_shape)
+        self.A, self.cost, self.frames, self.is_real = A, A.cost, A.frames, A.is_real
+
+    def row_norms(self) -> Array:
+        return self.A.norms
+
+
+class Scaled(Derived):
+    """diag(rows) A diag(columns). None stands for the identity."""
+
+    def __init__(self, A: Operator, rows: Array | None = None, columns: Array | None = None):
+        super().__init__(A, A.n)
+        self.rows, self.columns = rows, columns
+
+    def forward(self, x: Array) -> Array:
+        z = self.A.forward(x if self.columns is None else multiplied(x, self.columns))
+        return z if self.rows is None else z * self.rows
+
+    def adjoint(self, z: Array) -> Array:
+        x = self.A.adjoint(z if self.rows is None else z * self.rows)
+        return x if self.columns is None else multiplied(x, self.columns, in_place=True)
+
+    def row_norms(self) -> Array:
+        return self.A.norms * (1 if self.rows is None else self.rows)
+
+
+class Restricted(Derived):
+    """Some of the columns of A."""
+
+    def __init__(self, A: Operator, keep: Array) -> None:
+        self.kept = np.flatnonzero(keep)
+        super().__init__(A, len(self.kept))
+
+    def forward(self, x: Array) -> Array:
+        whole = np.zeros((*x.shape[:-1], self.A.n), x.dtype)
+        whole[..., self.kept] = x
+        return self.A.forward(whole)
+
+    def adjoint(self, z: Array) -> Array:
+        return self.A.adjoint(z).take(self.kept, axis=-1)
+
+    def diagonal(self) -> Array | None:
+        whole = self.A.diagonal()
+        return None if whole is None else whole[self.kept]
+
+    def scaled(self, factors: Array) -> Operator:
+        return Restricted(self.A.scaled(factors), np.isin(np.arange(self.A.n), self.kept))
+
+
+class Mixed(Derived):
+    """A times a matrix."""
+
+    def __init__(self, A: Operator, mixing: Array) -> None:
+        super().__init__(A, mixing.shape[1])
+        self.mixing, self._conjugate = mixing, mixing.conj()
+        self.cost += mixing.size
+
+    def forward(self, x: Array) -> Array:
+        return self.A.forward(x @ self.mixing.T)
+
+    def adjoint(self, z: Array) -> Array:
+        return self.A.adjoint(z) @ self._conjugate

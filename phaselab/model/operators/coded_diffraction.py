@@ -1,0 +1,91 @@
+"""Masks, each followed by an FFT."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from phaselab.errors import InputError
+from phaselab.model.arrays import Array, abs2, as_numbers, dot
+from phaselab.model.blocks import blockwise, multiplied
+from phaselab.model.operators.base import Operator
+from phaselab.model.operators.optics import centring, miscentred, transform
+from phaselab.model.operators.simulation import Simulation, Size
+from phaselab.model.sampling import phase_masks
+
+
+class CodedDiffraction(Operator):
+    """Masks of shape (L, *signal shape), for b = |fftn(masks * x, norm="ortho")|^2.
+
+    If `centred`, each pattern has its zero frequency in the middle, as after fftshift.
+
+    >>> CodedDiffraction(np.ones((3, 4, 4))).intensities(np.ones((4, 4))).shape
+    (3, 4, 4)
+    """
+
+    def __init__(self, masks: Any, centred: bool = False) -> None:
+        self.masks, self.centred = as_numbers(masks, "masks"), centred
+        if self.masks.ndim < 2:
+            raise InputError(f"masks must have shape (L, *signal shape), not {self.masks.shape}")
+        super().__init__(self.masks.shape[1:], self.masks.shape)
+        self.frames, self.far_field = len(self.masks), not centred
+
+    @cached_property
+    def _windows(self) -> Array:
+        """The masks as flat rows, with any centring."""
+        masks = self.masks
+        if self.centred:
+            masks = masks * centring(self.signal_shape).astype(np.result_type(masks, np.complex64))
+        return masks.reshape(self.frames, -1)
+
+    @cached_property
+    def _conjugate(self) -> Array:
+        return self._windows.conj()
+
+    def forward(self, x: Array) -> Array:
+        masked = multiplied(self._windows, x[..., None, :])
+        return transform(masked, self.signal_shape, False, True).reshape(*x.shape[:-1], -1)
+
+    def adjoint(self, z: Array) -> Array:
+        fields = transform(
+            z.reshape(*z.shape[:-1], self.frames, -1), self.signal_shape, True, False
+        )
+        x = np.empty_like(fields[..., 0, :])
+
+        def unmask(fields: Array, conjugate: Array, x: Array) -> None:
+            fields *= conjugate
+            fields.sum(axis=-2, out=x)
+
+        blockwise(unmask, fields, self._conjugate, x)
+        return x
+
+    def diagonal(self) -> Array:
+        return abs2(self.masks).sum(axis=0).ravel()
+
+    def row_norms(self) -> Array:
+        rows = self.masks.reshape(self.frames, -1)
+        norms = np.sqrt(dot(rows, rows) / self.n)
+        alike = np.allclose(norms, norms[0], 1e-9, 0)
+        return np.broadcast_to(norms[0], self.m) if alike else np.repeat(norms, self.n)
+
+    def scaled(self, factors: Array) -> "CodedDiffraction":
+        return CodedDiffraction(self.masks * factors.reshape(self.masks.shape), self.centred)
+
+    def doubts(self, x: Array) -> Iterator[str]:
+        yield from miscentred(x.reshape(self.signal_shape), self.centred)
+
+
+class Simulated(Simulation):
+    """Masks of random phase."""
+
+    masks: Size
+
+    def frames(self, shape: tuple[int, ...]) -> int:
+        return self.masks
+
+    def check(self, shape: tuple[int, ...]) -> None:
+        """Any number of masks will do."""
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Operator:
+        return CodedDiffraction(phase_masks(rng, self.masks, shape))

@@ -1,0 +1,75 @@
+"""A microscope's point-spread function through focus."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+from scipy import fft
+
+from phaselab.errors import InputError
+from phaselab.model.arrays import Array
+from phaselab.model.operators.base import Operator
+from phaselab.model.operators.coded_diffraction import CodedDiffraction
+from phaselab.model.operators.optics import as_length, as_lengths, as_shape, squared_frequencies
+from phaselab.model.operators.simulation import Length, Simulation
+
+
+class Defocus(CodedDiffraction):
+    """The image of a point at each defocus in `distances`, through the pupil x; both are centred.
+
+    Lengths are in metres, and `pixel` is the camera's as seen in the sample. The pupil is zero
+    outside the numerical aperture `na`, and `index` is that of the medium.
+
+    >>> Defocus((8, 8), [-1e-6, 1e-6], 520e-9, 130e-9, na=0.85).data_shape
+    (2, 8, 8)
+    """
+
+    def __init__(
+        self,
+        shape: Any,
+        distances: Any,
+        wavelength: float,
+        pixel: float,
+        na: float,
+        index: float = 1.0,
+    ) -> None:
+        self.distances = as_lengths(distances, "distance")
+        wavelength, pixel = as_length(wavelength, "wavelength"), as_length(pixel, "pixel")
+        if not 0 < na <= index <= 5:
+            raise InputError(
+                f"na must lie above 0 and within the index of the medium, {index:g}, and it is "
+                f"{na:g}; for an immersion lens give the index too"
+            )
+        f2 = fft.fftshift(squared_frequencies(as_shape(shape), pixel))
+        axial = np.sqrt(np.maximum((index / wavelength) ** 2 - f2, 0))
+        phases = np.exp(2j * np.pi * np.multiply.outer(self.distances, axial))
+        super().__init__(phases * (np.sqrt(f2) <= na / wavelength), centred=True)
+        self.camera_pixel, self._clipped = pixel, 2 * pixel * na > wavelength
+
+    def guess(self, amplitudes: Array) -> Array:
+        return np.ones(self.n)
+
+    def doubts(self, x: Array) -> Iterator[str]:
+        if np.ptp(self.distances) == 0:
+            yield "one plane cannot tell the pupil from its twin; add a plane at another defocus"
+        if self._clipped:
+            yield "the pixel is above wavelength / 2 na, so the grid holds only part of the pupil"
+
+
+class Simulated(Simulation):
+    """Planes a `distance` apart, with the focus in their middle."""
+
+    planes: int = Field(ge=1, le=10_000)
+    distance: Length = 1e-6
+    wavelength: Length = 520e-9
+    pixel: Length = 260e-9
+    na: float = 0.85
+    index: float = 1.0
+
+    def frames(self, shape: tuple[int, ...]) -> int:
+        return self.planes
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Operator:
+        distances = self.distance * (np.arange(self.planes) - (self.planes - 1) / 2)
+        return Defocus(shape, distances, self.wavelength, self.pixel, self.na, self.index)

@@ -1,0 +1,89 @@
+"""One far-field diffraction pattern."""
+
+from collections.abc import Iterator
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy import fft
+from scipy.optimize import minimize
+
+from phaselab.model.arrays import Array
+from phaselab.model.metrics import aligned
+from phaselab.model.operators.base import Operator
+from phaselab.model.operators.optics import as_shape, centring, miscentred, transform
+from phaselab.model.operators.simulation import Simulation
+
+
+class Fourier(Operator):
+    """b = |fftn(x, norm="ortho")|^2; if `centred`, with zero frequency in the middle.
+
+    No shift of x changes b, nor does its twin conj(x(-r)). It takes a support or sparsity.
+
+    >>> Fourier((2, 2)).intensities(np.ones((2, 2))).tolist()
+    [[4.0, 0.0], [0.0, 0.0]]
+    """
+
+    def __init__(self, shape: Any, centred: bool = False) -> None:
+        super().__init__(as_shape(shape), as_shape(shape))
+        self.centred, self.far_field = centred, not centred
+        self._ramp = centring(self.signal_shape).ravel() if centred else None
+
+    def forward(self, x: Array) -> Array:
+        if self._ramp is None:
+            return transform(x, self.signal_shape, False, False)
+        return transform(x * self._ramp, self.signal_shape, False, True)
+
+    def adjoint(self, z: Array) -> Array:
+        x = transform(z, self.signal_shape, True, False)
+        return x if self._ramp is None else x * self._ramp.conj()
+
+    def diagonal(self) -> Array:
+        return np.ones(self.n)
+
+    def aligned(self, x: Array, target: Array) -> Array:
+        spectrum, goal = (fft.fftn(v.reshape(self.signal_shape)) for v in (x, target))
+        moved = [_shifted(twin, goal) for twin in (spectrum, spectrum.conj())]
+        best = max(moved, key=lambda candidate: abs(np.vdot(candidate, goal)))
+        return aligned(fft.ifftn(best).ravel(), target)
+
+    def outline(self, b: Array) -> Array:
+        """The transform of b is the autocorrelation of x, which covers a shift of x."""
+        autocorrelation = np.abs(self.adjoint(b))
+        return autocorrelation > 0.04 * autocorrelation.max()
+
+    def framed(self, x: Array) -> Array:
+        """x with its centre of mass in the middle."""
+        image = x.reshape(self.signal_shape)
+        for axis, size in enumerate(self.signal_shape):
+            mass = np.moveaxis(np.abs(image) ** 2, axis, 0).reshape(size, -1).sum(axis=1)
+            turn = np.angle(mass @ np.exp(2j * np.pi * np.arange(size) / size)) / (2 * np.pi)
+            image = np.roll(image, size // 2 - round(turn * size), axis)
+        return image.ravel()
+
+    def doubts(self, x: Array) -> Iterator[str]:
+        yield from miscentred(x.reshape(self.signal_shape), self.centred)
+
+
+class Simulated(Simulation):
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Operator:
+        return Fourier(shape)
+
+
+def _shifted(spectrum: Array, goal: Array) -> Array:
+    """`spectrum` under the shift, by whole pixels and a fraction, that best matches `goal`."""
+    cross = spectrum.conj() * goal
+    correlation = np.abs(fft.ifftn(cross, norm="forward"))
+
+    def ramp(shift: Array) -> Array:
+        axes = zip(shift, goal.shape, strict=True)
+        return reduce(
+            np.multiply.outer, [np.exp(-2j * np.pi * s * fft.fftfreq(n)) for s, n in axes]
+        )
+
+    def mismatch(shift: Array) -> float:
+        return float(1 - abs(np.vdot(ramp(shift), cross)) / (correlation.max() or 1))
+
+    whole = np.array(np.unravel_index(correlation.argmax(), goal.shape), float)
+    fine = minimize(mismatch, whole, method="BFGS", options={"maxiter": 20})
+    return spectrum * ramp(fine.x if fine.fun < -1e-12 else whole)

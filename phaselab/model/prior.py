@@ -1,0 +1,85 @@
+"""What is known of x beforehand."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from phaselab.errors import InputError
+from phaselab.model.arrays import Array, Signal, as_flags, as_numbers, shaped
+
+
+@dataclass(frozen=True)
+class Prior:
+    signal: Signal = "complex"
+    support: Array | None = None  # True where x may be nonzero.
+    shrinkwrap: bool = False  # The support is compact, and is to be found.
+    sparsity: int | None = None
+    x0: Array | None = None
+
+    @classmethod
+    def checked(
+        cls, shape: tuple[int, ...], signal: Signal, support: Any, sparsity: Any, x0: Any
+    ) -> "Prior":
+        """The prior that a caller's arguments describe, for a signal of this shape."""
+        shrinkwrap = isinstance(support, str)
+        if shrinkwrap and support.lower() != "auto":
+            raise InputError(f'support must be an array of true and false, or "auto": {support!r}')
+        if shrinkwrap or support is None:
+            support = None
+        elif not (support := shaped(as_flags(support, "support"), shape, "support")).any():
+            raise InputError("support is false everywhere; make it true where x may be nonzero")
+        whole = isinstance(sparsity, int | np.integer) and not isinstance(sparsity, bool)
+        if sparsity is not None and not (whole and sparsity > 0):
+            raise InputError(f"sparsity must be a number of nonzero entries, not {sparsity!r}")
+        if shrinkwrap and sparsity:
+            raise InputError("sparsity and a support of auto each find the support; keep one")
+        if x0 is not None and not (x0 := shaped(as_numbers(x0, "x0"), shape, "x0")).any():
+            raise InputError("x0 is zero, which gives no phases to start from; leave it out")
+        return cls(signal, support, shrinkwrap, sparsity and int(sparsity), x0)
+
+    @property
+    def real(self) -> bool:
+        return self.signal != "complex"
+
+    @property
+    def selective(self) -> bool:
+        """Whether the search has to find which entries of x are zero."""
+        return self.signal == "nonnegative" or self.shrinkwrap or self.sparsity is not None
+
+    @property
+    def linear(self) -> "Prior":
+        """This prior, less all that is `selective`."""
+        return Prior("real" if self.real else "complex", self.support, x0=self.x0)
+
+    def restricted(self, keep: Array) -> "Prior":
+        """The prior on those entries alone."""
+        return replace(self, support=None, x0=None if self.x0 is None else self.x0[keep])
+
+    def project(self, x: Array) -> Array:
+        """The nearest signal of this sign and sparsity, along the last axis."""
+        x = x.real if self.real else x
+        if self.signal == "nonnegative":
+            x = np.maximum(x, 0)
+        if self.sparsity is not None and self.sparsity < x.shape[-1]:
+            sizes = np.abs(x)
+            largest_dropped = np.partition(sizes, -self.sparsity - 1)[..., -self.sparsity - 1, None]
+            x = x * (sizes > largest_dropped)
+        return x
+
+    def oriented(self, x: Array) -> Array:
+        """x under the global phase that makes it most nearly a signal of this kind."""
+        if not self.real:
+            return x.astype(complex, copy=False)
+        if np.iscomplexobj(x):
+            x = (x * np.exp(-0.5j * np.angle(x @ x))).real
+        return -x if self.signal == "nonnegative" and x @ np.abs(x) < 0 else x
+
+    def admissible(self, x: Array) -> Array:
+        """x made a signal of this kind, with its largest entry real and positive."""
+        x = self.project(self.oriented(x))
+        peak = np.abs(x).argmax()
+        if x[peak] != 0:
+            x = x * (abs(x[peak]) / x[peak])
+            x[peak] = abs(x[peak])
+        return x

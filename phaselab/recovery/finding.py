@@ -1,0 +1,53 @@
+"""What is said of one signal."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from phaselab.model.arrays import Array
+
+
+@dataclass
+class Finding:
+    """The verdict on a result. Apart from x, the fields are those of `phaselab solve --json`."""
+
+    x: Array = field(repr=False)
+    verdict: Literal["exact", "noise", "no_fit"]
+    method: str
+    status: str
+    misfit: float | None = None
+    seconds: float | None = None
+    snr_db: float | None = None  # Of b, if its misfit is all noise.
+    expected_rel_mse: float | None = None
+    causes: list[str] = field(default_factory=list)  # Why x is rejected.
+    warnings: list[str] = field(default_factory=list)  # Why it may be wrong though it fits.
+    rel_mse: float | None = None  # Against the truth, if the user has it,
+    scaled_rel_mse: float | None = None  # and the same at the best scale.
+    notes: list[str] = field(default_factory=list)  # What was found, and what was left out.
+    outliers: list[int] = field(default_factory=list)
+    missing: list[int] = field(default_factory=list)
+    saturated: list[int] = field(default_factory=list)
+    saturation: float | None = None
+    background: float | None = None  # Of a dark frame, the mean.
+    gains: list[float] | None = None
+    noise: dict[str, Any] | None = None
+    agreement: float | None = None
+    held_out: float | None = None  # The misfit of amplitudes that were left out of a fit.
+
+
+class Remark(NamedTuple):
+    """What a check has to say. One cause rejects x."""
+
+    kind: Literal["causes", "warnings", "notes"]
+    text: str
+
+
+def cause(text: str) -> Remark:
+    return Remark("causes", text)
+
+
+def warning(text: str) -> Remark:
+    return Remark("warnings", text)
+
+
+def note(text: str) -> Remark:
+    return Remark("notes", text)

@@ -1,0 +1,146 @@
+"""From the flags of `phaselab solve` to A, b and the keywords of `solve`."""
+
+import inspect
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from phaselab.errors import InputError
+from phaselab.files.arrays import MissingVariableError, Source
+from phaselab.model import units
+from phaselab.model.arrays import Array
+from phaselab.model.instruments import INSTRUMENTS, Instrument
+from phaselab.model.operators.base import Operator
+from phaselab.recovery.inputs import Reader
+
+_PARAMETERS = {one: inspect.signature(one.operator).parameters for one in INSTRUMENTS.values()}
+
+
+def measurements(
+    reader: Reader, files: Sequence[str], flags: dict[str, Any]
+) -> tuple[Operator, Array]:
+    """A, and b with a column for each signal, from whichever files were named for them."""
+    instrument, optics = _instrument(flags)
+    own = [
+        list(given)
+        for given in (flags["intensities"], flags["amplitudes"], instrument and files)
+        if given
+    ]
+    if len(own) > 1:
+        raise InputError("b is given twice; name one file of intensities or amplitudes")
+    data = [Source.parse(text) for text in (own[0] if own else ())]
+    if instrument is None and (len(files) != 1 or len(data) > 1):
+        raise InputError(
+            "name one file that holds A, as in `phaselab solve data.npz`, or describe an "
+            "instrument; see `phaselab solve --help`"
+        )
+    holder = optics.get("masks") or optics.get("probe") if instrument else files[0]
+    first = Source.parse(holder) if holder else None
+    if not data and first is None:
+        raise InputError("name the file that holds the patterns, or pass --amplitudes FILE")
+    sources = data or [Source(first.path)]  # type: ignore[union-attr]
+    apart = first is None or not first.path.samefile(sources[0].path)
+    A = None if instrument or not first else reader.matrix(first, alone=apart or not data)
+    try:
+        b = reader.data(sources, bool(flags["amplitudes"]), apart, A.m if A else None)
+    except MissingVariableError as error:
+        if data:
+            raise
+        raise InputError(f"{error}, after --intensities or --amplitudes") from None
+    if instrument:
+        values = {key: _value(reader, key, text, apart) for key, text in optics.items()}
+        stacked = len(sources) > 1 or instrument.flag == "fourier"
+        whole = "masks" not in values or b.ndim == values["masks"].ndim
+        b = b if stacked or not whole else reader.frames_first(b)
+        if "shape" in _PARAMETERS[instrument] and "probe" not in values:
+            values["shape"] = _frame_shape(b, values.get("distances"), len(sources))
+        A = instrument.operator(**values)
+    assert A is not None
+    return A, reader.columns(b, A, sources[0].path)
+
+
+def keywords(reader: Reader, flags: dict[str, Any]) -> dict[str, Any]:
+    """The keywords for the detector and the prior. A flag holds a word, numbers or a file."""
+
+    def value(key: str, text: str) -> Any:
+        if text.lower() == {"support": "auto"}.get(key, "fit"):
+            return text.lower()
+        with suppress(ValueError):
+            if key in ("background", "gains"):
+                return [float(word) for word in text.split(",")] if key == "gains" else float(text)
+        array = reader.array(text, key)
+        return (
+            reader.frames_first(array)
+            if array.ndim > 2 and key in ("valid", "background")
+            else array
+        )
+
+    given = {
+        key: flags[key] for key in ("noise", "saturation", "sparsity") if flags[key] is not None
+    }
+    if flags["amplitudes"] and given.get("saturation", 0) > 0:
+        given["saturation"] **= 2
+    texts = {key: flags[key] for key in ("valid", "background", "gains", "support", "x0")}
+    return given | {key: value(key, text) for key, text in texts.items() if text is not None}
+
+
+def _instrument(flags: dict[str, Any]) -> tuple[Instrument | None, dict[str, Any]]:
+    """The instrument that the flags describe, and those flags."""
+    known = {key: 0 for one, keys in _PARAMETERS.items() for key in (one.flag, *keys)}
+    given = {
+        key: flags[key]
+        for key in known
+        if flags.get(key) not in (None, ()) and flags[key] is not False
+    }
+    asked = [one for one in INSTRUMENTS.values() if one.flag in given]
+    takes = _PARAMETERS[asked[-1]] if asked else {}
+    for key in given:
+        if key not in takes and not (asked and key == asked[-1].flag):
+            if asked:
+                raise InputError(
+                    f"{_flag(key)} does not go with {_flag(asked[-1].flag)}; leave one out"
+                )
+            owners = [_flag(one.flag) for one, keys in _PARAMETERS.items() if key in keys]
+            raise InputError(
+                f"{_flag(key)} describes an instrument, and needs {' or '.join(owners)}"
+            )
+    needed = [
+        key for key, p in takes.items() if p.default is p.empty and key not in (*given, "shape")
+    ]
+    if needed:
+        raise InputError(f"{_flag(asked[-1].flag)} also needs {', '.join(map(_flag, needed))}")
+    return asked[-1] if asked else None, {key: given[key] for key in given if key in takes}
+
+
+def _value(reader: Reader, key: str, given: Any, apart: bool) -> Any:
+    if key in ("masks", "probe"):
+        array = reader.optics(Source.parse(given), key, alone=apart)
+        return array.squeeze() if key == "probe" else array
+    if key == "positions":
+        return reader.array(given, key, numbered=False)
+    try:
+        if key == "distances":
+            return [length for text in given for length in units.lengths(text)]
+        return units.metres(given) if key in ("wavelength", "pixel") else given
+    except InputError as error:
+        raise InputError(f"{_flag(key)}: {error}") from None
+
+
+def _frame_shape(b: Array, distances: list[float] | None, files: int) -> tuple[int, ...]:
+    shape, frames = b.squeeze().shape, len(distances or [0])
+    if frames == files == 1:
+        if len(shape) <= 2 or distances is None:
+            return shape or (1,)
+    elif len(shape) > 1 and shape[0] == frames:
+        return shape[1:]
+    if distances is None:
+        raise InputError(f"--fourier takes one pattern, not {files} files; solve each by itself")
+    found = shape[0] if len(shape) > 2 or files > 1 else 1
+    raise InputError(
+        f"b has shape {b.shape}: {found} frames for {frames} distances; give one for each"
+        + ", or pass --layout transpose" * (shape[-1:] == (frames,))
+    )
+
+
+def _flag(key: str) -> str:
+    return "--distance" if key == "distances" else f"--{key}"

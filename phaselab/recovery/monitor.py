@@ -1,0 +1,61 @@
+"""Watching one long solve: its progress on stderr, and the best x so far."""
+
+import sys
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from phaselab.model.arrays import Array
+from phaselab.model.problem import Problem
+
+FIRST_LINE = 3.0  # Seconds. A quicker solve shows nothing.
+SECONDS_BETWEEN_LINES = 15  # In a log; a terminal has one line, which is kept up to date.
+
+
+class Monitor:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.start = problem, time.monotonic()
+        self.latest: Callable[[], Array] | None = None
+        self.x: Array | None = None
+        self.misfit, self.next_look, self.next_line = np.inf, 0.2, FIRST_LINE
+
+    def __call__(self, signal: Callable[[], Array], final: bool) -> None:
+        self.latest = signal
+        if final:
+            self.misfit = np.inf
+        if final or (now := time.monotonic() - self.start) >= self.next_look:
+            self._look()
+        if not final and now >= self.next_look:
+            spent = time.monotonic() - self.start - now
+            self.next_look = now + max(0.2, 30 * spent)
+            if now >= self.next_line:
+                self._show(now)
+
+    def best(self) -> Array | None:
+        self._look()
+        return None if self.x is None else self.problem.prior.admissible(self.x)
+
+    def close(self) -> None:
+        if sys.stderr.isatty() and self.next_line > FIRST_LINE:
+            print("\r\033[K", end="", file=sys.stderr, flush=True)
+
+    def _look(self) -> None:
+        if self.latest is not None:
+            with np.errstate(all="ignore"):
+                x, self.latest = self.latest(), None
+                if (misfit := self.problem.residual(x)) < self.misfit:
+                    self.x, self.misfit = x, misfit
+
+    def _show(self, now: float) -> None:
+        text, terminal = (
+            f"solving: {now:.0f} s, least misfit {self.misfit:.2e}",
+            sys.stderr.isatty(),
+        )
+        print(
+            f"\r{text}" if terminal else text,
+            end="" if terminal else "\n",
+            file=sys.stderr,
+            flush=True,
+        )
+        self.next_line = now + (0.5 if terminal else SECONDS_BETWEEN_LINES)

@@ -1,0 +1,54 @@
+"""What a solve found of the detector, as fields of a finding and in words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from phaselab.model.arrays import Array
+from phaselab.model.noise import Noise
+from phaselab.recovery.finding import Remark, note
+from phaselab.solvers.result import Result
+
+MAX_LISTED = 8
+
+
+def detector_fields(result: Result, noise: Noise | None) -> dict[str, Any]:
+    return {
+        **{name: getattr(result, name).tolist() for name in ("outliers", "missing", "saturated")},
+        "saturation": result.saturation if len(result.saturated) else None,
+        "background": None if result.background is None else float(np.mean(result.background)),
+        "gains": None if result.gains is None else result.gains.tolist(),
+        "noise": noise and noise._asdict(),
+    }
+
+
+def detector_notes(result: Result, shape: tuple[int, ...]) -> Iterator[Remark]:
+    detector = result._detector
+    yield from map(note, result.notes)
+    if len(result.missing):
+        yield note(f"left out as missing: {_listed(result.missing, shape)}")
+    if len(result.outliers):
+        yield note(f"left out as outliers: {_listed(result.outliers, shape)}")
+    if len(result.saturated):
+        level = f"saturated at {result.saturation:.6g}, and taken as lower bounds"
+        yield note(f"{level}: {_listed(result.saturated, shape)}")
+    if "background" in detector.free and result.background is not None:
+        yield note(f"a background (dark level) of {result.background:.5g} was fitted")
+    if detector.suspected is not None:
+        yield note(
+            "the darkest values lie a little high, from a faint dark level or an error of the "
+            "model; none was fitted, unless you pass --background fit"
+        )
+    if "gains" in detector.free and result.gains is not None:
+        gains = [f"{gain:.4g}" for gain in result.gains[:MAX_LISTED]]
+        more = ", ..." * (len(result.gains) > MAX_LISTED)
+        yield note(f"the gains of the frames were fitted: {', '.join(gains)}{more}")
+
+
+def _listed(indices: Array, shape: tuple[int, ...]) -> str:
+    """How many values, and the first few by their place in b, counted from 0."""
+    places = np.transpose(np.unravel_index(indices[:MAX_LISTED], shape)).tolist()
+    words = ", ".join(str(tuple(place)) if len(shape) > 1 else str(place[0]) for place in places)
+    more = ", ..." * (len(indices) > MAX_LISTED)
+    return f"{len(indices)} of {np.prod(shape)} values, at index {words}{more}"

@@ -1,0 +1,60 @@
+"""What the checks look at: one signal's fit, and whatever more they ask to have solved."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from phaselab.model.arrays import Array
+from phaselab.model.problem import Problem
+from phaselab.recovery.measures import Measures
+from phaselab.solvers import api
+from phaselab.solvers.base import Status
+from phaselab.solvers.methods import METHODS
+from phaselab.solvers.parts.least_squares import Fit
+from phaselab.solvers.parts.starts import flat_start
+from phaselab.solvers.result import Result
+
+
+@dataclass
+class Review:
+    result: Result
+    fit: Fit
+    precision: float  # Of the numbers as they were stored.
+    measures: Measures | None  # None for an exact fit.
+    thorough: bool = True  # False for one of a stack, of which the first stands for what all share.
+
+    @property
+    def problem(self) -> Problem:
+        return self.fit.problem
+
+    @cached_property
+    def spare(self) -> float:
+        """The measurements beyond those that the fit absorbs, as a share of those."""
+        return self.problem.spare(self.fit.x) / self.problem.freedom(self.fit.x)
+
+    @property
+    def smoothest(self) -> bool:
+        """Whether many fields fit, so that auto has chosen the smooth one."""
+        return self.spare < 0.25 and flat_start(self.problem) is not None
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.result._called[1])
+
+    @property
+    def x(self) -> Array:
+        """x among all the unknowns of the instrument."""
+        return self.problem.expand(self.fit.x)
+
+
+def by_auto(problem: Problem, seed: int, budget: float) -> Fit:
+    """What auto makes of a problem that is `determined`; x has only its unknowns."""
+    method = METHODS["auto"]
+    options = method.configure({"budget": budget}, problem.signal)
+    estimate = api.attempt(problem, api.Call("auto", method, options, seed))
+    return Fit(
+        replace(problem, detector=estimate.detector or problem.detector),
+        estimate.x,
+        estimate.status is Status.CONVERGED,
+    )

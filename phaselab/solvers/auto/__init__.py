@@ -1,0 +1,72 @@
+"""Try the methods from cheap to dear, fit x and the detector to each one's best starts, and keep
+the fit with the most evidence.
+
+It stops at an exact fit. On noisy data it stops once independent starts agree on a fit whose
+residuals look like noise; the weaker the evidence, the longer it first looks for a better one.
+Where the misfit cannot choose among fits, because the support is unknown or b has nothing to
+spare, the agreement of starts or the smoothness of x does. Work is counted in iterations, never in
+seconds, so a result repeats.
+"""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+from pydantic import Field
+
+from phaselab.model.arrays import Signal
+from phaselab.model.problem import Problem
+from phaselab.solvers.auto import attempts, shrinkwrap, smoothest
+from phaselab.solvers.auto.attempts import Found
+from phaselab.solvers.auto.contest import Contest
+from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
+from phaselab.solvers.lifted import phaseliftoff
+from phaselab.solvers.parts.starts import flat_start
+
+WORK = 2e10  # The default budget in multiply-adds: a few seconds.
+
+
+class Options(MethodOptions):
+    budget: float = Field(1.0, gt=0, le=1e6, description="work allowed, in default budgets")
+
+    def memory(self, n: int, m: int, signal: Signal) -> float:
+        lifts = attempts.can_lift(n, m, signal)
+        lifted = phaseliftoff.Options.parse({}).memory(n, m, signal) if lifts else 0
+        return super().memory(n, m, signal) + lifted
+
+
+def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
+    # Less for a tiny problem, which is soon searched; and several starts even for a huge one.
+    default = max(min(WORK / problem.A.cost, 4000 * problem.A.n**2, 4e6), 3000)
+    budget = options.budget * default * (4 if problem.prior.selective else 1)
+    if problem.prior.shrinkwrap:
+        return shrinkwrap.solve(problem, budget, rng)
+    if problem.spare() < 0.25 * problem.freedom() and flat_start(problem) is not None:
+        return smoothest.solve(problem, rng)
+    contest, history = Contest(problem), []
+    for view, found, last_view in _searches(contest, rng):
+        before = contest.work
+        contest.enter(view, found)
+        history.append(Step(contest.least, contest.work - before))
+        settled = last_view and contest.settled(contest.work / budget)
+        if contest.exact or settled or (last_view and contest.work >= budget):
+            break
+    best = contest.winner()
+    return Estimate(
+        best.x,
+        stopped(contest.exact or contest.votes >= 2),
+        tuple(history),
+        winner=contest.method,
+        detector=best.problem.detector,
+        agreement=contest.agreement,
+    )
+
+
+def _searches(contest: Contest, rng: np.random.Generator) -> Iterator[tuple[Problem, Found, bool]]:
+    """Every attempt on every view of the data, round after round, and whether that is the last."""
+    for turn in count():
+        for attempt in attempts.ATTEMPTS:
+            views = contest.views()
+            for view in views:
+                if found := attempt(view, turn, rng):
+                    yield view, found, view is views[-1]

@@ -1,0 +1,116 @@
+"""The residuals of a fit, with any free background and gains projected out.
+
+For given fields the readings are linear in both, so neither needs a place among the unknowns:
+Kaufman, "A variable projection method for solving separable nonlinear least squares problems"
+(1975).
+"""
+
+import numpy as np
+
+from phaselab.model.arrays import Array, abs2, dot
+from phaselab.model.blocks import blockwise
+from phaselab.model.problem import Problem
+
+
+class Nuisance:
+    def __init__(self, problem: Problem, weights: Array | None, amplitudes: bool) -> None:
+        self.problem, self.amplitudes, self._given = problem, amplitudes, weights
+        self.free = frozenset() if amplitudes else problem.detector.free
+        self.size = np.sqrt(dot(*[self._target * (1 if weights is None else weights)] * 2))
+        self._first = problem.detector.response(problem.A.m)
+
+    @property
+    def _target(self) -> Array:
+        return self.problem.amplitudes if self.amplitudes else self.problem.b
+
+    def residuals(self, z: Array) -> Array:
+        """The weighted residuals of these fields, under the background and gains that suit them."""
+        fitted = np.abs(z) if self.amplitudes else abs2(z)
+        weights = self._weights(fitted)
+        if self.free:
+            return _Directions(self, fitted, weights).split(weights * (fitted - self._target))[0]
+        fitted -= self._target
+        return fitted if weights is None else weights * fitted
+
+    def problem_at(self, z: Array) -> Problem:
+        """The problem with that background and those gains."""
+        if not self.free:
+            return self.problem
+        problem, fitted = self.problem, abs2(z)
+        detector, weights = problem.detector, self._weights(fitted)
+        _, offset, change = _Directions(self, fitted, weights).split(weights * (fitted - problem.b))
+        found = {}
+        if "background" in self.free:
+            level = -offset + (0 if detector.background is None else detector.background)
+            found["background"] = level.item() if level.shape == (1,) else level
+        if "gains" in self.free:
+            gains = 1 if detector.gains is None else detector.gains
+            found["gains"] = gains * np.clip(1 - change, 0.1, 10)
+        return problem.with_detector(**found)
+
+    def linearise(self, z: Array, single: bool) -> Array:
+        """Move to the fields z, and give the slope of each residual: dr = Re(conj(slope) dz).
+
+        In `single` precision it is divided by its root mean square, `steepness`.
+        """
+        self.problem, size = self.problem_at(z), np.abs(z)
+        weights = self._weights(size if self.amplitudes else size**2)
+        if self.free:
+            self._directions = _Directions(self, size**2, weights)
+        factor = 1 / (size + 1e-300) if self.amplitudes else np.full(z.shape, 2.0)
+        if weights is not None:
+            factor *= weights
+        if not single:
+            return z * factor
+        size *= factor
+        self.steepness = np.sqrt(dot(size, size) / z.shape[-1]) + 1e-300
+        slope = np.empty(z.shape, np.complex64 if np.iscomplexobj(z) else np.float32)
+
+        def scale(z: Array, factor: Array, slope: Array) -> None:
+            slope[...] = z * (factor / self.steepness)
+
+        blockwise(scale, z, factor, slope)
+        return slope
+
+    def deflated(self, v: Array) -> Array:
+        """What no change of background and gains can cancel in v, at the last `linearise`."""
+        return self._directions.split(v)[0] if self.free else v
+
+    def _weights(self, fitted: Array) -> Array | None:
+        """The caller's weights, but 0 where a bound is kept. They go with b as the gains change."""
+        problem, weights = self.problem, self._given
+        if self.free:
+            change = problem.detector.response(problem.A.m) / self._first
+            weights = np.broadcast_to(change * (1 if weights is None else weights), fitted.shape)
+        if problem.bounded is None:
+            return weights
+        return (~problem.bounded | (fitted < self._target)) * (1.0 if weights is None else weights)
+
+
+class _Directions:
+    """How the residuals change with the background, and with each gain but the first."""
+
+    def __init__(self, data: Nuisance, fitted: Array, weights: Array | None) -> None:
+        problem, self.free = data.problem, data.free
+        assert weights is not None
+        if "gains" in self.free:
+            self.frames = (weights * fitted).reshape(problem.A.frames, -1)
+            self.frames[0] = 0
+        if "background" in self.free:
+            level = weights * (problem.emphasis / problem.detector.response(problem.A.m))
+            self.level, self.level_in_frames = self._off_frames(level)
+
+    def split(self, v: Array) -> tuple[Array, Array, Array]:
+        """The rest of v, and its coefficients along the background and along each frame."""
+        v, in_frames = self._off_frames(v)
+        if "background" not in self.free:
+            return v, np.zeros(1), in_frames
+        offset = dot(self.level, v) / (dot(self.level, self.level) + 1e-300)
+        return v - offset * self.level, offset, in_frames - offset * self.level_in_frames
+
+    def _off_frames(self, v: Array) -> tuple[Array, Array]:
+        if "gains" not in self.free:
+            return v, np.zeros(1)
+        rows = v.reshape(*v.shape[:-1], *self.frames.shape)
+        shares = dot(self.frames, rows) / (dot(self.frames, self.frames) + 1e-300)
+        return (rows - shares * self.frames).reshape(v.shape), shares[..., 0]

@@ -1,0 +1,123 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from phaselab.model.arrays import Array
+from phaselab.model.detector import Detector
+from phaselab.model.noise import Noise
+from phaselab.model.operators.base import Operator
+from phaselab.model.prior import Prior
+from phaselab.model.problem import Problem
+from phaselab.solvers.base import Estimate, Status, Step
+
+
+def _none() -> Array:
+    return np.zeros(0, int)
+
+
+@dataclass(frozen=True)
+class Result:
+    """The outcome of `solve`."""
+
+    x: Array = field(repr=False)
+    """The signal, with its largest entry real and positive."""
+    X: Array | None = field(repr=False)
+    """The lifted matrix, for the lifted methods that form one."""
+    status: Status
+    residual: float
+    """The relative misfit || |A x|^2 - b || / ||b|| of the values that were used, after any
+    background and gains."""
+    method: str
+    """The method that found x: for auto, the winner."""
+    lam: float | None
+    """The lambda of a lifted method. If chosen from the data, it is for the balanced rows."""
+    history: tuple[Step, ...] = field(repr=False)
+    """The objective and iterations of each DCA step, or each stage of another method."""
+    outliers: Array = field(default_factory=_none, repr=False)
+    """Flat indices into b of the values that were not believed."""
+    missing: Array = field(default_factory=_none, repr=False)
+    """The same, of those that were not measured."""
+    saturated: Array = field(default_factory=_none, repr=False)
+    """The same, of those that are only lower bounds."""
+    agreement: float | None = None
+    """The overlap of x with the nearest result of another start, where auto ran one."""
+    notes: tuple[str, ...] = ()
+    """What was left out of x or of the search."""
+    _called: tuple[str, int] = field(default=("", 0), repr=False)  # The method, and the seed.
+    _prior: Prior = field(default_factory=Prior, repr=False)
+    _given: Detector = field(default_factory=Detector, repr=False)
+    _detector: Detector = field(default_factory=Detector, repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        given: Problem,
+        problem: Problem,
+        estimate: Estimate,
+        called: tuple[str, int],
+        notes: list[str],
+    ) -> "Result":
+        """The result of `estimate`, which solves the `problem` that was made of the one `given`."""
+        detector = estimate.detector or problem.detector
+        fitted, prior = replace(given, detector=detector), given.prior
+        x, X = problem.expand(estimate.x), estimate.X
+        if prior.support is None and prior.x0 is None:
+            x = given.A.framed(x)
+        if X is not None:
+            X = problem.expand(problem.expand(X).T).T
+        x = prior.admissible(x) if np.isfinite(x).all() else x
+        return cls(
+            x.reshape(given.A.signal_shape),
+            X,
+            estimate.status,
+            fitted.residual(x),
+            estimate.winner or called[0],
+            estimate.lam,
+            estimate.history,
+            _none() if detector.outliers is None else np.flatnonzero(detector.outliers),
+            _none() if detector.valid is None else np.flatnonzero(~detector.valid),
+            np.flatnonzero(detector.clipped(given.readings)),
+            estimate.agreement,
+            tuple(notes),
+            called,
+            prior,
+            given.detector,
+            detector,
+        )
+
+    @classmethod
+    def failed(cls, A: Operator, name: str, reason: str) -> "Result":
+        """What stands for one of many signals that could not be solved."""
+        x = np.full(A.signal_shape, np.nan)
+        return cls(x, None, Status.ERROR, np.nan, name, None, (), notes=(reason,))
+
+    @property
+    def converged(self) -> bool:
+        """Whether the method met its stopping rule. The residual says whether x fits."""
+        return self.status is Status.CONVERGED
+
+    @property
+    def iterations(self) -> int:
+        return sum(step.iterations for step in self.history)
+
+    @property
+    def background(self) -> float | Array | None:
+        """The dark level that was given or fitted, in the units of b; a dark frame is flat."""
+        return self._detector.background
+
+    @property
+    def gains(self) -> Array | None:
+        """The gain of each frame. If they were fitted, the first is 1."""
+        return self._detector.gains
+
+    @property
+    def saturation(self) -> float | None:
+        """The level at which b is clipped."""
+        return self._detector.saturation
+
+    @property
+    def noise(self) -> Noise | None:
+        """The `kind`, `gain` and `constant` of the noise that weighted the fit."""
+        return self._detector.noise
