@@ -11,6 +11,7 @@ Kind = Literal["auto", "gaussian", "poisson"]
 # the darkest values from taking all the weight; the greatest is as good as Gaussian noise.
 RATIOS = np.logspace(-1.5, 3, 19)
 CONVINCING = 6.0  # Twice the log-likelihood that a gain must add; about 1 % is by chance.
+LEAST_PHOTONS = 0.3  # No count is weighted as if it expected fewer.
 MAX_SAMPLE = 20_000
 
 
@@ -53,10 +54,23 @@ def fitted_noise(intensities: Array, squares: Array, used: Array, kind: Kind) ->
         elif deviances[0] < deviances[best] + CONVINCING:
             kind = "poisson"
     gain, constant = (0.0, 1.0) if kind == "gaussian" else (1.0, ratios[best])
-    count = np.maximum(used.sum(axis=-1, keepdims=True), 1)
-    scale = np.sum(squares / (gain * intensities + constant), -1, keepdims=True, where=used) / count
+    ratio = squares / (gain * intensities + constant)
+    scale = _mean(ratio, used, 0.0)
+    if gain and np.mean(intensities + constant < scale, where=used) > 0.05:
+        # Values that expect less than a photon are mostly 0, and say nothing of the gain.
+        for _ in range(3):
+            scale = _mean(ratio, used & (intensities > 2 * scale), scale)
+        constant = np.maximum(constant, LEAST_PHOTONS * scale)
     # Rounding is the least noise that there is.
     mean = intensities.mean(axis=-1, keepdims=True)
     scale = np.maximum(scale, (1e-15 * mean) ** 2 / (gain * mean + constant) + 1e-300)
-    size = scale if intensities.ndim > 1 else scale.item()
-    return Noise("mixed" if kind == "auto" else kind, gain * size, constant * size)
+    terms = (
+        term if intensities.ndim > 1 else term.item() for term in (gain * scale, constant * scale)
+    )
+    return Noise("mixed" if kind == "auto" else kind, *terms)
+
+
+def _mean(values: Array, where: Array, otherwise: float | Array) -> Array:
+    count = where.sum(axis=-1, keepdims=True)
+    total = np.sum(values, axis=-1, keepdims=True, where=where)
+    return np.where(count > 0, total / np.maximum(count, 1), otherwise)

@@ -155,10 +155,12 @@ class Problem:
         return full if self.whole is None else full[..., self.whole[1]]
 
     def overlap(self, x: Array, other: Array) -> float:
-        """|<x, other>| over their norms, at the best of the instrument's ambiguities."""
-        x, other = self.expand(x), self.expand(other)
-        sizes = np.linalg.norm(x) * np.linalg.norm(other)
-        return min(float(abs(np.vdot(self.instrument.aligned(x, other), other)) / (sizes or 1)), 1)
+        """|<u, v>| over their norms, for the fields of x and of `other`, at the best of the
+        instrument's ambiguities. So what is dimly lit counts for little.
+        """
+        A, other = self.instrument, self.expand(other)
+        u, v = A.forward(A.aligned(self.expand(x), other)), A.forward(other)
+        return min(float(abs(np.vdot(u, v)) / (np.linalg.norm(u) * np.linalg.norm(v) or 1)), 1)
 
     def excess(self, fitted: Array, measured: Array) -> Array:
         """fitted - measured, or 0 where that keeps a lower bound."""

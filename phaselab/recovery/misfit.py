@@ -1,14 +1,17 @@
 """Checks on a fit that is not exact: is its misfit noise, or the sign of a wrong x?"""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from phaselab.model.operators.matrix import Matrix
 from phaselab.recovery.finding import Remark, cause, warning
 from phaselab.recovery.measures import POWERS, Measures, reread_as, share_if_reread
-from phaselab.recovery.review import Review, by_auto
+from phaselab.recovery.review import Review
+from phaselab.solvers.iterative import vamp
 from phaselab.solvers.parts.residuals import STRONG, STRUCTURED
+from phaselab.solvers.parts.search import affordable_starts
 
 SKILL = 0.8  # Values that were left out must be missed by less than this share of their spread.
 POOR = 0.04  # An expected error that earns a warning.
@@ -43,8 +46,9 @@ def starts_agree(review: Review, measures: Measures) -> Iterator[Remark]:
             "another plane would settle it"
         )
     elif not review.result.converged:
-        yield from _scarcity(review)
-        yield cause("independent starts did not agree; search longer with --set budget=10")
+        convincing = measures.evidence > 2 * STRONG and measures.structure < STRUCTURED
+        words = "independent starts did not agree; search longer with --set budget=10"
+        yield from [warning(words)] if convincing else [*_scarcity(review), cause(words)]
 
 
 def looks_like_noise(review: Review, measures: Measures) -> Iterator[Remark]:
@@ -61,9 +65,12 @@ def read_rightly(review: Review, measures: Measures) -> Iterator[Remark]:
     spare = review.problem.spare(review.fit.x)
     for power, share, words in zip(POWERS, measures.reread, REREADINGS, strict=True):
         if share > 0.5 and measures.evidence < STRONG and review.thorough and review.spare > 0.25:
-            x = by_auto(reread_as(review.problem, power), 0, budget=0.02).x  # Ours is no start.
-            share = float(share_if_reread(review.fit, power, x))
-        if share < 0.8 and spare * np.log(share + 1e-300) < -15:
+            other = reread_as(review.problem, power).even  # Our x is no start.
+            other = replace(other, prior=other.prior.linear)
+            search = vamp.search(other, affordable_starts(other, 8), 100, review.rng)
+            share = float(share_if_reread(review.fit, power, search.candidates()[0]))
+        clear = share < (0.8 if measures.evidence > 1 else 0.5)
+        if clear and spare * np.log(share + 1e-300) < -15:
             yield (cause if share < 0.5 else warning)(words.format(1 / max(share, 1e-15)))
             return
 
@@ -79,7 +86,7 @@ def hints(review: Review) -> Iterator[Remark]:
     if isinstance(A, Matrix) and (s := review.problem.even.svd.s).min() < 1e-5 * s.max():
         condition = f"condition number {s.max() / s.min():.0e}"
         yield cause(f"A is nearly rank-deficient ({condition}); drop dependent columns")
-    if shape[-1] < min(A.frames, *shape[1:-1], 16):
+    if shape[1:] == review.problem.instrument.signal_shape and shape[-1] < min(*shape[:-1], 16):
         yield cause("the frames seem to be stacked along the last axis; pass --layout transpose")
 
 

@@ -1,6 +1,6 @@
 """What the checks look at: one signal's fit, and whatever more they ask to have solved."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +8,6 @@ import numpy as np
 from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
 from phaselab.recovery.measures import Measures
-from phaselab.solvers import api
-from phaselab.solvers.base import Status
-from phaselab.solvers.methods import METHODS
 from phaselab.solvers.parts.least_squares import Fit
 from phaselab.solvers.parts.starts import flat_start
 from phaselab.solvers.result import Result
@@ -46,15 +43,3 @@ class Review:
     def x(self) -> Array:
         """x among all the unknowns of the instrument."""
         return self.problem.expand(self.fit.x)
-
-
-def by_auto(problem: Problem, seed: int, budget: float) -> Fit:
-    """What auto makes of a problem that is `determined`; x has only its unknowns."""
-    method = METHODS["auto"]
-    options = method.configure({"budget": budget}, problem.signal)
-    estimate = api.attempt(problem, api.Call("auto", method, options, seed))
-    return Fit(
-        replace(problem, detector=estimate.detector or problem.detector),
-        estimate.x,
-        estimate.status is Status.CONVERGED,
-    )

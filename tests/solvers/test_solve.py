@@ -37,9 +37,7 @@ def test_every_method_recovers_every_kind_of_signal(method, signal, real_A):
     assert result.converged
     assert phaselab.relative_mse(result.x, x) < 1e-6
     assert np.iscomplexobj(result.x) == (signal == "complex")
-    assert (result.X is not None) == (
-        method in ("phaseliftoff", "logdet", "phaselift", "phaselift_feasibility")
-    )
+    assert (result.X is not None) == method.startswith(("phaselift", "logdet"))
     assert result.x[abs(result.x).argmax()] == abs(result.x).max()
     misfit = np.linalg.norm(abs(A @ result.x) ** 2 - b) / np.linalg.norm(b)
     assert result.residual == pytest.approx(misfit, abs=1e-14)
@@ -84,7 +82,7 @@ def test_refinement_matches_scipy_in_the_callers_weighting(direct, monkeypatch):
     A *= np.logspace(-1, 0, 30)[:, None]
     b = abs(A @ x) ** 2 + 0.01 * np.random.default_rng(1).standard_normal(30)
     fitted = least_squares(lambda v: abs(A @ v.view(complex)) ** 2 - b, x.view(float), xtol=1e-14)
-    for options in {"method": "phaseliftoff", "refine": True}, {"method": "auto"}:
+    for options in {"method": "phaseliftoff", "refine": True}, {"noise": "gaussian"}:
         assert (
             phaselab.relative_mse(phaselab.solve(A, b, **options).x, fitted.x.view(complex)) < 1e-9
         )

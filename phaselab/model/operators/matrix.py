@@ -65,10 +65,20 @@ class Matrix(Operator):
     def _factorise(self, real: bool) -> SVD:
         A = self._entries
         split = real and not self.is_real
-        U, s, Vh = np.linalg.svd(np.vstack([A.real, A.imag]) if split else A, full_matrices=False)
-        rank = max(np.sum(s > 1e-12 * s[0]), 1)
-        U, s, Vh = np.ascontiguousarray(U[:, :rank]), s[:rank], Vh[:rank]
+        U, s, Vh = _thin_svd(np.vstack([A.real, A.imag]) if split else A)
         return SVD(Matrix(U[: self.m] + 1j * U[self.m :] if split else U), s, Vh, real)
+
+
+def _thin_svd(A: Array) -> tuple[Array, Array, Array]:
+    """By the eigenvectors of A* A, which takes a third of the time, if A is well conditioned."""
+    if len(A) >= 1.5 * A.shape[1]:
+        values, V = np.linalg.eigh(A.conj().T @ A)
+        if values[0] > 1e-3 * values[-1]:
+            s, V = np.sqrt(values[::-1]), V[:, ::-1]
+            return A @ (V / s), s, np.ascontiguousarray(V.conj().T)
+    U, s, Vh = np.linalg.svd(A, full_matrices=False)
+    rank = max(np.sum(s > 1e-12 * s[0]), 1)
+    return np.ascontiguousarray(U[:, :rank]), s[:rank], Vh[:rank]
 
 
 class Sparse(Operator):

@@ -17,7 +17,6 @@ from pydantic import Field
 from phaselab.model.arrays import Signal
 from phaselab.model.problem import Problem
 from phaselab.solvers.auto import attempts, shrinkwrap, smoothest
-from phaselab.solvers.auto.attempts import Found
 from phaselab.solvers.auto.contest import Contest
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
 from phaselab.solvers.lifted import phaseliftoff
@@ -44,12 +43,9 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
     if problem.spare() < 0.25 * problem.freedom() and flat_start(problem) is not None:
         return smoothest.solve(problem, rng)
     contest, history = Contest(problem), []
-    for view, found, last_view in _searches(contest, rng):
-        before = contest.work
-        contest.enter(view, found)
-        history.append(Step(contest.least, contest.work - before))
-        settled = last_view and contest.settled(contest.work / budget)
-        if contest.exact or settled or (last_view and contest.work >= budget):
+    for work in _searches(contest, rng):
+        history.append(Step(0.0 if contest.exact else float(contest.least), work))
+        if contest.settled(contest.work / budget):
             break
     best = contest.winner()
     return Estimate(
@@ -62,11 +58,19 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
     )
 
 
-def _searches(contest: Contest, rng: np.random.Generator) -> Iterator[tuple[Problem, Found, bool]]:
-    """Every attempt on every view of the data, round after round, and whether that is the last."""
+def _searches(contest: Contest, rng: np.random.Generator) -> Iterator[int]:
+    """Make each attempt on every view of the data, round after round, and give the work it took."""
     for turn in count():
         for attempt in attempts.ATTEMPTS:
-            views = contest.views()
-            for view in views:
-                if found := attempt(view, turn, rng):
-                    yield view, found, view is views[-1]
+            before = contest.work
+            for view in contest.views():
+                if found := attempt(view, contest.stage(turn), rng):
+                    contest.enter(view, found)
+                if contest.exact:
+                    break
+            if contest.work > before:
+                yield contest.work - before
+        before = contest.work
+        contest.close_round()
+        contest.work += 1  # Even a round in which nothing applies brings the end nearer.
+        yield contest.work - before

@@ -68,8 +68,11 @@ def solve(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[int, Est
         earlier.append(x.copy())
         if not len(waiting):
             break
-    if len(noisy := np.flatnonzero(methods != "")):
-        final = calibration.calibrated(problem.part(noisy), Fit(view.part(noisy), x[noisy]))
+    if not len(settled := np.flatnonzero(methods != "")):
+        return
+    suspect = calibration.has_suspects(Fit(view, x).part(settled))
+    for noisy in filter(len, (settled[~suspect], settled[suspect])):  # Outliers take more rounds.
+        final = calibration.calibrated(problem.part(noisy), Fit(view, x).part(noisy))
         misfits = final.problem.residuals(final.intensities)
         plain = (residuals.structure(final) < residuals.STRUCTURED) | (misfits < 1e-10)
         for row in np.flatnonzero(plain).tolist():

@@ -28,7 +28,8 @@ def move(sets: Sets, z: Array, p: Array, beta: float = BETA) -> tuple[Array, Arr
     p -= z
     c, fitted = sets.model(p)
     z += fitted
-    return c, fitted
+    fitted *= 1 / beta  # At a fixed point it is beta times the solution.
+    return c / beta, fitted
 
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:

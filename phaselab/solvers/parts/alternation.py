@@ -11,7 +11,7 @@ from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
 from phaselab.solvers.parts import watch
 from phaselab.solvers.parts.projections import Move, Sets, error_reduction
-from phaselab.solvers.parts.search import Search
+from phaselab.solvers.parts.search import SURE, Search
 from phaselab.solvers.parts.starts import first_guess
 
 
@@ -25,7 +25,7 @@ def alternate(problem: Problem, move: Move, options: Options, rng: np.random.Gen
     with error reduction, which settles where `move` would circle.
     """
     x, problem = first_guess(problem, rng), problem.even
-    search = Search(problem, 1)
+    search = Search(problem, 1, goal=SURE)
     search.run(move, search.sets.fields(x[None]), options.max_iterations)
     estimate, sets = search.estimate(), Sets(problem, single=False)
     if problem.prior.shrinkwrap:

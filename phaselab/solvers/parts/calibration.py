@@ -96,7 +96,7 @@ def calibrated(given: Problem, start: Fit) -> Fit:
     found = _without_suspects(found)
     for _ in range(MAX_ROUNDS):
         before = found.problem
-        found = weighted(found, tol=1e-4)
+        found = weighted(found, tol=1e-3)
         for name in _open_terms(given):
             found = _with_or_without(name, found)
         found = _with_outliers(found, given)
@@ -104,7 +104,7 @@ def calibrated(given: Problem, start: Fit) -> Fit:
         if alike and np.array_equal(found.problem.used, before.used):
             break
     if found.exact or not _is_structured(found):
-        return weighted(found, tol=1e-7)
+        return weighted(found, tol=1e-5)
     # The error is then the model's and not the detector's, and such an error is one of the fields.
     found = fit(found, amplitudes=True, tol=1e-5)
     return found.with_detector(noise=residuals.noise_of(found))
@@ -128,7 +128,13 @@ def robust(start: Fit) -> Fit:
     return found
 
 
-def share_left(plain: Fit, richer: Fit, weights: Array, added: int) -> Array:
+def has_suspects(found: Fit) -> Array:
+    """For each signal, whether any residual of the amplitudes stands out from the others."""
+    r, scale = residuals.amplitude_scale(found.problem.even, found.x)
+    return np.any(r > 5 * scale, axis=-1)
+
+
+def _share_left(plain: Fit, richer: Fit, weights: Array, added: int) -> Array:
     """The share of the squared misfit that `added` more numbers leave; 1 if chance explains it."""
 
     def squares(found: Fit) -> Array:
@@ -169,7 +175,7 @@ def _with_or_without(name: str, found: Fit) -> Fit:
     changed = fit(start, weights * other.detector.response(problem.A.m), tol=1e-2, steps=8)
     plain, richer = (changed, found) if present else (found, changed)
     added = max(int(np.max(residuals.spare(plain) - residuals.spare(richer))), 1)
-    shares = share_left(plain, richer, weights, added)
+    shares = _share_left(plain, richer, weights, added)
     left = np.min(shares) if name == "saturation" else np.median(shares)  # Signals share a camera.
     if np.min(shares) < DECISIVE or (left < WORTHWHILE and not _in_doubt(name, richer)):
         chosen = richer.with_detector(suspected=None) if name == "background" else richer
@@ -204,11 +210,9 @@ def _is_faint(richer: Fit) -> bool:
 
 def _without_suspects(found: Fit) -> Fit:
     """Set aside whatever stands out from a robust fit. Those that belong are taken back later."""
-    even = replace(found, problem=found.problem.even)
-    r, scale = residuals.amplitude_scale(even.problem, even.x)
-    if found.exact or np.all(r < 5 * scale):
+    if found.exact or not has_suspects(found).any():
         return found
-    even = robust(even)
+    even = robust(replace(found, problem=found.problem.even))
     r, scale = residuals.amplitude_scale(even.problem, even.x)
     found = replace(even, problem=found.problem)
     return found.with_detector(

@@ -47,7 +47,7 @@ class Fit:
     def exact(self) -> bool:
         return bool(self.problem.is_exact(self.intensities).all())
 
-    @property
+    @cached_property
     def gap(self) -> float:
         """The relative misfit of the amplitudes."""
         y = self.problem.amplitudes

@@ -5,14 +5,14 @@ These take the problem as the user gave it, with rows that are not rescaled.
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.special import gammaln, stdtrit
+from scipy.special import entr, gammaln, stdtrit
 
 from phaselab.model.arrays import Array, dot
 from phaselab.model.bounds import linearised
 from phaselab.model.noise import Noise, fitted_noise
 from phaselab.model.operators.matrix import Matrix
 from phaselab.model.problem import Problem
-from phaselab.solvers.parts.least_squares import MAX_DIRECT, Fit
+from phaselab.solvers.parts.least_squares import ALWAYS_DIRECT, Fit
 
 FALSE_ALARM = 3e-4  # The chance that clean data is said to hold an outlier.
 STRONG = 2.0  # `evidence` that no false minimum of a random problem reaches.
@@ -36,10 +36,14 @@ def variances(fit: Fit, intensities: Array | None = None) -> Array:
 def leverages(fit: Fit) -> Array:
     """The variance of each fitted value, as a share of its noise's.
 
-    It is exact for one signal under a small matrix, and otherwise that of a random matrix.
+    It is exact for one signal under a small matrix, that of a random matrix under any other, and
+    for an instrument the same for all values.
     """
     problem, x = fit.problem, fit.x
-    if x.ndim == 1 and isinstance(problem.A, Matrix) and problem.A.n <= MAX_DIRECT and x.any():
+    if not isinstance(problem.A, Matrix):
+        share = problem.freedom(x) / np.maximum(problem.used.sum(axis=-1, keepdims=True), 1)
+        return np.broadcast_to(np.minimum(share, 1), problem.b.shape)
+    if x.ndim == 1 and problem.A.n <= ALWAYS_DIRECT and x.any():
         svd = (problem.restricted(x != 0) if problem.prior.selective else problem).svd
         J = linearised(svd.U.matrix(), problem.A.forward(x) / np.sqrt(variances(fit)), svd.real)
         normal = J[problem.used].T @ J[problem.used]
@@ -90,15 +94,26 @@ def surprises(fit: Fit) -> Array:
 def structure(fit: Fit) -> Array:
     """The correlation of neighbouring residuals along the axis of b that has most, less what
     chance can give. Noise has none; a false minimum, or a model that is not quite right, has some.
+
+    A false minimum may be wrong in one place alone. So the sizes of the residuals count too, once
+    they are more alike than a poor fit of the noise can make them.
     """
-    r, shape = standardised(fit), fit.problem.A.data_shape
-    limit = 3 * np.median(np.abs(r), axis=-1, keepdims=True)  # A few values must not decide.
-    r = np.clip(r, -limit, limit)
-    grid = r.reshape(*r.shape[:-1], *shape)
-    axes = [axis for axis in range(-len(shape), 0) if shape[axis] > 2]
-    likeness = [dot(r, np.roll(grid, 1, axis).reshape(r.shape)) for axis in axes]
-    largest = np.max([np.zeros_like(limit), *likeness], axis=0) / (dot(r, r) + 1e-300)
-    return largest[..., 0] - 2 / np.sqrt(r.shape[-1])
+    shape, r = fit.problem.A.data_shape, standardised(fit)
+    typical = np.median(np.abs(r), axis=-1, keepdims=True) + 1e-300
+    informative = fit.problem.used & (fit.problem.b > 0)
+    sizes = np.log(np.abs(r) / typical + 0.03) * informative
+    sizes -= (
+        informative * sizes.sum(-1, keepdims=True) / (informative.sum(-1, keepdims=True) + 1e-9)
+    )
+
+    def likeness(v: Array) -> Array:
+        grid = v.reshape(*v.shape[:-1], *shape)
+        axes = [axis for axis in range(-len(shape), 0) if shape[axis] > 2]
+        products = [dot(v, np.roll(grid, 1, axis).reshape(v.shape)) for axis in axes]
+        return np.max([np.zeros_like(typical), *products], axis=0) / (dot(v, v) + 1e-300)
+
+    clipped = np.clip(r, -3 * typical, 3 * typical)  # A few values must not decide.
+    return np.maximum(likeness(clipped), likeness(sizes) - 0.1)[..., 0] - 2 / np.sqrt(r.shape[-1])
 
 
 def evidence(fit: Fit) -> Array:
@@ -111,11 +126,14 @@ def evidence(fit: Fit) -> Array:
     problem = fit.problem
     used, power = problem.used, problem.A.norms**2 + 1e-300
     used = used & (power > 1e-24 * power.max())
-    count = np.maximum(used.sum(axis=-1), 1)
-    noise = np.sum(np.log(2 * np.pi * np.exp(1) * variances(fit) / power**2), -1, where=used) / (
-        2 * count
-    )
-    gain = np.maximum(spare(fit)[..., 0], 0) * (_entropy(problem.b / power, used) - noise)
+    count, gain = np.maximum(used.sum(axis=-1), 1), np.zeros(1)
+    if (noise := problem.detector.noise) is not None:
+        # Of a value that holds no photon and expects none, only that much is predicted.
+        expected, seen = fit.intensities > noise.gain, np.abs(problem.b) > noise.gain / 2
+        gain, used = count * _information(expected, seen, used), used & (expected | seen)
+    left = np.sum(np.log(2 * np.pi * variances(fit) / power**2) + 1, axis=-1, where=used) / 2
+    gain = gain + used.sum(axis=-1) * _entropy(problem.b, power, used) - left
+    gain = (gain * np.maximum(1 - problem.freedom(fit.x) / count, 0)).reshape(count.shape)
     k = 0 if problem.detector.outliers is None else problem.detector.outliers.sum(axis=-1)
     naming = gammaln(count + k + 1) - gammaln(count + 1) - gammaln(k + 1)
     return (gain - naming) / problem.freedom(fit.x)
@@ -132,15 +150,27 @@ def amplitude_scale(problem: Problem, x: Array) -> tuple[Array, Array]:
     return r, np.partition(np.where(problem.used, r, np.inf), rank)[..., rank, None]
 
 
-def _entropy(values: Array, used: Array) -> Array:
-    """The differential entropy of each signal's values, from the gaps between its quantiles."""
-    some = slice(None, None, 1 + 2 * (values.shape[-1] // 200_000))
-    ordered = np.sort(np.where(used, values, np.inf)[..., some], axis=-1)
-    count = np.maximum(used[..., some].sum(axis=-1, keepdims=True), 1)
+def _information(u: Array, v: Array, used: Array) -> Array:
+    """The mutual information of two arrays of true and false, in nats a value."""
+
+    def entropy(*events: Array) -> Array:
+        return sum(entr(np.mean(event, axis=-1, where=used)) for event in events)
+
+    return entropy(u, ~u) + entropy(v, ~v) - entropy(u & v, u & ~v, ~u & v, ~u & ~v)
+
+
+def _entropy(b: Array, power: Array, used: Array) -> Array:
+    """The differential entropy of each signal's b / power, from the gaps between its quantiles.
+
+    Small counts are first spread over the step between them.
+    """
+    some = slice(None, None, 1 + 2 * (b.shape[-1] // 200_000))
+    b, power, used = b[..., some], power[some], used[..., some]
+    steps = np.diff(np.sort(b, axis=-1))
+    step = np.min(steps, axis=-1, keepdims=True, where=steps > 0, initial=np.abs(b).max())
+    spread = b + step * (np.random.default_rng(0).random(b.shape[-1]) - 0.5)
+    ordered = np.sort(np.where(used, spread / power, np.inf), axis=-1)
+    count = np.maximum(used.sum(axis=-1, keepdims=True), 1)
     bins = int(np.clip(np.sqrt(count.min()), 1, 64))
     marks = np.take_along_axis(ordered, (count - 1) * np.arange(bins + 1) // bins, axis=-1)
-    gaps = np.nan_to_num(np.diff(marks), posinf=0)
-    # Equal values, such as small counts, share the least gap that there is.
-    least = np.min(gaps, axis=-1, keepdims=True, where=gaps > 0, initial=1e300)
-    ties = np.sum(gaps == 0, axis=-1, keepdims=True)
-    return np.log(bins * np.where(gaps > 0, gaps, least / (1 + ties))).mean(axis=-1)
+    return np.log(bins * np.nan_to_num(np.diff(marks), posinf=0) + 1e-300).mean(axis=-1)

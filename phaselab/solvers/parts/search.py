@@ -14,7 +14,8 @@ from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
 from phaselab.solvers.parts import watch
 from phaselab.solvers.parts.projections import Move, Sets
 
-FOUND = 1e-3  # A relative misfit of the amplitudes that marks a solution.
+FOUND = 1e-3  # A relative misfit of the amplitudes that marks a solution,
+SURE = 1e-5  # and one that does so even where A is structured, and false minima are shallow.
 
 
 class Wrap(NamedTuple):
@@ -36,9 +37,9 @@ class SearchOptions(MethodOptions):
 class Search:
     """The best point that each start has visited. For a stack of signals, each is one start."""
 
-    def __init__(self, problem: Problem, starts: int, trim: int = 0) -> None:
+    def __init__(self, problem: Problem, starts: int, trim: int = 0, goal: float = FOUND) -> None:
         self.problem, self.sets = problem, Sets(problem, single=True, trim=trim)
-        self.misfits = np.full(starts, np.inf)
+        self.goal, self.misfits = goal, np.full(starts, np.inf)
         self.best = np.zeros((starts, self.sets.svd.U.n), "f4" if problem.real else "c8")
         self.iterations = 0  # Summed over the starts.
 
@@ -49,9 +50,16 @@ class Search:
             z[:1] = self.sets.fields(self.problem.prior.x0)
         return z
 
-    def run(self, move: Move, z: Array, cap: int, wrap: Wrap = USUAL) -> "Search":
-        """Step from the fields z until a solution is found, or `cap` times."""
+    def run(
+        self, move: Move, z: Array, cap: int, wrap: Wrap = USUAL, patience: float = np.inf
+    ) -> "Search":
+        """Step from the fields z until a solution is found, or `cap` times, or until the misfit
+        has not fallen by a tenth for `patience` steps.
+
+        On noisy data the sign of a sparse solution is a sudden, lasting drop in the misfit.
+        """
         sets, shrinking = self.sets, self.problem.prior.shrinkwrap
+        mark, marked, plateau = np.inf, 0, 0.0
         for iteration in range(cap):
             p = sets.data(z)
             if shrinking and iteration % 20 == 19 and (progress := 1.25 * iteration / cap) < 1:
@@ -61,6 +69,12 @@ class Search:
             self.iterations += len(z)
             due = iteration % 8 == 7 or iteration == cap - 1
             if due and self.visit(*point) and not (shrinking and iteration < 0.8 * cap):
+                break
+            if due and (least := self.misfits.min()) < 0.9 * mark:
+                mark, marked = least, iteration
+            plateau = mark if iteration == 15 else plateau
+            dropped = self.problem.prior.sparsity and mark < 0.6 * plateau
+            if iteration > marked + (50 if dropped else patience):
                 break
         return self
 
@@ -75,7 +89,7 @@ class Search:
     @property
     def found(self) -> bool:
         many = self.problem.b.ndim > 1
-        return bool((self.misfits.max() if many else self.misfits.min()) < FOUND)
+        return bool((self.misfits.max() if many else self.misfits.min()) < self.goal)
 
     def signals(self) -> Array:
         """The signal that each start found."""
