@@ -12,7 +12,7 @@ from phaselab.parallel.local import THREAD_VARIABLES
 
 os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # Before NumPy loads.
 
-from benchmarks import beyond, lifted, sweeps
+from benchmarks import beyond, calibration, lifted, peer, sweeps
 
 from phaselab.experiments.run.store import environment
 
@@ -28,6 +28,8 @@ SECTIONS = {
         lifted.fista,
         beyond.scarce,
         beyond.images,
+        peer.peer,
+        calibration.verdict,
         sweeps.workers,
         sweeps.scale,
         sweeps.startup,

@@ -7,15 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-import h5py
 import numpy as np
-import tifffile
-from scipy.io import savemat
+import scipy
 from scipy.sparse import issparse
 
 from phaselab import machine
 from phaselab.errors import InputError
-from phaselab.files import containers, hdf5, images, matlab
+from phaselab.files import containers
 from phaselab.files.atomic import replacing, write_csv
 from phaselab.files.containers import Variable
 from phaselab.files.table import Reading, read_table
@@ -100,10 +98,14 @@ def write_array(path: Path, x: Array) -> None:
         if suffix == ".npy":
             np.save(file, x)
         elif suffix == ".mat":
-            savemat(file, {"x": x}, oned_as="column")
+            scipy.io.savemat(file, {"x": x}, oned_as="column")
         elif suffix in (".tif", ".tiff"):
+            import tifffile
+
             tifffile.imwrite(file, x, photometric="minisblack")
         else:
+            import h5py
+
             with h5py.File(file, "w") as container:
                 container["x"] = x
 
@@ -117,6 +119,20 @@ def _list(path: Path, wanted: str, reading: Reading) -> dict[str, Variable]:
         return containers.list_npy(path)
     if head.startswith(b"PK"):
         return containers.list_npz(path)
+    if b"\0" in head and (variables := _list_binary(path, head, wanted)) is not None:
+        return variables
+    if head.startswith(b"# Created by Octave"):
+        raise InputError(f"{path} is in Octave's own format; save it with -v7")
+    if suffix in (".npy", ".npz"):
+        raise InputError(f"{path} is not a NumPy file (pickles are never loaded); use numpy.save")
+    table = read_table(path, reading)
+    return {"": Variable(table.shape, lambda: table)}
+
+
+def _list_binary(path: Path, head: bytes, wanted: str) -> dict[str, Variable] | None:
+    from phaselab.files import hdf5, images, matlab  # Their libraries are slow to load.
+
+    suffix = path.suffix.lower()
     if head.startswith(b"MATLAB 7.3") or (suffix == ".mat" and b"\x89HDF" in head):
         return matlab.list_mat73(path)
     if b"\x89HDF" in (head[:4], head[512:516]):
@@ -127,12 +143,7 @@ def _list(path: Path, wanted: str, reading: Reading) -> dict[str, Variable]:
         return images.list_png(path)
     if head.startswith(b"MATLAB 5") or (suffix == ".mat" and b"\0" in head):
         return matlab.list_mat(path, wanted)
-    if head.startswith(b"# Created by Octave"):
-        raise InputError(f"{path} is in Octave's own format; save it with -v7")
-    if suffix in (".npy", ".npz"):
-        raise InputError(f"{path} is not a NumPy file (pickles are never loaded); use numpy.save")
-    table = read_table(path, reading)
-    return {"": Variable(table.shape, lambda: table)}
+    return None
 
 
 def _choose(source: Source, role: str, variables: dict[str, Variable], alone: bool) -> str:

@@ -10,7 +10,7 @@ from phaselab.errors import InputError
 from phaselab.model.arrays import Array, Signal, abs2, as_numbers, dot, shaped
 from phaselab.model.detector import Detector
 from phaselab.model.lifted import Lifted
-from phaselab.model.operators.base import SVD, Operator
+from phaselab.model.operators.base import SVD, Operator, evening
 from phaselab.model.operators.matrix import Matrix
 from phaselab.model.prior import Prior
 
@@ -75,6 +75,10 @@ class Problem:
     def svd(self) -> SVD:
         return self.A.svd(self.real)
 
+    @property
+    def basis(self) -> SVD:
+        return self.A.basis(self.real)
+
     @cached_property
     def lifted(self) -> Lifted:
         return Lifted(self.A.matrix(), self.real)
@@ -113,7 +117,7 @@ class Problem:
     def balanced(self) -> "Problem":
         """The same x, from a dense matrix with rows of equal norm and with mean |b| = 1."""
         A = Matrix(self.A.matrix())
-        factors = np.ones(A.m) if A.evening is None else A.evening
+        factors = np.ones(A.m) if (even := evening(A.norms)) is None else even
         factors = factors / np.sqrt(np.mean(np.abs(self.b) * factors**2) or 1)
         return Problem(A.scaled(factors), self.b * factors**2, self.prior, whole=self.whole)
 

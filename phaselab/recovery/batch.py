@@ -23,6 +23,8 @@ from phaselab.solvers.methods import find
 from phaselab.solvers.parts import watch
 from phaselab.solvers.result import Result
 
+FEW = 4  # So few signals are sooner solved than a worker process is started.
+
 
 class Job(NamedTuple):
     """One signal, as a worker process is sent it."""
@@ -56,7 +58,8 @@ def recover_all(batch: Batch, precision: float, workers: int) -> Iterator[tuple[
     jobs = (
         (k, Job(batch.problem(k), call.name, options, call.seed, precision)) for k in sorted(left)
     )
-    if not left:
+    if call.name == "auto" and len(left) <= FEW:
+        yield from ((job[0], _alone(job)) for job in jobs)
         return
     with closing(LocalPool(workers)) as pool:
         for (k, job), answer in run_all(pool, _alone, jobs):

@@ -63,7 +63,7 @@ def expected_error(found: Fit, variances: Array, rng: np.random.Generator) -> Ar
 
 def drift(found: Fit, rng: np.random.Generator) -> float:
     """The share of a small random change to x that a fit to its own intensities leaves in place."""
-    start, svd = _simulated(found, found.intensities), found.problem.svd
+    start, svd = _simulated(found, found.intensities), found.problem.basis
     change = svd.signal(gaussian(rng, (svd.U.n,), svd.real))
     if found.problem.prior.selective:
         change = change * (found.x != 0)

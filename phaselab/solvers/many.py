@@ -136,7 +136,7 @@ class Batch:
             requirements.check_readings(replace(given, detector=Detector()))
             problem = given.determined()
             if together.suits(problem):
-                _ = problem.svd.single, problem.even.svd.single
+                _ = problem.basis.single, problem.even.basis.single
             return problem, requirements.check(given, problem, call.name, call.method, call.options)
 
 

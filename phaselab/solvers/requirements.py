@@ -5,7 +5,7 @@ import numpy as np
 from phaselab import machine
 from phaselab.errors import InputError, RankError
 from phaselab.model.operators.base import MAX_GRAM, Operator
-from phaselab.model.operators.matrix import Matrix
+from phaselab.model.operators.matrix import Matrix, Triangular
 from phaselab.model.problem import Problem, lit
 from phaselab.solvers.base import MethodOptions
 from phaselab.solvers.custom import Custom
@@ -97,6 +97,8 @@ class TooFewError(RankError, ReadingsError):
 
 def _rank(A: Operator, real: bool) -> int:
     """The rank of a matrix. Of an instrument or a large operator, the columns that are not zero."""
+    if isinstance(A, Matrix) and A.is_tall and isinstance(A.basis(real), Triangular):
+        return A.n
     if isinstance(A, Matrix) and not A.is_factorised(real):
         gram = A.adjoint(A.matrix().T)  # If well conditioned, it saves nine tenths of an SVD.
         if is_definite(gram - 1e-10 * gram.trace() * np.eye(A.n)):

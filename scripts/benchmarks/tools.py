@@ -1,18 +1,23 @@
 """Instances, clocks and tables for the benchmarks."""
 
 import multiprocessing
+import os
 import resource
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
+from unittest.mock import patch
 
 import phaselab
+from phaselab import machine
 from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.run.instances import Instance, draw
 from phaselab.model.metrics import SUCCESS
+from phaselab.parallel.local import THREAD_VARIABLES
 
 SEED = 1000  # No default was tuned on these instances.
 Value = TypeVar("Value")
@@ -56,6 +61,17 @@ def run_apart(problem: dict[str, Any], count: int, **options: Any) -> tuple[list
     """Runs in a new process, and its peak memory in MB."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_runs_and_peak, problem, count, options).result()
+
+
+@contextmanager
+def on_all_cores() -> Iterator[None]:
+    """Lift the benchmark's limit of one BLAS thread, here and in new processes."""
+    cores = machine.usable_cores()
+    with (
+        machine.blas().limit(limits=cores),
+        patch.dict(os.environ, dict.fromkeys(THREAD_VARIABLES, str(cores))),
+    ):
+        yield
 
 
 def peak_memory() -> float:

@@ -4,7 +4,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -44,6 +44,10 @@ class Operator(ABC):
     @abstractmethod
     def adjoint(self, z: Array) -> Array:
         """A* z, for flat z."""
+
+    def adjoint_in_place(self, z: Array) -> Array:
+        """The same, for a z that may be overwritten."""
+        return self.adjoint(z)
 
     def intensities(self, x: Any) -> Array:
         """|A x|^2, in the shape in which it is measured."""
@@ -102,6 +106,10 @@ class Operator(ABC):
         """A with each row multiplied by a factor that depends on the row's norm alone."""
         return Scaled(self, rows=factors)
 
+    def with_columns(self, factors: Array) -> "Operator":
+        """A with each column multiplied by a factor."""
+        return Scaled(self, columns=factors)
+
     def restricted(self, keep: Array) -> "Operator":
         """The columns where `keep` is true."""
         return Restricted(self, keep)
@@ -114,10 +122,7 @@ class Operator(ABC):
     @cached_property
     def evening(self) -> Array | None:
         """The factors that give the rows equal norms; None if they have them."""
-        if self.norms.min() >= (1 - 1e-9) * self.norms.max():
-            return None
-        live = self.norms > 1e-12 * self.norms.max()
-        return np.divide(1, self.norms, out=np.zeros(self.m), where=live)
+        return evening(self.norms)
 
     @cached_property
     def evened(self) -> "Operator":
@@ -143,6 +148,10 @@ class Operator(ABC):
             self._svds[real] = self._factorise(real)
         return self._svds[real]
 
+    def basis(self, real: bool) -> "SVD":
+        """Coordinates for a search or a fit: those of the SVD, unless some are far cheaper."""
+        return self.svd(real)
+
     def is_factorised(self, real: bool) -> bool:
         return real in self._svds
 
@@ -153,13 +162,21 @@ class Operator(ABC):
         if diagonal or self.n > MAX_GRAM:
             s = self.column_norms()
             inverse = np.divide(1, s, out=np.zeros(self.n), where=s > 0)
-            return SVD(Scaled(A, columns=inverse), s, None, real, orthonormal=diagonal)
+            U = A if np.all(s == 1) else A.with_columns(inverse)
+            return SVD(U, s, None, real, orthonormal=diagonal)
         blocks = np.array_split(np.eye(self.n), min(1 + self.m * self.n // 2**20, self.n))
         gram = np.vstack([self.adjoint(self.forward(block)) for block in blocks]).T
         values, V = np.linalg.eigh(gram.real if real else gram)
         kept = values > 1e-14 * values[-1]
         s, V = np.sqrt(values[kept]), V[:, kept]
         return SVD(Mixed(A, V / s), s, V.conj().T, real)
+
+
+def evening(norms: Array, slack: float = 1e-9) -> Array | None:
+    """The factors that make these norms equal; None if they are, to within `slack`."""
+    if norms.min() >= (1 - slack) * norms.max():
+        return None
+    return np.divide(1, norms, out=np.zeros(len(norms)), where=norms > 1e-12 * norms.max())
 
 
 def probes(size: int, count: int = 32) -> Iterator[Array]:
@@ -181,14 +198,14 @@ class SVD:
     real: bool
     orthonormal: bool = True
 
-    def pull(self, z: Array) -> Array:
-        """The adjoint of U, as a map on this kind of signal."""
-        c = self.U.adjoint(z)
+    def pull(self, z: Array, scratch: bool = False) -> Array:
+        """The adjoint of U, as a map on this kind of signal. A `scratch` z is overwritten."""
+        c = self.U.adjoint_in_place(z) if scratch else self.U.adjoint(z)
         return np.ascontiguousarray(c.real) if self.real else c
 
-    def coefficients(self, z: Array) -> Array:
+    def coefficients(self, z: Array, scratch: bool = False) -> Array:
         """The c for which U c is nearest to z."""
-        c = self.pull(z)
+        c = self.pull(z, scratch)
         if self.orthonormal:
             return c
         rtol = 1e3 * float(np.finfo(c.dtype).eps)
@@ -210,7 +227,7 @@ class SVD:
     @cached_property
     def single(self) -> "SVD":
         """The same with U in single precision, which doubles the speed of a product."""
-        return SVD(self.U.single(), self.s, self.Vh, self.real, self.orthonormal)
+        return replace(self, U=self.U.single())
 
 
 class Derived(Operator):
@@ -252,11 +269,15 @@ class Restricted(Derived):
 
     def forward(self, x: Array) -> Array:
         whole = np.zeros((*x.shape[:-1], self.A.n), x.dtype)
-        whole[..., self.kept] = x
+        for row, values in zip(whole.reshape(-1, self.A.n), x.reshape(-1, self.n), strict=True):
+            row[self.kept] = values  # Far quicker than indexing two axes at once.
         return self.A.forward(whole)
 
     def adjoint(self, z: Array) -> Array:
         return self.A.adjoint(z).take(self.kept, axis=-1)
+
+    def adjoint_in_place(self, z: Array) -> Array:
+        return self.A.adjoint_in_place(z).take(self.kept, axis=-1)
 
     def diagonal(self) -> Array | None:
         whole = self.A.diagonal()
@@ -271,11 +292,11 @@ class Mixed(Derived):
 
     def __init__(self, A: Operator, mixing: Array) -> None:
         super().__init__(A, mixing.shape[1])
-        self.mixing, self._conjugate = mixing, mixing.conj()
+        self.mixing = mixing
         self.cost += mixing.size
 
     def forward(self, x: Array) -> Array:
         return self.A.forward(x @ self.mixing.T)
 
     def adjoint(self, z: Array) -> Array:
-        return self.A.adjoint(z) @ self._conjugate
+        return (self.A.adjoint(z).conj() @ self.mixing).conj()

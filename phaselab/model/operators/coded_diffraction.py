@@ -47,10 +47,9 @@ class CodedDiffraction(Operator):
         masked = multiplied(self._windows, x[..., None, :])
         return transform(masked, self.signal_shape, False, True).reshape(*x.shape[:-1], -1)
 
-    def adjoint(self, z: Array) -> Array:
-        fields = transform(
-            z.reshape(*z.shape[:-1], self.frames, -1), self.signal_shape, True, False
-        )
+    def adjoint(self, z: Array, scratch: bool = False) -> Array:
+        patterns = z.reshape(*z.shape[:-1], self.frames, -1)
+        fields = transform(patterns, self.signal_shape, True, scratch)
         x = np.empty_like(fields[..., 0, :])
 
         def unmask(fields: Array, conjugate: Array, x: Array) -> None:
@@ -59,6 +58,12 @@ class CodedDiffraction(Operator):
 
         blockwise(unmask, fields, self._conjugate, x)
         return x
+
+    def adjoint_in_place(self, z: Array) -> Array:
+        return self.adjoint(z, scratch=True)
+
+    def with_columns(self, factors: Array) -> "CodedDiffraction":
+        return CodedDiffraction(self.masks * factors.reshape(self.signal_shape), self.centred)
 
     def diagonal(self) -> Array:
         return abs2(self.masks).sum(axis=0).ravel()

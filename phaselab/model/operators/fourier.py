@@ -5,8 +5,8 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import scipy  # Its submodules load when they are first used.
 from scipy import fft
-from scipy.optimize import minimize
 
 from phaselab.model.arrays import Array
 from phaselab.model.metrics import aligned
@@ -34,9 +34,12 @@ class Fourier(Operator):
             return transform(x, self.signal_shape, False, False)
         return transform(x * self._ramp, self.signal_shape, False, True)
 
-    def adjoint(self, z: Array) -> Array:
-        x = transform(z, self.signal_shape, True, False)
+    def adjoint(self, z: Array, scratch: bool = False) -> Array:
+        x = transform(z, self.signal_shape, True, scratch)
         return x if self._ramp is None else x * self._ramp.conj()
+
+    def adjoint_in_place(self, z: Array) -> Array:
+        return self.adjoint(z, scratch=True)
 
     def diagonal(self) -> Array:
         return np.ones(self.n)
@@ -85,5 +88,5 @@ def _shifted(spectrum: Array, goal: Array) -> Array:
         return float(1 - abs(np.vdot(ramp(shift), cross)) / (correlation.max() or 1))
 
     whole = np.array(np.unravel_index(correlation.argmax(), goal.shape), float)
-    fine = minimize(mismatch, whole, method="BFGS", options={"maxiter": 20})
+    fine = scipy.optimize.minimize(mismatch, whole, method="BFGS", options={"maxiter": 20})
     return spectrum * ramp(fine.x if fine.fun < -1e-12 else whole)

@@ -1,15 +1,19 @@
 """A as a user brings it: a dense matrix, a sparse one, or a SciPy LinearOperator."""
 
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import get_lapack_funcs, solve_triangular
 from scipy.sparse.linalg import LinearOperator, norm
 
 from phaselab.errors import InputError
-from phaselab.model.arrays import Array, abs2, as_numbers
-from phaselab.model.operators.base import SVD, Operator, probes
+from phaselab.model.arrays import Array, abs2, as_numbers, dot, to_single
+from phaselab.model.operators.base import SVD, Mixed, Operator, evening, probes
+
+LARGE = 2**17
 
 
 def as_operator(A: Any) -> Operator:
@@ -23,7 +27,11 @@ def as_operator(A: Any) -> Operator:
         raise InputError(f"A must be an m x n matrix, not an array of shape {entries.shape}")
     if sparse.issparse(A):
         return Sparse(A)
-    return Matrix(entries if np.any(entries.imag) else np.ascontiguousarray(entries.real))
+    return Matrix(
+        entries
+        if entries[0].imag.any() or entries.imag.any()
+        else np.ascontiguousarray(entries.real)
+    )
 
 
 class Matrix(Operator):
@@ -33,6 +41,7 @@ class Matrix(Operator):
         super().__init__(entries.shape[1:], entries.shape[:1])
         self._entries, self.cost = entries, entries.size
         self.is_real = not np.iscomplexobj(entries)
+        self._bases: dict[bool, Triangular | None] = {}
 
     @cached_property
     def _conjugate(self) -> Array:
@@ -42,6 +51,8 @@ class Matrix(Operator):
         return x @ self._entries.T
 
     def adjoint(self, z: Array) -> Array:
+        if self.cost > LARGE:  # A conjugated copy would halve the cache.
+            return (z.conj() @ self._entries).conj()
         return z @ self._conjugate
 
     def matrix(self) -> Array:
@@ -51,7 +62,7 @@ class Matrix(Operator):
         return self._entries.copy()
 
     def row_norms(self) -> Array:
-        return np.linalg.norm(self._entries, axis=1)
+        return np.sqrt(dot(self._entries, self._entries))[:, 0]
 
     def column_norms(self) -> Array:
         return np.linalg.norm(self._entries, axis=0)
@@ -62,11 +73,60 @@ class Matrix(Operator):
     def restricted(self, keep: Array) -> "Matrix":
         return Matrix(np.ascontiguousarray(self._entries[:, keep]))
 
+    @property
+    def is_tall(self) -> bool:
+        """Whether an SVD would take longer than the search, which needs no help from it."""
+        return self.n > 100 and self.m >= 3.5 * self.n
+
+    @cached_property
+    def evening(self) -> Array | None:
+        return evening(self.norms, 0.4 if self.is_tall else 1e-9)
+
+    def basis(self, real: bool) -> SVD:
+        return (self.is_tall and self._triangular(real)) or self.svd(real)
+
+    def _triangular(self, real: bool) -> "Triangular | None":
+        if real not in self._bases:
+            self._bases = self._bases | {real: Triangular.of(self, real)}
+        return self._bases[real]
+
     def _factorise(self, real: bool) -> SVD:
         A = self._entries
         split = real and not self.is_real
         U, s, Vh = _thin_svd(np.vstack([A.real, A.imag]) if split else A)
         return SVD(Matrix(U[: self.m] + 1j * U[self.m :] if split else U), s, Vh, real)
+
+
+@dataclass(frozen=True)
+class Triangular(SVD):
+    """U = A T, for the inverse T of the Cholesky factor of A* A, to single precision."""
+
+    T: Array = field(kw_only=True)
+
+    @classmethod
+    def of(cls, A: Matrix, real: bool) -> "Triangular | None":
+        """None unless A is well conditioned."""
+        size = float(A.norms.max())
+        if not 1e-12 < size < 1e12:
+            return None
+        pairs = to_single(A.matrix()).view(np.float32)
+        gram = pairs.T @ pairs  # NumPy has a symmetric product for real matrices alone.
+        if not A.is_real:
+            imaginary = 0 if real else 1j * (gram[::2, 1::2] - gram[1::2, ::2])
+            gram = gram[::2, ::2] + gram[1::2, 1::2] + imaginary
+        factorise, invert = get_lapack_funcs(("potrf", "trtri"), (gram,))
+        R, failed = factorise(gram)
+        T = None if failed else invert(R)[0]
+        if T is None or np.linalg.norm(T) ** 2 * gram.trace().real > 30 * A.n**2:
+            return None
+        T = np.ascontiguousarray(T, np.result_type(T, float))
+        return cls(Mixed(Matrix(A.matrix()), T), np.ones(A.n), None, real, T=T)
+
+    def signal(self, c: Array) -> Array:
+        return c @ self.T.T
+
+    def coordinates(self, x: Array) -> Array:
+        return np.ascontiguousarray(solve_triangular(self.T, x.T, check_finite=False).T)
 
 
 def _thin_svd(A: Array) -> tuple[Array, Array, Array]:

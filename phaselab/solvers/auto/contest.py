@@ -78,6 +78,9 @@ class Contest:
                 else fit(start, amplitudes=True, tol=1e-3)
             )
             self.work += rough.work
+            if rough.exact and view is self.problem:
+                self.best, self.exact, self.method, self.agreement = rough, True, found.method, None
+                return
             if rough.exact:
                 self._challenge(Entry(0.0, found.method, rough, found.trimmed), same=False)
                 return

@@ -62,12 +62,12 @@ def solve(problem: Problem, budget: float, rng: np.random.Generator) -> Estimate
             break
     assert best is not None
     for method in MOVES:
-        factor = 0.9 if method == best.method else 1.0
+        factor = 0.85 if method == best.method else 1.0
         while best.overlap >= AGREED and not best.fits[0].exact:
             looser = onward(best, method, factor)
-            if looser.overlap < AGREED or looser.misfit > 0.99 * best.misfit:
+            if looser.overlap < AGREED or looser.misfit > 0.97 * best.misfit:
                 break
-            best, factor = looser, 0.9
+            best, factor = looser, 0.85
     final = calibration.calibrated(problem, replace(best.fits[0], work=0))
     return Estimate(
         final.x,

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from phaselab.model.arrays import Array
+from phaselab.model.blocks import blockwise
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate
 from phaselab.solvers.parts import alternation
@@ -24,12 +25,19 @@ class Options(alternation.Options):
 
 def move(sets: Sets, z: Array, p: Array, beta: float = BETA) -> tuple[Array, Array]:
     """p inside the support, and z - beta p outside it."""
-    z -= beta * p
-    p -= z
+
+    def feed_back(z: Array, p: Array) -> None:
+        z -= beta * p
+        p -= z
+        p *= 1 / beta  # So that, at a fixed point, its projection is the solution.
+
+    def restore(z: Array, fitted: Array) -> None:
+        z += beta * fitted
+
+    blockwise(feed_back, z, p)
     c, fitted = sets.model(p)
-    z += fitted
-    fitted *= 1 / beta  # At a fixed point it is beta times the solution.
-    return c / beta, fitted
+    blockwise(restore, z, fitted)
+    return c, fitted
 
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:

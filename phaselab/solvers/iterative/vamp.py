@@ -17,7 +17,7 @@ from phaselab.solvers.base import Estimate
 from phaselab.solvers.parts.search import Search, SearchOptions, affordable_starts
 
 CERTAIN = 1e4  # The highest precision g that single-precision messages resolve.
-HAND_OVER = 300.0  # From this precision on, a least-squares fit is the quicker.
+HAND_OVER = 300.0  # From this precision on, a stall is due to noise.
 DAMPING = 0.7
 
 
@@ -47,7 +47,7 @@ def search(
     damping: float = DAMPING,
     enough: float = 0.99 * CERTAIN,
 ) -> Search:
-    """Pass messages until a start finds a solution, or all have reached the precision `enough`."""
+    """Pass messages until a start finds a solution, or all have the precision `enough` and stall."""
     state = Search(problem, starts)
     sets, m = state.sets, problem.A.m
     svd, y = sets.svd, sets.y
@@ -59,7 +59,7 @@ def search(
     c_factor, z_factor = 1 + problem.real, 1 + problem.real_fields
     mean_cosine = np.tanh if problem.real_fields else bessel_ratio
     g, h = np.full((starts, 1), 1 / z_factor, np.float32), sets.random_fields(starts, rng)
-    h *= 0.1
+    h *= min(0.1, 0.5 / np.sqrt(svd.U.n))  # No surer than a random start has reason to be.
     if problem.prior.x0 is not None:
         g[0], h[:1] = 4, 4 * sets.fields(problem.prior.x0)
     ratio, h_out = np.empty(h.shape, np.float32), np.empty_like(h)
@@ -103,10 +103,11 @@ def search(
         g = (1 - damping) * g + weight * g_in
         blockwise(pass_back, h, z, h_out)
         state.iterations += starts
-        settled = g.min() > enough or iteration == cap - 1
-        due = settled or iteration % (5 if g.max() > 20 else 20) == 0
-        if due and (state.visit(c, z) or settled):
-            break
+        sure, last = g.min() > enough, iteration == cap - 1
+        if last or iteration % (5 if g.max() > 20 else 20) == 0:
+            before = state.misfits.copy()
+            if state.visit(c, z) or (sure and np.all(state.misfits > 0.5 * before)):
+                break
     return state
 
 

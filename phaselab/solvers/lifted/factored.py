@@ -17,8 +17,18 @@ from phaselab.solvers.base import Estimate, Step, stopped
 from phaselab.solvers.parts import descent, watch
 from phaselab.solvers.parts.least_squares import Fit, fit
 
-LADDER = (0.003, 0.01, 0.03, 0.1, 0.3)  # Lambda at each stage, where b has the mean 1.
-STAGE = 100  # L-BFGS iterations.
+LADDER = (
+    0.001,
+    0.002,
+    0.004,
+    0.008,
+    0.016,
+    0.03,
+    0.06,
+    0.1,
+    0.3,
+)  # Lambda at each stage, where b has the mean 1.
+STAGE = 400  # L-BFGS iterations.
 WEAK = 0.05  # A direction whose singular value is below this share of the largest is dropped.
 
 
@@ -60,7 +70,9 @@ def solve(problem: Problem, rank: int, lam: float | None, rng: np.random.Generat
 
     history = []
     for weight in LADDER:
-        V, step, _ = descent.lbfgs(partial(on_amplitudes, weight=weight), V, STAGE, maxcor=5)
+        V, step, _ = descent.lbfgs(
+            partial(on_amplitudes, weight=weight), V, STAGE, maxcor=5, ftol=1e-6
+        )
         history.append(step)
         V = _principal(V)
         watch.offer(problem, partial(svd.signal, unit * V[0]))
@@ -82,7 +94,7 @@ def solve(problem: Problem, rank: int, lam: float | None, rng: np.random.Generat
         / len(final.x) ** 0.5
     )
     V[0] = final.x / size
-    V, step, settled = descent.lbfgs(relative, V, 10 * STAGE)
+    V, step, settled = descent.lbfgs(relative, V, 3 * STAGE)
     return Estimate(size * _principal(V)[0], stopped(settled), (*history, step), lam=lam)
 
 

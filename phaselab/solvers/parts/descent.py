@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy  # Its submodules load when they are first used.
 from pydantic import Field
-from scipy.optimize import minimize
 
 from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
@@ -38,7 +38,7 @@ def lbfgs(
         return value, np.ravel(gradient).view(float)
 
     options = {"ftol": 0, "gtol": 1e-13, "maxiter": cap, "maxfun": 20 * cap + 20} | limits
-    found = minimize(
+    found = scipy.optimize.minimize(
         packed, start.ravel().view(float), jac=True, method="L-BFGS-B", options=options
     )
     return unpack(found.x), Step(float(found.fun), int(found.nit)), found.status != 1

@@ -27,7 +27,8 @@ MAX_STEPS = 200
 MAX_PRODUCTS = 1500  # For all the steps by conjugate gradients,
 STEP_PRODUCTS = 100  # and for one.
 DIRECT_WORK = 200  # A Cholesky step, in products.
-ROUNDING = 1e-14
+ROUNDING = 1e-14  # The relative misfit at which a fit ends,
+ENOUGH = 2e-11  # and the same on a large problem, where each digit takes dozens of products.
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def _promising(found: Fit, weights: Array | None) -> Array:
 
 
 def _descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, steps: int) -> Fit:
-    problem, svd = start.problem, start.problem.svd
+    problem, svd = start.problem, start.problem.basis
     can_factorise = isinstance(svd.U, Matrix) and svd.U.n <= MAX_DIRECT and problem.b.ndim == 1
     direct = can_factorise and svd.U.n <= ALWAYS_DIRECT
     data = Nuisance(problem, weights, amplitudes)
@@ -119,7 +120,7 @@ def _descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, st
 
     c = svd.coordinates(start.x.real if problem.real else start.x.astype(complex, copy=False))
     z, r, misfit = evaluate(c)
-    floor, work = ROUNDING * data.size, 0
+    floor, work = (ENOUGH if problem.A.cost > 1e6 else ROUNDING) * data.size, 0
     damping, done, progress = np.full(misfit.shape, 1e-4), misfit <= floor, 1.0
     for _ in range(steps):
         if done.all() or (not direct and work > MAX_PRODUCTS):
@@ -130,7 +131,7 @@ def _descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, st
             step, cost = _direct_step(svd, data, slope, r, damping.item()), DIRECT_WORK
         else:
             # The faster the misfit falls, the more an accurate step is worth.
-            rtol = float(np.clip(progress, 1e-3, 0.1))
+            rtol = float(np.clip(max(progress, 0.1 * np.min(floor / misfit)), 1e-3, 0.1))
             step, cost = _iterative_step(svd, data, slope, r, misfit, damping, rtol)
             direct = can_factorise and cost > STEP_PRODUCTS
         work += cost
@@ -171,7 +172,7 @@ def _iterative_step(
             z = slope * to_single(data.deflated((slope.conj() * z).real))
         else:
             blockwise(along_slope, z, slope)
-        image = svd.pull(z)
+        image = svd.pull(z, scratch=True)
         image += shift * step
         return image
 

@@ -7,7 +7,7 @@ Kaufman, "A variable projection method for solving separable nonlinear least squ
 
 import numpy as np
 
-from phaselab.model.arrays import Array, abs2, dot
+from phaselab.model.arrays import Array, abs2, dot, to_single
 from phaselab.model.blocks import blockwise
 from phaselab.model.problem import Problem
 
@@ -53,23 +53,23 @@ class Nuisance:
 
         In `single` precision it is divided by its root mean square, `steepness`.
         """
-        self.problem, size = self.problem_at(z), np.abs(z)
-        weights = self._weights(size if self.amplitudes else size**2)
+        self.problem = self.problem_at(z)
+        weights = self._given
+        if self.free or self.problem.bounded is not None:
+            weights = self._weights(np.abs(z) if self.amplitudes else abs2(z))
         if self.free:
-            self._directions = _Directions(self, size**2, weights)
-        factor = 1 / (size + 1e-300) if self.amplitudes else np.full(z.shape, 2.0)
-        if weights is not None:
-            factor *= weights
-        if not single:
-            return z * factor
-        size *= factor
-        self.steepness = np.sqrt(dot(size, size) / z.shape[-1]) + 1e-300
-        slope = np.empty(z.shape, np.complex64 if np.iscomplexobj(z) else np.float32)
+            self._directions = _Directions(self, abs2(z), weights)
+        self.steepness = np.ones(1)
+        if single and (weights is not None or not self.amplitudes):
+            size = (1 if self.amplitudes else 2 * np.abs(z)) * (1 if weights is None else weights)
+            self.steepness = np.sqrt(np.mean(size**2, axis=-1, keepdims=True)) + 1e-300
+        slope = np.empty(z.shape, to_single(z[..., :1]).dtype if single else z.dtype)
 
-        def scale(z: Array, factor: Array, slope: Array) -> None:
-            slope[...] = z * (factor / self.steepness)
+        def scale(z: Array, slope: Array, weights: Array | float = 1.0) -> None:
+            factor = 1 / (np.abs(z) + 1e-300) if self.amplitudes else 2.0
+            slope[...] = z * (factor * weights / self.steepness)
 
-        blockwise(scale, z, factor, slope)
+        blockwise(scale, z, slope, *([] if weights is None else [weights]))
         return slope
 
     def deflated(self, v: Array) -> Array:

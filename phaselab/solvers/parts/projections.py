@@ -7,9 +7,9 @@ can cause. Fields are in units that give b the mean 1.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+import scipy  # Its submodules load when they are first used.
 
-from phaselab.model.arrays import Array, dot, gaussian, to_single
+from phaselab.model.arrays import Array, dot, to_single
 from phaselab.model.blocks import blockwise
 from phaselab.model.operators.base import Derived, Operator
 from phaselab.model.problem import Problem
@@ -40,8 +40,8 @@ class Sets:
         self.problem, self.single, self.trim = problem, single, trim
         A, prior = problem.A, problem.prior
         self._apart = prior.selective and A.diagonal() is None
-        svd = (WithSignal(A) if self._apart else A).svd(problem.real)
-        self.svd = svd.single if single else svd
+        A = WithSignal(A) if self._apart else A
+        self.svd = A.basis(problem.real).single if single else A.svd(problem.real)
         y = problem.amplitudes
         self.unit = np.sqrt(dot(y, y) / np.maximum(problem.used.sum(-1, keepdims=True), 1)) + 1e-300
         self.y = self.cast(y / self.unit)
@@ -60,7 +60,9 @@ class Sets:
         return z * np.sqrt(dot(self.y, self.y) / (dot(measured, measured) + 1e-30))
 
     def random_fields(self, starts: int, rng: np.random.Generator) -> Array:
-        return self.cast(gaussian(rng, (starts, self.svd.U.m), self.problem.real_fields))
+        parts = 1 if self.problem.real_fields else 2
+        draw = rng.standard_normal((starts, parts * self.svd.U.m), np.float32)
+        return draw.view(np.complex64) if parts == 2 else draw
 
     def signal(self, c: Array) -> Array:
         """The admissible signal that has these coefficients, or is nearest to it."""
@@ -88,8 +90,11 @@ class Sets:
         return p
 
     def model(self, z: Array) -> tuple[Array, Array]:
-        """The nearest fields to z that an admissible signal causes, after its coefficients."""
-        c = self.svd.coefficients(z)
+        """The nearest fields to z that an admissible signal causes, after its coefficients.
+
+        z is overwritten.
+        """
+        c = self.svd.coefficients(z, scratch=True)
         if self.problem.prior.selective and not self._apart:
             c = self._admissible(c)
         return c, self.svd.U.forward(c)
@@ -108,7 +113,9 @@ class Sets:
         problem, shape = self.problem, self.problem.instrument.signal_shape
         images = problem.expand(np.abs(self.svd.signal(self.svd.coefficients(p))))
         axes = tuple(range(1, len(shape) + 1))
-        blurred = gaussian_filter(images.reshape(-1, *shape), width, mode="wrap", axes=axes)
+        blurred = scipy.ndimage.gaussian_filter(
+            images.reshape(-1, *shape), width, mode="wrap", axes=axes
+        )
         blurred = problem.contract(blurred.reshape(images.shape))
         self.support = blurred > threshold * blurred.max(axis=-1, keepdims=True)
 
