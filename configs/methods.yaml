@@ -12,11 +12,15 @@ methods:
   - rrr
   - vamp
   - fienup
+  - raar
   - {method: phaseliftoff, label: "PhaseLiftOff, chosen lambda"}
   - {method: phaseliftoff, lam: 1e-4, label: "PhaseLiftOff, as in the paper"}
   - {method: logdet, lam: 1e-4, epsilon: 2}
   - {method: phaselift, lam: 1e-4}
+  - phaselift_feasibility
   - phasecut
-  - amplitude_flow
-  - wirtinger_flow
+  - phasemax
+  - {method: amplitude_flow, variant: [plain, truncated, reweighted]}
+  - {method: wirtinger_flow, variant: [plain, truncated, reweighted]}
   - gerchberg_saxton
+  - kaczmarz

@@ -27,7 +27,11 @@ def usable_cores() -> int:
 @cache
 def own_cores() -> int:
     """The cores that one solve may use: all, but one in a worker, whose siblings have the rest."""
-    return 1 if os.environ.get(WORKER) else usable_cores()
+    return 1 if is_worker() else usable_cores()
+
+
+def is_worker() -> bool:
+    return WORKER in os.environ
 
 
 def become_worker() -> None:

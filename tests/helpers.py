@@ -3,6 +3,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 SIGNALS = ("complex", "real", "nonnegative")
 
@@ -69,3 +70,15 @@ def wait_for(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
+
+
+def scene(rng, size=32):
+    """A smooth complex image, whose patterns are brightest at zero frequency."""
+    u, v = (gaussian_filter(rng.standard_normal((size, size)), 2, mode="wrap") for _ in range(2))
+    return (1 + 0.2 * u / u.std()) * np.exp(0.4j * v / v.std())
+
+
+def counted(n, m, mean, seed=0):
+    """An instance whose intensities have this mean."""
+    A, x, b = instance(n, m, seed)
+    return A, x * np.sqrt(mean / b.mean()), b * (mean / b.mean())

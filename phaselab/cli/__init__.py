@@ -84,4 +84,5 @@ def main() -> None:
     """A lab for phase retrieval: recover x from b = |Ax|^2."""
     for stream in sys.stdout, sys.stderr:  # A label must not crash an ASCII terminal.
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="phaselab.terminal")
+            bare = codecs.lookup(stream.encoding).name == "ascii"  # Click would replace the stream.
+            stream.reconfigure(encoding="utf-8" if bare else None, errors="phaselab.terminal")

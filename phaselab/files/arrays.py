@@ -102,7 +102,7 @@ def write_array(path: Path, x: Array) -> None:
         elif suffix in (".tif", ".tiff"):
             import tifffile
 
-            tifffile.imwrite(file, x, photometric="minisblack")
+            tifffile.imwrite(file, np.atleast_2d(x), photometric="minisblack")
         else:
             import h5py
 

@@ -31,8 +31,11 @@ def cramer_rao(A: Array, x: Array, sigma: float | Array, real: bool) -> float:
 
     That is one number, or one for each row: infinite for a row that tells nothing.
     """
-    values = np.linalg.svd(linearised(A, 2 * A @ x / sigma, real), compute_uv=False)
+    J = linearised(A, 2 * A @ x / sigma, real)
     freedom = len(x) if real else 2 * len(x) - 1  # The global phase leaves no trace.
+    squares = np.linalg.eigvalsh(J.T @ J)[::-1]  # Far quicker, but it has half the digits.
+    well_conditioned = squares[freedom - 1] > 1e-6 * squares[0]
+    values = np.sqrt(squares[:freedom]) if well_conditioned else np.linalg.svd(J, compute_uv=False)
     if len(values) < freedom or values[freedom - 1] <= 1e-12 * values[0]:
         return np.inf
     return float(np.sum(values[:freedom] ** -2) / np.vdot(x, x).real)

@@ -77,7 +77,7 @@ def _images(problem: Problem, finding: Finding, measured: Array, fitted: Array) 
     figure = Figure((4.6 + 2.7 * len(frames), 5.6), layout="constrained")
     parts: Any = figure.subfigures(1, 2, width_ratios=(3.7, 0.9 + 2.7 * len(frames)))
     left, right = parts
-    _signal(left.subplots(2), finding.x, A.pixel)
+    _signal(left.subplots(2), finding.x, A.pixel, A.aperture)
     axes = right.subplots(2, len(frames), squeeze=False, sharex=True, sharey=True)
     shown = [values.reshape(A.frames, *A.data_shape[-2:])[frames] for values in (measured, fitted)]
     top = np.nanmax(shown[1]) or 1.0
@@ -110,7 +110,7 @@ def _images(problem: Problem, finding: Finding, measured: Array, fitted: Array) 
     return figure
 
 
-def _signal(axes: Any, x: Array, pixel: float | None) -> None:
+def _signal(axes: Any, x: Array, pixel: float | None, aperture: float | None) -> None:
     size = np.abs(x)
     bright = np.quantile(size[size > 0], 0.99) if size.any() else 1.0
     turn = np.vdot(x, size)  # The mean phase becomes 0, away from the seam of the colour map.
@@ -122,6 +122,9 @@ def _signal(axes: Any, x: Array, pixel: float | None) -> None:
     ):
         ax.set_title(title)
         ax.figure.colorbar(image, ax=ax)
+        if aperture:
+            image.set_extent((-aperture, aperture, aperture, -aperture))
+            ax.set(xlabel="numerical aperture", ylabel="numerical aperture")
 
 
 def _show(ax: Axes, values: Array, pixel: float | None, colours: str, **scale: Any) -> Any:

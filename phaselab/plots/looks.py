@@ -37,7 +37,9 @@ def looks(curves: Sequence[Curve]) -> dict[str, dict[str, Any]]:
             found[label] = {
                 "color": colour,
                 "marker": marker,
-                "markersize": (5 if marker in tuple(MARKERS[1:]) else 7) + 2 * (k // len(VARIANTS)),
+                "markersize": (5 if marker in tuple(MARKERS[1:]) else 7)
+                + 1.5 * (k // len(FILLS) % 3)
+                + 0.3 * (k // len(VARIANTS)),
                 "markeredgewidth": 0.8,
                 "linestyle": DASHES[dash],
                 "fillstyle": FILLS[fill],

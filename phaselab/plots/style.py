@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -90,7 +91,7 @@ def panels(
     figure = Figure((width, height + 0.19 * legend_rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(titles))]
     for ax, title in zip(axes, titles, strict=True):
-        ax.set_title(plain(title), pad=14 if title else 0)
+        ax.set_title(plain(textwrap.fill(title, 48 if columns > 1 else 80)), pad=14 if title else 0)
     return figure, axes
 
 

@@ -123,6 +123,9 @@ def threads_for(A: Operator) -> Iterator[None]:
     """Give the cores to BLAS for a large matrix, and to FFTs for a large image. Threads only slow
     small products down.
     """
+    if machine.is_worker():  # It has one thread already.
+        yield
+        return
     dense, cores = isinstance(A, Matrix), machine.own_cores()
     blas = None if dense and A.cost >= 1e6 and cores > 1 else 1
     with machine.blas().limit(limits=blas), fft.set_workers(1 if dense or A.m < 2**17 else cores):

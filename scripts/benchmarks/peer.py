@@ -48,7 +48,7 @@ def peer() -> None:
 
 
 def _recovery(name: str, cases: list[Instance], accuracy: float) -> list[object]:
-    """Its settings are chosen on the first instance. A run that misses the accuracy does not count."""
+    """Its settings are chosen on the first instance. A run must reach the accuracy."""
     choices = product(
         ("raf", "taf", "twf", "lbfgs"),
         ("auto", "optimal"),

@@ -46,6 +46,8 @@ def test_shipped_configs_load_and_the_papers_grids_are_the_papers():
         ("20:22", [20, 21, 22]),
         ("[10:5:20, 1e2]", [10, 15, 20, 100]),
         ("[60,63,66]", [60, 63, 66]),
+        ("{start: 10, stop: 1000, num: 3, scale: log}", [10, 100, 1000]),
+        ("{start: 10, stop: 20, num: 3}", [10, 15, 20]),
         ("{start: 30, stop: 10, step: -10}", [30, 20, 10]),
     ],
 )
@@ -76,6 +78,25 @@ def test_encodings_line_ends_and_spellings(read, encoding):
 def test_anchors_and_merges(read):
     text = "problem: {n: 4, m: 9}\nmethods: [&a {method: logdet, lam: 1}, {<<: *a, lam: 2}]"
     assert [v.settings["lam"] for v in read(text).variants] == [1, 2]
+    assert [v.settings["lam"] for v in read(text.replace("lam: 1", "lambda: 1")).variants] == [1, 2]
+
+
+def test_a_list_of_problems_is_the_union_of_their_grids(read):
+    text = "problem: [{n: 4, m: [9, 12]}, {n: 8, m: 20}, {n: 4, m: 9}]\nmethods: [auto]"
+    assert [(s.n, s.m) for s in read(text).setups] == [(4, 9), (4, 12), (8, 20)]
+    assert {s.photons for s in read(text, "problem.photons=5").setups} == {5}
+    config = read(BASE.replace("1e-4", "{start: 1e-4, stop: 1, num: 5, scale: log}"))
+    assert [v.settings["lam"] for v in config.variants] == [1e-4, 1e-3, 0.01, 0.1, 1]
+
+
+def test_a_sweep_passes_on_the_readers_notes_and_has_its_own_decimal_key(read):
+    text = "problem: {matrix: A.csv}\nmethods: [auto]\n"
+    Path("A.csv").write_text("gain\n1,5\n2,25\n")
+    with pytest.raises(InputError, match="with `decimal: comma` or"):
+        read(text)
+    config = read(text + "decimal: comma")
+    assert [A.tolist() for A in config.matrices.values()] == [[[1.5], [2.25]]]
+    assert "the text above was left out" in config.notes[0]
 
 
 def test_overrides(read):
@@ -132,6 +153,13 @@ LAUGHS = "a0: &a0 [1, 1]\n" + "".join(
         ("32", "32\n  signal: reel", r"c.yaml:6: problem.signal: .*did you mean 'real'"),
         ("32", "32\n  oversampling: 4", "not both"),
         ("32", "32\n  masks: 4", "coded_diffraction"),
+        ("32", "32\n  planes: 4", "needs `measurement: propagation or defocus`"),
+        ("32", "32\n  read_noise: 4", "needs `photons`"),
+        ("  m: 32", "  measurement: defocus", "planes: is missing"),
+        ("  m: 32", "  measurement: defocus\n  planes: 2\n  pixel: 3 nn", "is no length"),
+        ("  m: 32", "  measurement: defocus\n  planes: 2\n  wavelength: 520", "520 m"),
+        ("lam: 1e-4", "sparsity: 3", "cannot use this prior"),
+        ("1e-4", "{start: 0, stop: 1, num: 3, scale: log}", "cannot reach 0"),
         ("32", "[32", "not valid YAML"),
         ("  n: 8", "\tn: 8", "indent with spaces"),
         ("trials: 3", "trials: 1.000", "write 1 or 1000"),

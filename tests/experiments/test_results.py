@@ -16,11 +16,10 @@ from phaselab.experiments.analysis import claims
 from phaselab.experiments.analysis.statistics import half_point, wilson
 from phaselab.experiments.analysis.summary import load_summary
 from phaselab.experiments.config.loading import load
-from phaselab.experiments.run.resume import count_missing, missing
 from phaselab.experiments.run.rows import read_rows
-from phaselab.experiments.run.store import Store
-from phaselab.experiments.run.trials import run_trial
-from phaselab.experiments.runner import plan
+from phaselab.experiments.run.trials import Trial, run_trial
+from phaselab.plots.curves import arranged
+from phaselab.plots.looks import looks
 
 STORED = Path(__file__).parents[1] / "format_1"  # Written by a release. Never regenerate it.
 REFERENCE = Path(__file__).parents[2] / "results" / "reference"
@@ -32,16 +31,33 @@ def run(here):
     shutil.copytree(STORED, "run")
 
 
-def test_format_1_opens_whole_and_its_trials_can_be_drawn_again():
-    config = load(STORED / "config.yaml")
-    table = plan(config, Store(STORED))
-    assert count_missing(table, config) == 0
+@pytest.mark.parametrize("number", [1, 2])
+def test_each_format_opens_whole_and_its_trials_can_be_drawn_again(number):
+    folder = STORED.with_name(f"format_{number}")
+    table = read_rows(folder / "trials.csv")
     stored = [outcome.rel_mse for outcomes in table.values() for outcome in outcomes.values()]
-    assert stored == [float(row["rel_mse"]) for row in read_csv(STORED / "trials.csv")]
-    for trial in missing({case: {} for case in table}, config):
-        if trial.case.setup.noisy:
-            expected = table[trial.case][trial.number].crb_snr_db
-            assert run_trial(trial).crb_snr_db == pytest.approx(expected)
+    assert stored == [float(row["rel_mse"]) for row in read_csv(folder / "trials.csv")]
+    assert {case.setup for case in table} == set(load(folder / "config.yaml").setups)
+    for case, outcomes in table.items():
+        if case.setup.noisy and case.variant.method == "phaseliftoff":
+            again = run_trial(Trial(case, 1))
+            assert again.crb_snr_db == pytest.approx(outcomes[1].crb_snr_db)
+            assert again.rel_mse == pytest.approx(outcomes[1].rel_mse, rel=1e-3)
+
+
+def test_format_1_resumes_and_two_revisions_never_share_a_curve(run, cli):
+    before = read_csv(TRIALS)
+    messages = cli("sweep", "run/config.yaml", "--out", ".").stderr
+    assert "auto has changed from revision 1 to 2" in messages
+    assert "12 of 24 done" in messages
+    rows = read_csv(TRIALS)
+    kept = [row["seconds"] for row in rows if row["revision"] == "1"]
+    assert sorted(kept) == sorted(row["seconds"] for row in before)
+    labels = {row["label"] for row in rows if row["method"] == "auto"}
+    assert labels == {"_hidden", "_hidden (revision 1)"}
+    assert [len(c.points) for c in load_summary(TRIALS).curves("noiseless")] == [2, 2, 2]
+    assert "has changed" not in cli("sweep", "run/config.yaml", "--out", ".").stderr
+    assert read_csv(TRIALS) == rows
 
 
 def test_a_line_torn_at_any_byte_is_left_out(run):
@@ -80,12 +96,14 @@ def test_same_data_gives_same_bytes_even_through_a_spreadsheet(run, cli):
     assert first == {name: Path(name).read_bytes() for name in first}
 
 
-def test_resuming_a_resaved_file_keeps_a_copy(run, cli):
+def test_resuming_a_resaved_file_keeps_a_copy(cli):
+    shutil.copytree(STORED.with_name("format_2"), "run")
+    original = TRIALS.read_bytes()
     resave(TRIALS)
     saved = TRIALS.read_bytes()
     cli("sweep", "run/config.yaml", "--out", ".")
     assert Path("run/trials.csv.saved-1").read_bytes() == saved
-    assert TRIALS.read_bytes() == (STORED / "trials.csv").read_bytes()
+    assert TRIALS.read_bytes() == original
 
 
 def test_labels_stay_text(run, cli):
@@ -126,6 +144,25 @@ def test_plots_follow_the_config(cli):
     for text in "number of measurements m", "PhaseLift, λ = 100", "2n", "3n \u2212 2":
         assert f"<!-- {text} -->" in drawing.read_text("utf-8")
     assert "does not sweep beta" in cli("plot", "results", "--x", "beta", code=2).stderr
+
+
+def test_a_method_keeps_its_look_and_many_curves_are_dealt_among_panels():
+    curves = load_summary(REFERENCE / "methods" / "trials.csv").curves("noiseless")
+    every, few = looks(curves), looks(curves[-2:])
+    assert len({repr(look) for look in every.values()}) == len(curves) > 16
+    assert all(every[label] == look for label, look in few.items())
+    assert max(map(len, arranged(curves).values())) <= 8
+
+
+def test_the_reference_is_drawn_only_if_it_is_named_or_alone(cli):
+    shutil.copytree(STORED, "results/reference/paper")
+    Path("results/reference/paper/trials.csv").write_text(
+        "".join((STORED / "trials.csv").read_text("utf-8").splitlines(True)[:2]), "utf-8"
+    )
+    assert "reference" in cli("plot", "results", "--format", "svg").stdout
+    shutil.copytree("results/reference/paper", "results/mine")
+    assert "reference" not in cli("plot", "results", "--format", "svg").stdout
+    assert "reference" in cli("plot", "results/reference", "--format", "svg").stdout
 
 
 @pytest.mark.parametrize(("successes", "trials"), [(0, 10), (3, 10), (46, 100), (5, 5)])

@@ -128,12 +128,37 @@ def test_errors_that_the_config_no_longer_covers_are_not_reported_for_ever(cli):
         "{shape: [12, 4x3], masks: 5, measurement: coded_diffraction}",
         "{n: 4, m: 24, photons: 1e12}",
         "{matrix: A.npy, n: 6, m: [36, 44]}",
+        "[{n: 8, m: 80, outliers: 0.05, saturated: 0.05, missing: 0.05, background: 0.2},"
+        " {n: 32, m: 24, sparsity: 2},"
+        " {shape: 16x16, measurement: fourier, support: 0.3},"
+        " {shape: 8x8, measurement: propagation, planes: 4, distance: 1mm},"
+        " {shape: 8x8, measurement: defocus, planes: 4},"
+        " {shape: 8x8, measurement: ptychography, probe: 4, overlap: 0.75}]",
     ],
 )
 def test_other_problems(sweep, problem):
     np.save("A.npy", instrument())
     sweep("--set", f"problem={problem}", "--set", "methods=[auto]", "--jobs", 1)
     assert {row["success"] for row in read_csv(TRIALS)} == {"1"}
+
+
+def test_faults_have_the_stated_sizes():
+    faults = {"outliers": 0.1, "saturated": 0.05, "missing": 0.02, "background": 0.5}
+    for key, share in faults.items():
+        one = draw(0, Setup.parse({"n": 4, "m": 200, key: share}), 0)
+        b, readings = one.problem.A.intensities(one.truth), one.problem.readings
+        if key == "background":
+            assert readings - b == pytest.approx(share * b.mean())
+        else:
+            assert np.sum(readings != b) == one.faulty.sum() == 200 * share
+
+
+def test_an_entry_tells_its_method_what_solve_can_be_told(sweep):
+    methods = "methods=[{method: rrr, sparsity: null}, {method: rrr, label: told}, vamp]"
+    result = sweep("--set", "problem={n: 24, m: 20, sparsity: 2}", "--set", methods, "--jobs", 1)
+    assert "VAMP cannot use sparsity" in result.stderr
+    outcomes = {(row["label"], row["success"]) for row in read_csv(TRIALS)}
+    assert outcomes == {("RRR", "0"), ("told", "1"), ("VAMP", "0")}
 
 
 def test_lam_mu_is_a_multiple_of_mu(sweep):

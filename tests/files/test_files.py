@@ -4,7 +4,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import tifffile
 from helpers import normal
+from PIL import Image
 from scipy import sparse
 from scipy.io import savemat
 
@@ -40,6 +42,24 @@ def read(text, role="A", decimal=None, **reading):
         (",b\n0,1.5\n1,2\n2,7\n3,4\n", [[1.5], [2], [7], [4]]),
         ("b,remark\n1.5,dim\n2,\n3.5,fine\n", [[1.5], [2], [3.5]]),
         ("pixel,b\np1,1.5\np2,2\n", [[1.5], [2]]),
+        ("b,pixel\n1.5,1\n2,2\n7,3\n4,4\n", [[1.5], [2], [7], [4]]),
+        ("reference,image\n1.5,2\n3,4\n", [[1.5, 2], [3, 4]]),
+        ("Re(x),Im(x)\n1.5,2\n", [[1.5 + 2j]]),
+        ("at,b\n12:30:01,1.5\n12:30:02,2\n", [[1.5], [2]]),
+        ('1.5,(2.5)\n"(1,000.5)",3\n', [[1.5, -2.5], [-1000.5, 3]]),
+        ("[1.5, -2],\n[3, 4],\n", [[1.5, -2], [3, 4]]),
+        ("[[1,2],[3,4]]", [[1, 2], [3, 4]]),
+        ("[1.5 -2]\n[3 4]\n", [[1.5, -2], [3, 4]]),
+        ("[[ 1.5 -2.\n   7.  ]\n [ 3.  4.\n   8.  ]]", [[1.5, -2, 7], [3, 4, 8]]),
+        ("[[1. +2.j  3.5-1.j ]\n [0. +0.5j 1. -1.j ]]", [[1 + 2j, 3.5 - 1j], [0.5j, 1 - 1j]]),
+        ("array([[1.5, 2.],\n       [3., 4.]], dtype=float32)", [[1.5, 2], [3, 4]]),
+        ("[np.float64(1.5), np.float64(2.0),\n np.float64(3.0)]", [[1.5, 2, 3]]),
+        ("[[(1+2j), 3j]]", [[1 + 2j, 3j]]),
+        ("(1.5, 2)\n(3, 4)\n", [[1.5, 2], [3, 4]]),
+        ("% gain\nA = [1.5 -2; % first\n 3 ...\n 4];\n", [[1.5, -2], [3, 4]]),
+        ("A = [1.5 -2\n3 4]", [[1.5, -2], [3, 4]]),
+        ("{{1.5, 2}, {3, 4}}", [[1.5, 2], [3, 4]]),
+        ("b [counts]\n1.5\n2\n", [[1.5], [2]]),
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -74,12 +94,72 @@ def test_ambiguous_numbers_are_not_guessed(text, comma, point):
         ("a,b\n1.0,#DIV/0!\n2.0,3\n", "t.csv:2: this row is neither"),
         ("1.0\nNaN\n", "t.csv:2: 'NaN'"),
         ("1.0,2,3\n1.0,,3\n", "t.csv:2: ''"),
+        ("1.0,$2.50\n3.0,$4.50\n", r"t.csv:1: '\$2.50' is not"),
+        ("1.0,2.5 mW\n3.0,4 mW\n", "t.csv:1: '2.5 mW' is not"),
+        ("[[1 2 ... 4]\n [5 6 ... 8]]", "were not printed"),
+        ("[[1, 2], [3, 4", "outside the rows in brackets"),
+        ("(1.5)\n(2.5)\n", "parentheses"),
     ],
 )
 def test_bad_text_is_named(text, message):
     Path("t.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read("t.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("b\n#N/A\n2\n\n4\n", [[0], [2], [0], [4]]),
+        ("b\n\n1\n\n2.5\n\n7\n\n4\n", [[1], [2.5], [7], [4]]),
+        ('1.5\n2\nnan\n""\n', [[1.5], [2], [0], [0]]),
+        ("u,v\n1.5,\n,\n,2\n#DIV/0!,3\n", [[1.5, 0], [0, 0], [0, 2], [0, 3]]),
+        ("1.5\t\n2\t3\n\t4\n5\t\n", [[1.5, 0], [2, 3], [0, 4], [5, 0]]),
+    ],
+)
+def test_gaps_in_b_keep_their_places(text, expected):
+    Path("t.csv").write_text(text)
+    values = read("t.csv", gaps=True, rows=4)
+    assert np.array_equal(values, np.where(expected, expected, np.nan), equal_nan=True)
+
+
+def test_images():
+    counts = np.arange(60, dtype=np.uint16).reshape(3, 4, 5) * 1000
+    tifffile.imwrite("planes.tif", counts, photometric="rgb", planarconfig="separate")
+    for frame in counts:
+        tifffile.imwrite("pages.tif", frame, append=True)
+    first, *others = map(Image.fromarray, counts)
+    first.save("lzw.tif", save_all=True, append_images=others, compression="tiff_lzw")
+    for name in "planes.tif", "pages.tif", "lzw.tif":
+        assert np.array_equal(read(name), counts)
+    first.save("deep.png")
+    assert np.array_equal(read("deep.png"), counts[0])
+    Image.new("RGB", (2, 1), (9, 9, 9)).save("grey.png")
+    assert read("grey.png").tolist() == [[9, 9]]
+    Image.new("RGB", (2, 1), (9, 0, 9)).save("colour.png")
+    with pytest.raises(InputError, match="in colour"):
+        read("colour.png")
+    Path("cut.tif").write_bytes(Path("pages.tif").read_bytes()[:-150])
+    with pytest.raises(InputError, match="damaged or cut short"):
+        read("cut.tif")
+
+
+def test_matlab_structs_and_cells():
+    cell = np.empty(2, object)
+    cell[:] = [A, {"deep": 2 * A}]
+    savemat("d.mat", {"data": {"A": A, "name": "bench", "frames": cell}})
+    with h5py.File("e.mat", "w", userblock_size=512) as file:
+        file["data/A"], file["#refs#/a"], file["#refs#/b/deep"] = A.T, A.T, 2 * A.T
+        file["data/frames"] = np.array(
+            [[file["#refs#/a"].ref, file["#refs#/b"].ref]], h5py.ref_dtype
+        )
+        file["data/frames"].attrs["MATLAB_class"] = np.bytes_("cell")
+    with Path("e.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+    for name in "d.mat", "e.mat":
+        for variable in "", ":data", ":data.A", ":data.frames{1}":
+            assert np.array_equal(read(name + variable), A)
+        assert np.array_equal(read(name + ":data.frames{2}.deep"), 2 * A)
 
 
 def test_matlab_5_and_numpy():
@@ -133,14 +213,14 @@ def test_nothing_is_unpickled():
     assert not Path("unpickled").exists()
 
 
-@pytest.mark.parametrize("name", ["x.npy", "x.mat", "x.csv"])
+@pytest.mark.parametrize("name", ["x.npy", "x.mat", "x.csv", "x.h5", "x.tif"])
 def test_what_is_written_reads_back_exactly(name):
     for x in A, A[:, 0], A.real:
         write_array(Path(name), x)
         assert np.array_equal(read(name).squeeze(), x)
 
 
-@pytest.mark.parametrize("name", ["x.npy", "x.mat"])
+@pytest.mark.parametrize("name", ["x.npy", "x.mat", "x.h5"])
 def test_a_file_cut_short_is_named(name):
     write_array(Path(name), A)
     Path(name).write_bytes(Path(name).read_bytes()[:-40])

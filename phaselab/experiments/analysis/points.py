@@ -32,7 +32,7 @@ class Point:
 
     @cached_property
     def problem(self) -> dict[str, Any]:
-        return {**self.case.setup.model_dump(), "seed": self.case.seed}
+        return {**self.case.setup.effective(), "seed": self.case.seed}
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -83,7 +83,7 @@ def is_number(value: Any) -> bool:
 
 def swept(points: Sequence[Point]) -> dict[str, list[Any]]:
     """The values of each setting that varies; numbers first, then those with the most values."""
-    keys = varying(point.problem for point in points)
+    keys = _varying_problem(points)
     families: dict[str, list[Point]] = {}
     for point in points:
         families.setdefault(point.case.variant.family, []).append(point)
@@ -127,7 +127,7 @@ def curves(points: Sequence[Point], x: str, apart_from: str | None = None) -> li
     unless it is the one more setting `apart_from`, for a heat map.
     """
     free = (x, apart_from)
-    context = [key for key in varying(point.problem for point in points) if key not in free]
+    context = [key for key in _varying_problem(points) if key not in free]
     variants = {point.case.variant: point.case.variant.settings for point in points}
     groups: dict[tuple[str, str, str], list[Point]] = {}
     labels, in_problem = {}, {k for p in points for k, v in p.problem.items() if v is not None}
@@ -138,7 +138,11 @@ def curves(points: Sequence[Point], x: str, apart_from: str | None = None) -> li
             keys = [key for key in varying(relatives) if key not in free]
             labels[variant] = describe(variant.family, settings, keys)
     for point in points:
-        both = (*point.problem.items(), *variants[point.case.variant].items())
+        both = (
+            *point.case.setup.model_dump().items(),
+            ("seed", point.case.seed),
+            *variants[point.case.variant].items(),
+        )
         identity = repr([point.case.variant.revision, *(i for i in both if i[0] not in free)])
         key = labels[point.case.variant], describe("", point.problem, context), identity
         groups.setdefault(key, []).append(point)
@@ -146,6 +150,13 @@ def curves(points: Sequence[Point], x: str, apart_from: str | None = None) -> li
         Curve(label, where, x, sorted(members, key=lambda point: order(point.settings.get(x))))
         for (label, where, _), members in groups.items()
     ]
+
+
+def _varying_problem(points: Sequence[Point]) -> list[str]:
+    """The kind of noise power counts only among the points that have one."""
+    keys = varying(point.problem for point in points)
+    several = len({point.problem["signal_power"] for point in points} - {None}) > 1
+    return [key for key in keys if key != "signal_power" or several]
 
 
 def order(value: Any) -> tuple[bool, Any]:

@@ -74,6 +74,10 @@ class Setup(Settings):
     def noisy(self) -> bool:
         return self.snr_db is not None or self.photons is not None
 
+    def effective(self) -> dict[str, Any]:
+        """The settings, with None for one that does not apply."""
+        return self.model_dump() | ({"signal_power": None} if self.snr_db is None else {})
+
     @property
     def optics(self) -> Simulation | None:
         """The instrument, unless A is a matrix."""

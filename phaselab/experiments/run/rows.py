@@ -43,9 +43,7 @@ Table = dict[Case, dict[int, Outcome]]  # The outcome of each trial of each case
 def case_cells(case: Case) -> list[Any]:
     """The cells under CASE_COLUMNS."""
     seed, setup, variant = case
-    problem = setup.model_dump() | {"n": setup.unknowns, "m": setup.measurements}
-    if setup.snr_db is None:
-        problem["signal_power"] = None
+    problem = setup.effective() | {"n": setup.unknowns, "m": setup.measurements}
     names = {
         key: getattr(variant, key) for key in ("label", "method", "family", "options", "revision")
     }

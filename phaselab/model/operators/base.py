@@ -27,6 +27,7 @@ class Operator(ABC):
     is_real = False
     pixel: float | None = None  # The spacing of x in metres, if it is known,
     camera_pixel: float | None = None  # and that of b.
+    aperture: float | None = None  # If x is a pupil: the numerical aperture at its edge.
     far_field = False  # Whether zero frequency is in the corner of each frame.
 
     def __init__(self, signal_shape: tuple[int, ...], data_shape: tuple[int, ...]) -> None:

@@ -45,6 +45,7 @@ class Defocus(CodedDiffraction):
         axial = np.sqrt(np.maximum((index / wavelength) ** 2 - f2, 0))
         phases = np.exp(2j * np.pi * np.multiply.outer(self.distances, axial))
         super().__init__(phases * (np.sqrt(f2) <= na / wavelength), centred=True)
+        self.aperture = wavelength / (2 * pixel)
         self.camera_pixel, self._clipped = pixel, 2 * pixel * na > wavelength
 
     def guess(self, amplitudes: Array) -> Array:

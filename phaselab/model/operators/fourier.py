@@ -65,6 +65,8 @@ class Fourier(Operator):
         return image.ravel()
 
     def doubts(self, x: Array) -> Iterator[str]:
+        if self.n == max(self.signal_shape):
+            yield "x is not determined: in one dimension, most patterns have many unlike signals"
         yield from miscentred(x.reshape(self.signal_shape), self.centred)
 
 

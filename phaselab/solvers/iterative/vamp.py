@@ -47,7 +47,7 @@ def search(
     damping: float = DAMPING,
     enough: float = 0.99 * CERTAIN,
 ) -> Search:
-    """Pass messages until a start finds a solution, or all have the precision `enough` and stall."""
+    """Pass messages until a start finds a solution, or all stall at the precision `enough`."""
     state = Search(problem, starts)
     sets, m = state.sets, problem.A.m
     svd, y = sets.svd, sets.y

@@ -17,6 +17,7 @@ from phaselab.solvers.parts import residuals
 from phaselab.solvers.parts.least_squares import Fit, fit
 
 MAX_ROUNDS = 8
+MARGIN = 4.0  # The deviance that one more parameter of the noise must save.
 FALSE_ALARM = 1e-5  # The chance that a term passes its F-test on data without it.
 # A model that is only nearly right lets any term pass that test. So it must also leave no more
 # than the first share of the squared misfit or, where the model is in doubt, the second.
@@ -104,7 +105,7 @@ def calibrated(given: Problem, start: Fit) -> Fit:
         if alike and np.array_equal(found.problem.used, before.used):
             break
     if found.exact or not _is_structured(found):
-        return weighted(found, tol=1e-5)
+        return _or_gaussian(weighted(found, tol=1e-5))
     # The error is then the model's and not the detector's, and such an error is one of the fields.
     found = fit(found, amplitudes=True, tol=1e-5)
     return found.with_detector(noise=residuals.noise_of(found))
@@ -147,6 +148,25 @@ def _share_left(plain: Fit, richer: Fit, weights: Array, added: int) -> Array:
     beyond_rounding = plain.problem.residuals(plain.intensities) > 1e-6
     left = squares(richer) / (squares(plain) + 1e-300)
     return np.where(beyond_rounding & (left < chance), left, 1)
+
+
+def _or_gaussian(found: Fit) -> Fit:
+    """Weights make the residuals follow them. So mixed noise must predict better than Gaussian
+    noise does, each from its own fit.
+    """
+    noise = found.problem.detector.noise
+    if (
+        found.exact
+        or noise is None
+        or noise.kind != "mixed"
+        or np.min(residuals.spare(found)) > 2000
+    ):
+        return found
+    plain = found.with_detector(kind="gaussian")
+    plain = weighted(plain.with_detector(noise=residuals.noise_of(plain)), tol=1e-5)
+    plain = plain.with_detector(kind="auto")
+    better = np.sum(residuals.deviance(plain) - residuals.deviance(found)) < MARGIN
+    return plain if better else replace(found, work=plain.work)
 
 
 def _open_terms(problem: Problem) -> list[str]:

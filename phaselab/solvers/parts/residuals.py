@@ -64,6 +64,13 @@ def noise_of(fit: Fit) -> Noise:
     return fitted_noise(response * fit.intensities, squares, problem.used, problem.detector.kind)
 
 
+def deviance(fit: Fit) -> Array:
+    """Minus twice the log-likelihood of each value as the others predict it, summed."""
+    left, variance = np.maximum(1 - leverages(fit), 0.02), variances(fit)
+    terms = np.log(variance / left) + (fit.intensities - fit.problem.b) ** 2 / (variance * left)
+    return np.sum(terms, axis=-1, where=fit.problem.used)
+
+
 def standardised(fit: Fit) -> Array:
     """Each residual in deviations of its noise; 0 for a value that is not used."""
     return fit.problem.used * (fit.intensities - fit.problem.b) / np.sqrt(variances(fit))

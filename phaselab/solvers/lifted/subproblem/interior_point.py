@@ -132,8 +132,9 @@ class InteriorPoint:
         F, R = cholesky(X), cholesky(S)
         if F is None or R is None:
             return None
-        G = self._invert(R, lower=1, overwrite_c=1)[0].conj().T
-        S_inverse = G @ G.conj().T
+        inverse = self._invert(R, lower=1, overwrite_c=1)[0]
+        G = inverse.conj().T
+        S_inverse = G @ inverse
         diagonal, right, aim = self.give, self.b - self.give * y, 0.0
         if bounded:
             u = slacks.multipliers(y)
@@ -178,7 +179,11 @@ class InteriorPoint:
             limit = 1 / np.max(-rates, initial=1)
         rung = 0
         for H, dH in (point.X, direction.X), (point.S, direction.S):
-            while not is_definite(H + limit * lengths[rung] * dH):
+            while True:
+                trial = limit * lengths[rung] * dH
+                trial += H
+                if is_definite(trial):
+                    break
                 rung += 1
                 if rung == len(lengths):
                     return 0.0

@@ -1,0 +1,162 @@
+"""Every instrument of the table, and each operator against a formula of its own."""
+
+import numpy as np
+import pytest
+from helpers import normal
+from numpy.fft import fft2, fftfreq, fftn, fftshift, ifft2, ifftshift
+from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
+
+import phaselab
+from phaselab.model.instruments import INSTRUMENTS
+from phaselab.model.operators.matrix import Matrix, Triangular, as_operator
+from phaselab.model.problem import lit
+
+KEYS = {"masks": 5, "planes": 5, "probe": 3, "overlap": 0.7}
+rng = np.random.default_rng(0)
+ENTRIES = normal(rng, 30, 6) * (rng.random((30, 6)) < 0.6)
+
+
+def simulated(name, shape):
+    simulation = INSTRUMENTS[name].simulation
+    keys = {key: value for key, value in KEYS.items() if key in simulation.model_fields}
+    return simulation.parse(keys), simulation.parse(keys).draw(np.random.default_rng(0), shape)
+
+
+OPERATORS = {
+    f"{name}{shape}": simulated(name, shape)[1] for name in INSTRUMENTS for shape in [(7,), (4, 5)]
+}
+OPERATORS |= {
+    "centred masks": phaselab.CodedDiffraction(normal(rng, 2, 3, 4), centred=True),
+    "centred pattern": phaselab.Fourier((3, 4), centred=True),
+    "centred scan": phaselab.Ptychography(normal(rng, 3, 2), [[0, 0], [1, 1], [2, 0]], True),
+    "padded": phaselab.Propagation((4, 5), [0, 1e-3], 5e-7, 5e-6, pad=3),
+    "evanescent": phaselab.Propagation((4, 5), [-1e-7, 2e-7], 5e-7, 2e-7),
+    "sparse": as_operator(sparse.coo_array(ENTRIES)),
+    "external": as_operator(aslinearoperator(ENTRIES)),
+    "real external": as_operator(aslinearoperator(ENTRIES.real)),
+}
+
+
+@pytest.mark.parametrize("A", OPERATORS.values(), ids=OPERATORS)
+def test_adjoint_stacks_and_single_precision(A):
+    rng = np.random.default_rng(1)
+    x, z, M = normal(rng, 2, A.n), normal(rng, 2, A.m), A.matrix()
+    assert_allclose(np.vecdot(z, A.forward(x)), np.vecdot(A.adjoint(z), x))
+    assert_allclose(A.forward(x[0]), M @ x[0], atol=1e-12)
+    assert_allclose(A.adjoint_in_place(z.copy()), z @ M.conj(), atol=1e-12)
+    image = A.single().forward(x.astype(np.complex64))
+    assert image.dtype == np.complex64
+    assert_allclose(image, x @ M.T, atol=1e-4)
+    if A.diagonal() is not None:
+        assert_allclose(M.conj().T @ M, np.diag(A.diagonal()), atol=1e-12)
+    assert_allclose(A.svd(False).project(z[0]), M @ np.linalg.lstsq(M, z[0], 1e-9)[0], atol=1e-6)
+
+
+@pytest.mark.parametrize("name", INSTRUMENTS)
+def test_a_sweep_knows_m_without_drawing(name):
+    simulation, A = simulated(name, (4, 5))
+    assert simulation.measurements((4, 5)) == A.m
+
+
+@pytest.mark.parametrize("name", sorted(INSTRUMENTS.keys() - {"fourier"}))
+@pytest.mark.parametrize("method", ["auto", "phaseliftoff"])
+def test_small_instruments_are_solved_also_by_lifting(name, method):
+    A = simulated(name, (3, 4))[1]
+    x = normal(np.random.default_rng(2), 3, 4) * lit(A).reshape(3, 4)
+    assert phaselab.relative_mse(phaselab.solve(A, A.intensities(x), method).x, x) < 1e-8
+
+
+@pytest.mark.parametrize("shape", [(6,), (5, 4), (3, 2, 3)])
+def test_far_fields_against_numpy(shape):
+    rng = np.random.default_rng(0)
+    x, masks = normal(rng, *shape), normal(rng, 2, *shape)
+    pattern = abs(fftn(x, norm="ortho")) ** 2
+    assert_allclose(phaselab.Fourier(shape).intensities(x), pattern)
+    assert_allclose(phaselab.Fourier(shape, centred=True).intensities(x), fftshift(pattern))
+    expected = [fftshift(abs(fftn(mask * x, norm="ortho")) ** 2) for mask in masks]
+    assert_allclose(phaselab.CodedDiffraction(masks, centred=True).intensities(x), expected)
+
+
+@pytest.mark.parametrize("pad", [None, 16])
+def test_a_gaussian_beam_spreads_and_focuses_as_theory_says(pad):
+    waist, wavelength, pixel, z = 60e-6, 633e-9, 10e-6, np.array([0, 0.01, 0.03])
+    r2 = np.add.outer(*[((np.arange(96) - 48) * pixel) ** 2] * 2)
+    rayleigh = np.pi * waist**2 / wavelength
+    q = z[:, None, None] - 0.01 - 1j * rayleigh  # It converges to a waist at 10 mm.
+    beam = np.exp(1j * np.pi * r2 / (wavelength * q)) * rayleigh / q
+    A = phaselab.Propagation((96, 96), z, wavelength, pixel, pad=pad)
+    assert_allclose(A.intensities(beam[0]), abs(beam) ** 2, atol=1e-4)
+
+
+def test_defocus_against_a_sum_of_plane_waves():
+    size, wavelength, pixel, na, index, z = 9, 520e-9, 130e-9, 1.2, 1.33, [-4e-7, 3e-7]
+    pupil = normal(np.random.default_rng(0), size, size)
+    f, at = fftshift(fftfreq(size, pixel)), (np.arange(size) - size // 2) * pixel
+    f2, waves = np.add.outer(f**2, f**2), np.exp(-2j * np.pi * np.outer(at, f))
+    axial = np.sqrt(np.maximum((index / wavelength) ** 2 - f2, 0))
+    inside = pupil * (f2 <= (na / wavelength) ** 2)
+    fields = [waves @ (inside * np.exp(2j * np.pi * axial * d)) @ waves.T / size for d in z]
+    A = phaselab.Defocus((size, size), z, wavelength, pixel, na, index)
+    assert_allclose(A.intensities(pupil), np.abs(fields) ** 2)
+    assert_allclose(fields[0], fftshift(fft2(ifftshift(A.masks[0] * pupil), norm="ortho")))
+
+
+def test_ptychography_against_slices():
+    rng = np.random.default_rng(0)
+    probe, x, corners = normal(rng, 3, 4), normal(rng, 5, 7), [(0, 0), (2, 1), (1, 3)]
+    expected = [abs(fft2(probe * x[i : i + 3, j : j + 4], norm="ortho")) ** 2 for i, j in corners]
+    assert_allclose(phaselab.Ptychography(probe, corners).intensities(x), expected)
+
+
+def test_one_pattern_cannot_tell_shifts_or_the_twin():
+    x = np.pad(normal(np.random.default_rng(0), 5, 4), 4)
+    A = phaselab.Fourier(x.shape)
+    fraction = np.exp(2j * np.pi * 0.3 * fftfreq(13))[:, None]
+    for same in 1j * np.roll(x, (3, -2), (0, 1)), x[::-1, ::-1].conj(), ifft2(fft2(x) * fraction):
+        assert_allclose(A.intensities(same), A.intensities(x), atol=1e-12)
+        assert A.error(same.ravel(), x.ravel()) < 1e-8
+    assert A.error(x[::-1].ravel(), x.ravel()) > 0.3
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_the_cheap_basis_of_a_tall_matrix(real):
+    rng = np.random.default_rng(0)
+    M, x = normal(rng, 450, 110), normal(rng, 110)
+    basis, x = Matrix(M).basis(real), x.real if real else x
+    assert isinstance(basis, Triangular)
+    assert_allclose(basis.U.forward(basis.coordinates(x)), M @ x)
+    assert_allclose(basis.signal(basis.coefficients(M @ x)), x, atol=1e-4)
+    assert not isinstance(Matrix(M * np.logspace(0, -3, 110)).basis(real), Triangular)
+
+
+@pytest.mark.parametrize("wrap", [sparse.csr_array, aslinearoperator])
+@pytest.mark.parametrize("n", [40, 1100])
+def test_large_operators_are_never_made_dense(wrap, n, monkeypatch):
+    monkeypatch.setattr(
+        "phaselab.model.operators.base.Operator.matrix", None if n > 40 else lambda A: M.toarray()
+    )
+    rng = np.random.default_rng(0)
+    places = np.repeat(np.arange(7 * n), 12), rng.integers(n, size=84 * n)
+    M, x = sparse.csr_array((normal(rng, 84 * n), places)), normal(rng, n)
+    A, b = wrap(M), abs(M @ x) ** 2
+    result = phaselab.solve(A, b)
+    assert phaselab.relative_mse(result.x, x) < 1e-12
+    finding = phaselab.assess(A, b, result)
+    assert (finding.verdict, finding.warnings) == ("exact", [])
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: phaselab.Propagation((4, 4), [0], 520, 1e-6), "wavelength of 520 m"),
+        (lambda: phaselab.Propagation((4, 4), [0], 5e-7, -1e-6), "pixel of -1e-06 m"),
+        (lambda: phaselab.Defocus((4, 4), [0], 5e-7, 1e-7, na=1.4), "give the index too"),
+        (lambda: phaselab.Ptychography(np.ones((2, 2)), [[0.5, 0]]), "whole pixels"),
+        (lambda: phaselab.Fourier((4, 0)), "shape must hold whole numbers"),
+    ],
+)
+def test_what_cannot_be_an_instrument_is_named(make, message):
+    with pytest.raises(phaselab.InputError, match=message):
+        make()

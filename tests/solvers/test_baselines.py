@@ -1,0 +1,95 @@
+"""The methods that are there to be compared with, at the strength of their sources."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from helpers import SIGNALS, instance, instrument, normal
+from numpy.linalg import eigvalsh, norm
+
+import phaselab
+from phaselab import relative_mse, solve
+from phaselab.model.operators.matrix import Matrix
+from phaselab.model.problem import Problem
+from phaselab.solvers.lifted import factored
+
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+
+
+@pytest.mark.parametrize("method", ["wirtinger_flow", "amplitude_flow"])
+def test_the_flows_recover_half_at_m_81(method):
+    cases = [instance(32, 81, seed) for seed in range(40)]
+    assert sum(relative_mse(solve(A, b, method).x, x) < 1e-6 for A, x, b in cases) >= 20
+
+
+@pytest.mark.parametrize("variant", ["plain", "truncated", "reweighted"])
+@pytest.mark.parametrize("method", ["wirtinger_flow", "amplitude_flow"])
+def test_each_variant_recovers_also_under_a_badly_conditioned_matrix(method, variant):
+    A, x, _ = instance(10, 70)
+    for matrix in A, instrument(m=70) * np.logspace(0, -2, 10):
+        assert (
+            relative_mse(solve(matrix, abs(matrix @ x) ** 2, method, variant=variant).x, x) < 1e-8
+        )
+
+
+def test_phasemax_matches_cvxpy():
+    A, _, b = instance(6, 20)
+    anchor, x = normal(np.random.default_rng(5), 6), cp.Variable(6, complex=True)
+    cp.Problem(cp.Maximize(cp.real(anchor.conj() @ x)), [cp.abs(A @ x) <= np.sqrt(b)]).solve()
+    assert relative_mse(solve(A, b, "phasemax", x0=anchor).x, x.value) < 1e-5
+
+
+@pytest.mark.parametrize("signal", SIGNALS)
+def test_the_loss_l1_matches_cvxpy(signal):
+    A, _, b = instance(5, 24, signal=signal, sigma=0.5)
+    b[:3] += 100
+    X = cp.Variable((5, 5), **{"hermitian" if signal == "complex" else "symmetric": True})
+    misfit = cp.norm1(cp.hstack([cp.real(a @ X @ a.conj()) for a in A]) - b)
+    trace = cp.real(cp.trace(X)) if signal == "complex" else cp.trace(X)
+    constraints = [X >> 0] + ([X >= 0] if signal == "nonnegative" else [])
+    optimum = cp.Problem(cp.Minimize(misfit + 3 * trace), constraints).solve("CLARABEL")
+    result = solve(A, b, "phaselift", signal=signal, loss="l1", lam=3.0)
+    assert result.history[0].objective == pytest.approx(optimum, rel=1e-6)
+
+
+def test_phaseliftoff_with_the_loss_l1_ignores_outliers():
+    for seed in range(3):
+        A, x, b = instance(16, 96, seed)
+        b[:9] = np.random.default_rng(seed).uniform(0, 10 * b.mean(), 9)
+        assert relative_mse(solve(A, b, "phaseliftoff", loss="l1").x, x) < 1e-8
+        assert relative_mse(solve(A, b, "phaseliftoff").x, x) > 1e-2
+
+
+def test_feasibility_is_feasible_where_the_set_is_no_point():
+    A, _, b = instance(8, 18)
+    X = solve(A, b, "phaselift_feasibility").X
+    assert norm(np.einsum("ij,jk,ik->i", A, X, A.conj()) - b) < 1e-5 * norm(b)
+    assert eigvalsh(X)[0] > -1e-9
+    assert eigvalsh(X)[-2] > 1e-2 * eigvalsh(X)[-1]
+
+
+def test_the_factored_objective_is_the_papers_and_has_its_gradient():
+    A, _, b = instance(5, 20)
+    problem, (V, H) = Problem(Matrix(A), b), normal(np.random.default_rng(1), 2, 3, 5)
+    X = V.T @ V.conj()
+    paper = norm(np.einsum("ij,jk,ik->i", A, X, A.conj()) - b) ** 2 / 2 + 7 * (
+        np.trace(X).real - norm(X)
+    )
+    value, gradient = factored.objective(V, problem, 7)
+    assert value == pytest.approx(paper)
+    up, down = (factored.objective(V + h * H, problem, 7)[0] for h in (1e-6, -1e-6))
+    assert np.vdot(gradient, H).real == pytest.approx((up - down) / 2e-6, rel=1e-6)
+
+
+def test_a_factor_solves_an_image_without_a_matrix(monkeypatch):
+    monkeypatch.setattr(phaselab.CodedDiffraction, "matrix", None)
+    rng = np.random.default_rng(0)
+    A, x = phaselab.CodedDiffraction(np.exp(6.3j * rng.random((4, 24, 24)))), normal(rng, 24, 24)
+    result = solve(A, A.intensities(x), "phaseliftoff", rank=4)
+    assert relative_mse(result.x, x) < 1e-10
+    assert result.X is None
+
+
+def test_a_factor_ends_where_the_full_x_does_under_a_lambda():
+    A, _, b = instance(8, 48, sigma=0.5)
+    full = solve(A, b, "phaseliftoff", lam=30.0, tol=1e-9, max_steps=60)
+    assert relative_mse(solve(A, b, "phaseliftoff", lam=30.0, rank=4).x, full.x) < 1e-7
