@@ -1,7 +1,7 @@
 # Every method on the same noiseless instances. `phaselab methods` lists their options.
 name: methods
 seed: 0
-trials: 100
+trials: 50
 
 problem:
   n: 32

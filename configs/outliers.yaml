@@ -1,4 +1,4 @@
-# A share of b is replaced by draws uniform on (0, 10 mean(b)). No method is told which, or how many.
+# A share of b is replaced by draws uniform on (0, 10 mean(b)). No method is told which.
 name: outliers
 seed: 0
 trials: 20

@@ -33,6 +33,8 @@ def cramer_rao(A: Array, x: Array, sigma: float | Array, real: bool) -> float:
     """
     J = linearised(A, 2 * A @ x / sigma, real)
     freedom = len(x) if real else 2 * len(x) - 1  # The global phase leaves no trace.
+    if not np.isfinite(J).all():
+        return np.inf
     squares = np.linalg.eigvalsh(J.T @ J)[::-1]  # Far quicker, but it has half the digits.
     well_conditioned = squares[freedom - 1] > 1e-6 * squares[0]
     values = np.sqrt(squares[:freedom]) if well_conditioned else np.linalg.svd(J, compute_uv=False)

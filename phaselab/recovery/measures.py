@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import xlogy
 
 from phaselab.model import bounds
 from phaselab.model.arrays import Array, dot, gaussian
@@ -24,6 +25,7 @@ class Measures(NamedTuple):
     baseline: float  # and that of their mean.
     evidence: float
     structure: float
+    bend: float  # The share of the misfit that a nonlinear response of the camera explains.
     error: float  # The relative MSE that the fitted noise causes.
     reread: tuple[float, ...]  # For each of POWERS, the share of the misfit that b to it leaves.
 
@@ -36,6 +38,7 @@ def measured(found: Fit, rng: np.random.Generator) -> list[Measures]:
         *_prediction(found, rng),
         residuals.evidence(found),
         residuals.structure(found),
+        _bend(found),
         expected_error(found, residuals.variances(found), rng),
     )
     return [Measures(*map(float, row), reread) for row in np.column_stack(columns)]  # type: ignore[call-arg, arg-type]
@@ -114,6 +117,17 @@ def _prediction(found: Fit, rng: np.random.Generator) -> tuple[Array, Array]:
     r, y, norms = r * out, y * out, norms * out
     flat, size = y - norms * dot(norms, y) / (dot(norms, norms) + 1e-300), dot(y, y) + 1e-300
     return np.sqrt(dot(r, r) / size)[..., 0], np.sqrt(dot(flat, flat) / size)[..., 0]
+
+
+def _bend(found: Fit) -> Array:
+    light = found.intensities / (found.intensities.mean(axis=-1, keepdims=True) + 1e-300)
+    weights, r = (
+        found.problem.used / np.sqrt(residuals.variances(found)),
+        residuals.standardised(found),
+    )
+    terms = np.stack([weights, weights * light, weights * xlogy(light, light)], axis=-1)
+    curved = np.linalg.qr(np.nan_to_num(terms))[0][..., -1]
+    return (dot(curved, r) ** 2 / (dot(r, r) + 1e-300))[..., 0]
 
 
 def _simulated(found: Fit, light: Array) -> Fit:

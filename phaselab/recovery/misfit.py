@@ -46,7 +46,7 @@ def starts_agree(review: Review, measures: Measures) -> Iterator[Remark]:
             "another plane would settle it"
         )
     elif not review.result.converged:
-        convincing = measures.evidence > 2 * STRONG and measures.structure < STRUCTURED
+        convincing = measures.evidence > STRONG and measures.structure < STRUCTURED
         words = "independent starts did not agree; search longer with --set budget=10"
         yield from [warning(words)] if convincing else [*_scarcity(review), cause(words)]
 
@@ -75,6 +75,15 @@ def read_rightly(review: Review, measures: Measures) -> Iterator[Remark]:
             return
 
 
+def linear_response(review: Review, measures: Measures) -> Iterator[Remark]:
+    """The residuals must not bend with the intensity."""
+    if measures.bend > 0.3 + 20 / max(review.problem.spare(review.fit.x), 1):
+        yield warning(
+            "the misfit bends with the intensity, so the camera seems not to be linear, and the "
+            "scale of x is wrong; undo any gamma correction"
+        )
+
+
 def well_determined(review: Review, measures: Measures) -> Iterator[Remark]:
     if measures.error > POOR and not review.smoothest:
         yield warning("noise of this size leaves x poorly determined")
@@ -96,4 +105,4 @@ def _scarcity(review: Review) -> Iterator[Remark]:
         yield cause(f"too few measurements: m = {m} for n = {n}; add more")
 
 
-CHECKS = (read_rightly, predicts, starts_agree, looks_like_noise, well_determined)
+CHECKS = (read_rightly, predicts, starts_agree, looks_like_noise, linear_response, well_determined)

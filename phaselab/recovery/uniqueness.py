@@ -43,6 +43,13 @@ def too_few(review: Review) -> Iterator[Remark]:
             )
 
 
+def no_contrast(review: Review) -> Iterator[Remark]:
+    """A background alone fits a constant b."""
+    problem = review.problem
+    if "background" in problem.detector.free and np.ptp(problem.readings[problem.used]) == 0:
+        yield warning("b is constant, so it may be a dark level or a saturated frame alone")
+
+
 def conjugate(review: Review) -> Iterator[Remark]:
     """An A that is real, but for a phase in each row, cannot tell x from its conjugate."""
     A = review.problem.A
@@ -108,4 +115,4 @@ def _is_regular(gram: Array) -> bool:
 
 
 OF_A = (too_few, conjugate, flat_directions)  # What one signal of a stack can say for all.
-CHECKS = (*OF_A, of_the_instrument, second_start)
+CHECKS = (*OF_A, no_contrast, of_the_instrument, second_start)

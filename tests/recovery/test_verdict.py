@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from helpers import counted, instance, normal, scene
+from helpers import counted, instance, instrument, normal, scene
 
 import phaselab
 from phaselab import assess, relative_mse, solve
@@ -57,6 +57,20 @@ def test_a_chosen_method_is_not_blamed_for_a_better_answer_but_for_faults_that_i
     assert verdict == "no_fit"
     assert "left out as outliers: 1 of 128 values, at index 3" in remarks
     assert "squared twice" not in remarks
+
+
+def test_a_camera_that_is_not_linear_and_one_that_saw_nothing():
+    A, _, b = counted(16, 200, 500)
+    assert "not to be linear" in judged(A, b**0.8)[1]
+    assert judged(A, np.ones(200), budget=0.01)[1]
+
+
+def test_noise_under_rows_of_very_unequal_norm():
+    for seed in range(3):
+        A, x = instrument(m=60, seed=seed), normal(np.random.default_rng(seed), 10)
+        b = abs(A @ x) ** 2
+        verdict, _, finding = judged(A, np.random.default_rng(seed).poisson(1e5 * b / b.mean()))
+        assert (verdict, finding.status) == ("noise", "converged")
 
 
 def test_model_error_is_accepted():

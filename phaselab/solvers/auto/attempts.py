@@ -45,9 +45,11 @@ def from_x0(problem: Problem, stage: Stage, rng: np.random.Generator) -> Found |
 
 
 def from_flat(problem: Problem, stage: Stage, rng: np.random.Generator) -> Found | None:
-    """RAAR from the instrument's flat start."""
-    if stage.turn or (x := flat_start(problem)) is None:
+    """RAAR from the instrument's flat start; in later rounds, under random phases of a radian."""
+    if (x := flat_start(problem)) is None:
         return None
+    if stage.turn:
+        x = problem.prior.oriented(x * np.exp(1j * rng.standard_normal(len(x))))
     search = Search(problem, 1)
     return _found("raar", search.run(raar.move, search.sets.fields(x[None]), 200))
 

@@ -104,8 +104,10 @@ class Contest:
             return True
         if self.structured or self.waiting:
             return self.votes >= AGREEING and spent >= 0.5 and not self.waiting
-        if self.evidence > residuals.STRONG:
-            return self.votes >= 2
+        if self.evidence > residuals.STRONG:  # Below about m = 4n, a false minimum can lie near.
+            return self.votes >= 2 and (
+                spent >= 0.05 or self.problem.spare() >= self.problem.freedom()
+            )
         return self.votes >= AGREEING and spent >= (0.05 if self.evidence > 1 else 0.25)
 
     def _weigh(self, entry: Entry) -> None:
@@ -130,14 +132,21 @@ class Contest:
         return self.best
 
     def _vote(self, x: Array) -> bool:
-        """Count x for the best fit if they differ by no more than noise of its size explains."""
-        if self.best is None:
+        """Count x for the best fit if they differ by no more than noise of its size explains.
+
+        A rough fit weights the values otherwise, so one that is near first gets the same weights.
+        """
+        if (best := self.best) is None:
             return False
-        overlap = self.problem.overlap(x, self.best.x)
+        tolerance = np.clip(3 * best.gap**2, 1e-4, 0.1)
+        overlap = self.problem.overlap(x, best.x)
+        if tolerance < 1 - overlap**2 < 0.3:
+            again = fit(Fit(best.problem, x), calibration.weights_of(best), tol=1e-3, steps=20)
+            overlap, self.work = self.problem.overlap(again.x, best.x), self.work + again.work
         self.agreement = max(self.agreement or 0, overlap)
-        same = 1 - overlap**2 < np.clip(3 * self.best.gap**2, 1e-4, 0.1)
+        same = bool(1 - overlap**2 < tolerance)
         self.votes += same
-        return bool(same)
+        return same
 
     def _challenge(self, entry: Entry, same: bool) -> None:
         found = calibration.calibrated(self.problem, replace(entry.rough, work=0))

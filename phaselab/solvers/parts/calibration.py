@@ -114,7 +114,7 @@ def calibrated(given: Problem, start: Fit) -> Fit:
 def weighted(start: Fit, tol: float, steps: int = 50) -> Fit:
     """Fit the noise to the residuals, x under its weights, and the noise again."""
     start = start.with_detector(noise=residuals.noise_of(start))
-    found = fit(start, _weights(start), tol=tol, steps=steps)
+    found = fit(start, weights_of(start), tol=tol, steps=steps)
     return found.with_detector(noise=residuals.noise_of(found))
 
 
@@ -173,7 +173,7 @@ def _open_terms(problem: Problem) -> list[str]:
     return [name for name in TERMS if getattr(problem.detector, name) is None]
 
 
-def _weights(found: Fit) -> Array:
+def weights_of(found: Fit) -> Array:
     weights = residuals.variances(found) ** -0.5
     return weights / weights.max(axis=-1, keepdims=True)
 
@@ -190,7 +190,7 @@ def _with_or_without(name: str, found: Fit) -> Fit:
         other = guessed
     else:  # Start from the fit that we have, not from a guess.
         other = problem.with_detector(free=detector.free | {name})
-    weights = _weights(found) / detector.response(problem.A.m)  # For the readings as they are.
+    weights = weights_of(found) / detector.response(problem.A.m)  # For the readings as they are.
     start = replace(found, problem=other)
     changed = fit(start, weights * other.detector.response(problem.A.m), tol=1e-2, steps=8)
     plain, richer = (changed, found) if present else (found, changed)
