@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from phaselab.model.operators.fourier import Fourier
     from phaselab.model.operators.propagation import Propagation
     from phaselab.model.operators.ptychography import Ptychography
+    from phaselab.recovery.assess import assess
     from phaselab.recovery.finding import Finding
-    from phaselab.recovery.verdict import assess
     from phaselab.solvers.api import solve
     from phaselab.solvers.many import solve_many
     from phaselab.solvers.result import Result
@@ -43,7 +43,7 @@ _HOMES = {
     "Propagation": "model.operators.propagation",
     "Ptychography": "model.operators.ptychography",
     "Result": "solvers.result",
-    "assess": "recovery.verdict",
+    "assess": "recovery.assess",
     "relative_mse": "model.metrics",
     "solve": "solvers.api",
     "solve_many": "solvers.many",

@@ -2,7 +2,8 @@
 
     python scripts/benchmark.py [SECTION]...
 
-Rivals run on the same instances, in one run, with one thread each. Keep the machine otherwise idle.
+Rivals run on the same instances, in one run, with one thread each unless a section says
+otherwise. Keep the machine otherwise idle.
 """
 
 import argparse
@@ -12,7 +13,7 @@ from phaselab.parallel.local import THREAD_VARIABLES
 
 os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # Before NumPy loads.
 
-from benchmarks import beyond, calibration, lifted, peer, sweeps
+from benchmarks import beyond, calibration, lifted, peer, release, sweeps
 
 from phaselab.experiments.run.store import environment
 
@@ -26,8 +27,9 @@ SECTIONS = {
         lifted.blas,
         lifted.shortcuts,
         lifted.fista,
-        beyond.scarce,
-        beyond.images,
+        beyond.factor,
+        beyond.many,
+        release.release,
         peer.peer,
         calibration.verdict,
         sweeps.workers,

@@ -70,7 +70,7 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
 def _one(batch: "Batch", precision: float, output: Path | None) -> "Finding":
     from contextlib import closing
 
-    from phaselab.recovery.batch import failed, recover
+    from phaselab.recovery.batch import recover
     from phaselab.recovery.monitor import Monitor
     from phaselab.solvers.parts.watch import watching
 
@@ -86,10 +86,6 @@ def _one(batch: "Batch", precision: float, output: Path | None) -> "Finding":
         else:
             note("\nx was not saved: " + ("there was none yet" if output else "-o was not given"))
         raise
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        return failed(problem, batch.call.name, error)
 
 
 def _many(

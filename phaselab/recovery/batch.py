@@ -1,7 +1,7 @@
 """From a batch of signals to their findings, kept as they come so that a stop loses none."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
 from typing import Any, NamedTuple
@@ -36,13 +36,24 @@ class Job(NamedTuple):
     precision: float
 
 
-def recover(problem: Problem, call: api.Call, precision: float, solve: Any = api.run) -> Finding:
+def recover(
+    problem: Problem,
+    call: api.Call,
+    precision: float,
+    solve: Callable[[Problem, api.Call], Result] = api.run,
+) -> Finding:
+    """Solve and judge. An error that is not the input's fault becomes the finding."""
     start = time.perf_counter()
-    result = solve(problem, call)
-    seconds = time.perf_counter() - start
-    watch.offer(problem, result.x.ravel, final=True)
-    with watch.watching(None):
-        finding = judge(problem, result, precision)
+    try:
+        result = solve(problem, call)
+        seconds = time.perf_counter() - start
+        watch.offer(problem, result.x.ravel, final=True)
+        with watch.watching(None):
+            finding = judge(problem, result, precision)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        return _failed(problem, call.name, error)
     finding.seconds = seconds
     return finding
 
@@ -66,11 +77,11 @@ def recover_all(batch: Batch, precision: float, workers: int) -> Iterator[tuple[
             if isinstance(answer, InputError):  # A is at fault, so every signal would fail.
                 raise answer
             if not isinstance(answer, Finding):
-                answer = failed(job.problem, call.name, answer)
+                answer = _failed(job.problem, call.name, answer)
             yield k, answer
 
 
-def failed(problem: Problem, method: str, error: BaseException) -> Finding:
+def _failed(problem: Problem, method: str, error: BaseException) -> Finding:
     reason = f"the solve failed ({type(error).__name__}: {error})"
     return judge(problem, Result.failed(problem.A, method, reason))
 

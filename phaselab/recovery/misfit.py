@@ -77,7 +77,7 @@ def read_rightly(review: Review, measures: Measures) -> Iterator[Remark]:
 
 def linear_response(review: Review, measures: Measures) -> Iterator[Remark]:
     """The residuals must not bend with the intensity."""
-    if measures.bend > 0.3 + 20 / max(review.problem.spare(review.fit.x), 1):
+    if measures.bend > max(0.15, 25 / max(review.problem.spare(review.fit.x), 1)):
         yield warning(
             "the misfit bends with the intensity, so the camera seems not to be linear, and the "
             "scale of x is wrong; undo any gamma correction"

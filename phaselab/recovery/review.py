@@ -19,7 +19,8 @@ class Review:
     fit: Fit
     precision: float  # Of the numbers as they were stored.
     measures: Measures | None  # None for an exact fit.
-    thorough: bool = True  # False for one of a stack, of which the first stands for what all share.
+    stacked: bool = False  # Whether it was measured with others.
+    thorough: bool = True  # Of a stack, only the first is checked for what they all share.
 
     @property
     def problem(self) -> Problem:

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from phaselab.model.arrays import Array, abs2
+from phaselab.model.arrays import abs2
+from phaselab.model.lifted import Lifted
 from phaselab.model.metrics import SUCCESS
 from phaselab.model.operators.base import probes
 from phaselab.model.operators.matrix import Matrix
+from phaselab.model.problem import Problem
 from phaselab.recovery import measures
 from phaselab.recovery.finding import Remark, warning
 from phaselab.recovery.review import Review
@@ -30,12 +32,7 @@ def too_few(review: Review) -> Iterator[Remark]:
     if m < needed:
         yield warning(f"m = {m} is below {limit}, so the answer cannot be unique")
     elif review.thorough and m <= MAX_ROWS and measures.is_small(problem):
-        lifted = problem.without_bounds().balanced.lifted
-        rank = (
-            m
-            if _is_regular(lifted.gram[:needed, :needed])
-            else np.linalg.matrix_rank(lifted.gram, hermitian=True, rtol=1e-13)
-        )
+        rank = _independent(problem.without_bounds().balanced, needed)
         if rank < min(needed, problem.A.n * (problem.A.n + 1) // 2):
             yield warning(
                 f"only {rank} of the {m} intensities are independent, below {limit}, so the "
@@ -70,14 +67,15 @@ def flat_directions(review: Review) -> Iterator[Remark]:
     problem, found = review.problem, review.fit
     if not review.thorough or review.smoothest or not found.x.any():
         return
-    if not measures.is_small(problem):
+    if review.stacked or not measures.is_small(problem):
         flat = measures.drift(found, review.rng) > 0.05
+    elif review.measures:
+        flat = not np.isfinite(review.measures.error)
     else:  # With rows of equal norm, since rounding is relative to each row.
         even = replace(found, problem=problem.even)
-        misfit = min(max(even.problem.residual(even.x), review.precision), 1e-6)
+        misfit = max(even.problem.residual(even.x), review.precision)
         variances = np.full(problem.A.m, misfit**2 * np.mean(even.problem.b**2))
-        limit = SUCCESS if review.measures is None else 1.0
-        flat = bool(measures.expected_error(even, variances, review.rng) > limit)
+        flat = bool(measures.expected_error(even, variances, review.rng) > SUCCESS)
     if flat:
         yield warning(
             "x is not determined: b hardly changes along some directions of x, so other signals "
@@ -110,8 +108,12 @@ def second_start(review: Review) -> Iterator[Remark]:
             )
 
 
-def _is_regular(gram: Array) -> bool:
-    return is_definite(gram - 1e-11 * gram.trace() * np.eye(len(gram)))
+def _independent(problem: Problem, needed: int) -> int:
+    """How many intensities are linearly independent, or `needed` if the first so many are."""
+    gram = Lifted(problem.A.matrix()[:needed], problem.real).gram
+    if is_definite(gram - 1e-11 * gram.trace() * np.eye(needed)):
+        return needed
+    return int(np.linalg.matrix_rank(problem.lifted.gram, hermitian=True, rtol=1e-13))
 
 
 OF_A = (too_few, conjugate, flat_directions)  # What one signal of a stack can say for all.

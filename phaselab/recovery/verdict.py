@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from phaselab.errors import InputError
-from phaselab.model.arrays import Array, as_numbers, shaped
+from phaselab.model.arrays import Array
 from phaselab.model.detector import Detector
 from phaselab.model.metrics import decibels
-from phaselab.model.operators.matrix import as_operator
-from phaselab.model.problem import EXACT, Problem, as_readings
+from phaselab.model.problem import EXACT, Problem
 from phaselab.recovery import misfit, uniqueness
 from phaselab.recovery.finding import Finding, Remark, cause, warning
 from phaselab.recovery.measures import measured
@@ -27,32 +25,6 @@ from phaselab.solvers.result import Result
 DOUBLE = float(np.finfo(float).eps)
 
 
-def assess(A: Any, b: Any, result: Result) -> Finding:
-    """Whether to trust what `solve`, or `solve_many` for one column, made of this A and b.
-
-    The `verdict` is "exact", "noise" or "no_fit". `causes` say why x is rejected, `warnings` why it
-    may be wrong though it fits, and `notes` what was found of the detector.
-
-    >>> import phaselab
-    >>> rng = np.random.default_rng(0)
-    >>> A = rng.normal(size=(120, 8)) + 1j * rng.normal(size=(120, 8))
-    >>> b = rng.poisson(20 * abs(A @ rng.normal(size=8)) ** 2)
-    >>> [phaselab.assess(A, c, phaselab.solve(A, c)).verdict for c in (b, b[::-1])]
-    ['noise', 'no_fit']
-    """
-    if not isinstance(result, Result):
-        raise InputError("result must be what solve returns; to judge an x, solve with x0=x")
-    types = [np.dtype(getattr(given, "dtype", float)) for given in (A, b)]
-    precision = max(float(np.finfo(kind if kind.kind in "fc" else float).eps) for kind in types)
-    operator = as_operator(A)
-    readings = as_readings(operator, b)
-    shaped(as_numbers(result.x, "x", gaps=True), operator.signal_shape, "the x of this result")
-    for flags in result._detector.valid, result._detector.outliers:
-        if flags is not None and flags.shape != readings.shape:
-            raise InputError("this result is of another b; pass the A and b that it was solved for")
-    return judge(api.posed(operator, readings, result._prior, result._given), result, precision)
-
-
 def judge(given: Problem, result: Result, precision: float = DOUBLE) -> Finding:
     """The finding on one result, for the problem as it was `given` to the solver."""
     if not np.isfinite(result.x).all():
@@ -60,10 +32,17 @@ def judge(given: Problem, result: Result, precision: float = DOUBLE) -> Finding:
         return Finding(result.x, "no_fit", result.method, str(result.status), causes=causes)
     with api.threads_for(given.A), np.errstate(all="ignore"):
         review = _reviews(_fit(given, result), [result], precision)[0]
-        ours = np.isclose(review.problem.residual(review.fit.x), result.residual, 1e-6, 1e-12)
-        if review.measures is None or (ours and result._called[0] == "auto"):
+        if review.measures is None or is_autos(given, result):
             return _finding(review, _remarks(review))
         return _beside_auto(given, review)
+
+
+def is_autos(given: Problem, result: Result) -> bool:
+    """Whether this is what auto made of this very problem, so that its account of it holds."""
+    residual = replace(given, detector=result._detector.seeing(given.readings)).residual(
+        result.x.ravel()
+    )
+    return result._called[0] == "auto" and bool(np.isclose(residual, result.residual, 1e-6, 1e-12))
 
 
 def judge_together(
@@ -121,7 +100,8 @@ def _beside_auto(given: Problem, own: Review) -> Finding:
         found = [remark.text for remark in detector_notes(result, given.A.data_shape)]
         found = [text for text in found if text not in {r.text for r in _notes(own)}]
         remedy = "add --set refine=true" if near and not found else "leave out --method"
-        words = f"{name} stops short of the misfit {result.residual:.1e} of auto"
+        culprit = "this x" if name == "auto" else name
+        words = f"{culprit} stops short of the misfit {result.residual:.1e} of auto"
         words += f" ({'; '.join(found)})" * bool(found)
         remarks.insert(0, (warning if near else cause)(f"{words}; {remedy}"))
     if own.measures:
@@ -142,8 +122,10 @@ def _reviews(found: Fit, results: Sequence[Result], precision: float) -> list[Re
         found = found.with_detector(noise=found.problem.detector.noise or residuals.noise_of(found))
         found = found.with_detector(noise=residuals.noise_of(found))
         measures = measured(found, np.random.default_rng(results[0]._called[1]))
+    if found.x.ndim == 1:
+        return [Review(results[0], found, precision, measures[0])]
     return [
-        Review(result, found.part(k) if found.x.ndim > 1 else found, precision, measures[k], k == 0)
+        Review(result, found.part(k), precision, measures[k], stacked=True, thorough=k == 0)
         for k, result in enumerate(results)
     ]
 

@@ -51,7 +51,7 @@ class Custom:
         except (TypeError, ValueError):
             raise SettingError("method", f"{name} is in no Python file; wrap it in one") from None
         named = self.signature.parameters
-        self.uses = frozenset({"nonnegative"} | named.keys() & {"x0", "sparsity"})
+        self.uses = frozenset({"nonnegative"} | named.keys() & {"x0", "sparsity", "support"})
         self.uses |= {"bounds"} if "valid" in named else set()
 
     def takes(self, keyword: str) -> bool:
@@ -72,7 +72,14 @@ class Custom:
         # An instrument is passed whole, with its unlit pixels; a matrix, as far as it is in use.
         operator = problem.A if isinstance(problem.A, Matrix) else problem.instrument
         prior, shape = problem.prior, operator.data_shape
-        known = {"sparsity": prior.sparsity, "x0": prior.x0}
+        known: dict[str, Any] = {"sparsity": prior.sparsity, "x0": prior.x0}
+        if operator is not problem.A:
+            known["support"] = problem.expand(np.ones(problem.A.n, bool)).reshape(
+                operator.signal_shape
+            )
+            known["x0"] = None if prior.x0 is None else problem.expand(prior.x0)
+        if known["x0"] is not None:
+            known["x0"] = known["x0"].reshape(operator.signal_shape)
         if problem.bounded is not None:
             known["valid"] = problem.used.reshape(shape)
         offered = {key: value for key, value in known.items() if value is not None}

@@ -98,7 +98,7 @@ class Batch:
 
         The blocks depend on A alone and BLAS has one thread, so `threads` changes no result.
         """
-        size = max(BLOCK_VALUES // self.A.m, 64 * isinstance(self.A, Matrix))
+        size = block_size(self.A)
         if self.call.name != "auto" or self.x0 is not None or min(size, len(self)) < 2:
             return
         if not together.suits(self._shared[0]):
@@ -106,6 +106,8 @@ class Batch:
         blocks = (range(k, min(k + size, len(self))) for k in range(0, len(self), size))
         with machine.blas().limit(limits=1), closing(ThreadPool(threads)) as pool:
             for _, answer in run_all(pool, work, blocks):
+                if isinstance(answer, np.linalg.LinAlgError):
+                    continue  # Its columns are left to the slow path.
                 if isinstance(answer, BaseException):
                     raise answer
                 yield answer
@@ -138,6 +140,11 @@ class Batch:
             if together.suits(problem):
                 _ = problem.basis.single, problem.even.basis.single
             return problem, requirements.check(given, problem, call.name, call.method, call.options)
+
+
+def block_size(A: Operator) -> int:
+    """A matrix product needs some columns to be quick, however long they are."""
+    return max(BLOCK_VALUES // A.m, 64 * isinstance(A, Matrix))
 
 
 def as_columns(A: Operator, B: Any) -> Array:

@@ -5,7 +5,8 @@ import numpy as np
 from phaselab import machine
 from phaselab.errors import InputError, RankError
 from phaselab.model.operators.base import MAX_GRAM, Operator
-from phaselab.model.operators.matrix import Matrix, Triangular
+from phaselab.model.operators.matrix import Matrix
+from phaselab.model.operators.triangular import Triangular
 from phaselab.model.problem import Problem, lit
 from phaselab.solvers.base import MethodOptions
 from phaselab.solvers.custom import Custom
@@ -47,7 +48,7 @@ def check(
                 f"{name} cannot leave out missing or saturated values; give the function a "
                 "parameter `valid`, or use auto"
             )
-        if given.prior.support is not None:
+        if given.prior.support is not None and "support" not in uses:
             raise InputError(f"{name} cannot use a support; give the function that parameter")
     if prior.signal == "nonnegative" and "nonnegative" not in uses:
         notes.append(f"{name} cannot use nonnegativity in its search; x was clipped at the end")

@@ -78,7 +78,7 @@ def blas() -> None:
     """The share of an interior-point step inside BLAS and LAPACK, from py-spy's native stacks."""
     spy = shutil.which("py-spy", path=sysconfig.get_path("scripts"))
     if spy is None:
-        print("This needs py-spy, from the extra `dev`.")
+        print("This needs py-spy, from the extra `benchmark`.")
         return
 
     def row(n: int, count: int) -> list[object]:

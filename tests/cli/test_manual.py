@@ -6,40 +6,59 @@ import subprocess
 import sysconfig
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import read_csv
 
 ROOT = Path(__file__).parents[2]
 
 
-def block(page, language):
-    return re.search(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)[1]
+def blocks(page, language):
+    return re.findall(
+        rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL
+    )
 
 
-def test_solve_example(here):
+EXAMPLES = {
+    f"{page}-{k}": script
+    for page in ("solve.md", "instruments.md", "detector.md")
+    for k, script in enumerate(blocks(page, "sh"))
+}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_shell_examples(here, name):
     path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
-    script = ["bash", "-ec", block("docs/solve.md", "sh")]
+    script = ["bash", "-ec", EXAMPLES[name]]
     output = subprocess.check_output(script, env=os.environ | {"PATH": path}, text=True)
-    verdict = re.search(r"verdict: +(.*)", output)[1]
-    assert f"`{verdict}`" in (ROOT / "docs/solve.md").read_text("utf-8")
-    assert Path("x.npy").exists()
+    verdict = re.search(r"verdict: +(fits.*)", output)[1]
+    assert name != "solve.md-0" or f"`{verdict}`" in (ROOT / "docs/solve.md").read_text("utf-8")
 
 
 def test_python_example(capsys):
-    exec(block("docs/solve.md", "python"), {})
-    assert float(capsys.readouterr().out.split()[-1]) < 1e-20
+    exec(blocks("python.md", "python")[0], {})
+    verdict, outliers, error = capsys.readouterr().out.split()
+    assert (verdict, outliers) == ("exact", "[325]")
+    assert float(error) < 1e-18
+
+
+def test_config_examples(cli):
+    np.savez("bench.npz", TM=np.ones((108, 24)))
+    for text in blocks("config.md", "yaml"):
+        Path("c.yaml").write_text(text.replace("bench.mat", "bench.npz"), "utf-8")
+        assert "left" in cli("sweep", "c.yaml", "--dry-run").stdout
 
 
 def test_own_method_example(cli):
-    Path("mine.py").write_text(block("docs/methods.md", "python"))
-    Path("mine.yaml").write_text(block("docs/methods.md", "yaml"))
+    Path("mine.py").write_text(blocks("own-method.md", "python")[0])
+    Path("mine.yaml").write_text(blocks("own-method.md", "yaml")[0])
     cli("sweep", "mine.yaml")
     rows = read_csv("results/mine/trials.csv")
     assert any(row["success"] == "1" for row in rows if row["label"] == "mine, steps=500")
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+    "page", [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
 )
 def test_links(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):

@@ -10,7 +10,8 @@ from scipy.sparse.linalg import aslinearoperator
 
 import phaselab
 from phaselab.model.instruments import INSTRUMENTS
-from phaselab.model.operators.matrix import Matrix, Triangular, as_operator
+from phaselab.model.operators.matrix import Matrix, as_operator
+from phaselab.model.operators.triangular import Triangular
 from phaselab.model.problem import lit
 
 KEYS = {"masks": 5, "planes": 5, "probe": 3, "overlap": 0.7}

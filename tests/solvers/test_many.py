@@ -31,6 +31,11 @@ def test_noisy_signals_need_no_slow_path_and_lose_no_accuracy(monkeypatch):
     assert errors(results, X).mean() < 1.05 * singly.mean()
     assert len({round(r.noise.constant / r.noise.gain, 6) for r in results}) <= 2
     assert phaselab.assess(A, B[:, 3], results[3]).verdict == "noise"
+    results[5] = results[6]
+    findings = phaselab.assess(A, B, results)
+    assert [k for k, finding in enumerate(findings) if finding.verdict != "noise"] == [5]
+    expected = np.mean([finding.expected_rel_mse for finding in findings[6:]])
+    assert expected == pytest.approx(singly.mean(), rel=0.25)
 
 
 def test_each_bad_column_is_its_own_affair():
@@ -47,6 +52,8 @@ def test_each_bad_column_is_its_own_affair():
     assert errors([results[k] for k in good], X[:, good]).max() < 1e-12
     assert (results[4].outliers.tolist(), results[0].missing.tolist()) == ([10], [5])
     assert results[6].background == pytest.approx(2)
+    verdicts = [finding.verdict for finding in phaselab.assess(A, B, results)]
+    assert verdicts == ["no_fit" if k in (1, 3) else "exact" for k in range(9)]
 
 
 def test_faults_that_all_columns_share_are_handled_together(monkeypatch):

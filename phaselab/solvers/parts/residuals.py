@@ -161,7 +161,7 @@ def _information(u: Array, v: Array, used: Array) -> Array:
     """The mutual information of two arrays of true and false, in nats a value."""
 
     def entropy(*events: Array) -> Array:
-        return sum(entr(np.mean(event, axis=-1, where=used)) for event in events)
+        return np.sum([entr(np.mean(event, axis=-1, where=used)) for event in events], axis=0)
 
     return entropy(u, ~u) + entropy(v, ~v) - entropy(u & v, u & ~v, ~u & v, ~u & ~v)
 

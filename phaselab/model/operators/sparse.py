@@ -1,0 +1,40 @@
+"""A sparse matrix, which stays sparse."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import norm
+
+from phaselab.model.arrays import Array, as_numbers
+from phaselab.model.operators.base import Operator
+
+
+class Sparse(Operator):
+    def __init__(self, entries: Any) -> None:
+        super().__init__(entries.shape[1:], entries.shape[:1])
+        entries = sparse.csr_array(entries)
+        values = as_numbers(entries.data, "A")
+        self.is_real = not values.imag.any()
+        values = np.ascontiguousarray(values.real) if self.is_real else values
+        self._entries = sparse.csr_array((values, entries.indices, entries.indptr), entries.shape)
+        self._adjoint = self._entries.conj().T.tocsr()
+        self.cost = 10 * entries.nnz + 100 * self.m
+
+    def forward(self, x: Array) -> Array:
+        return np.ascontiguousarray((self._entries @ x.T).T)
+
+    def adjoint(self, z: Array) -> Array:
+        return np.ascontiguousarray((self._adjoint @ z.T).T)
+
+    def as_given(self) -> Array:
+        return self._entries.toarray()
+
+    def row_norms(self) -> Array:
+        return norm(self._entries, axis=1)
+
+    def column_norms(self) -> Array:
+        return norm(self._entries, axis=0)
+
+    def scaled(self, factors: Array) -> "Sparse":
+        return Sparse(sparse.diags_array(factors) @ self._entries)

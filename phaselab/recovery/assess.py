@@ -1,0 +1,80 @@
+"""The verdict, for callers in Python."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, overload
+
+import numpy as np
+
+from phaselab.errors import InputError
+from phaselab.model.arrays import as_numbers, shaped
+from phaselab.model.operators.base import Operator
+from phaselab.model.operators.matrix import as_operator
+from phaselab.model.problem import Problem, as_readings
+from phaselab.recovery.finding import Finding
+from phaselab.recovery.verdict import is_autos, judge, judge_together
+from phaselab.solvers import api
+from phaselab.solvers.auto import together
+from phaselab.solvers.many import as_columns, block_size
+from phaselab.solvers.result import Result
+
+
+@overload
+def assess(A: Any, b: Any, result: Result) -> Finding: ...
+@overload
+def assess(A: Any, b: Any, result: Sequence[Result]) -> list[Finding]: ...
+def assess(A: Any, b: Any, result: Result | Sequence[Result]) -> Finding | list[Finding]:
+    """Whether to trust what `solve` made of this A and b; or, for the list that `solve_many` made
+    of A and B, a finding for each.
+
+    The `verdict` is "exact", "noise" or "no_fit". `causes` say why x is rejected, `warnings` why it
+    may be wrong though it fits, and `notes` what was found of the detector.
+
+    >>> import phaselab
+    >>> rng = np.random.default_rng(0)
+    >>> A = rng.normal(size=(120, 8)) + 1j * rng.normal(size=(120, 8))
+    >>> b = rng.poisson(20 * abs(A @ rng.normal(size=8)) ** 2)
+    >>> [phaselab.assess(A, c, phaselab.solve(A, c)).verdict for c in (b, b[::-1])]
+    ['noise', 'no_fit']
+    """
+    results = result if isinstance(result, list | tuple) else [result]
+    if not all(isinstance(one, Result) for one in results):
+        raise InputError("result must be what solve returns; to judge an x, solve with x0=x")
+    types = [np.dtype(getattr(given, "dtype", float)) for given in (A, b)]
+    precision = max(float(np.finfo(kind if kind.kind in "fc" else float).eps) for kind in types)
+    operator = as_operator(A)
+    if isinstance(result, Result):
+        return judge(_given(operator, b, result), result, precision)
+    if (B := as_columns(operator, b)).shape[1] != len(result):
+        raise InputError(f"B has {B.shape[1]} columns, and there are {len(result)} results")
+    findings, size = list[Finding](), max(block_size(operator), 1)
+    for start in range(0, len(result), size):
+        block = dict(enumerate(result[start : start + size], start))
+        given = {k: _given(operator, B[:, k], one) for k, one in block.items()}
+        alike = [k for k in block if _is_plain(given[k], block[k])]
+        with api.threads_for(operator):
+            quick = judge_together([given[k] for k in alike], [block[k] for k in alike], precision)
+        found = dict(zip(alike, quick, strict=True))
+        findings += [found.get(k) or judge(given[k], block[k], precision) for k in block]
+    return findings
+
+
+def _given(A: Operator, b: Any, result: Result) -> Problem:
+    """The problem that `result` claims to solve."""
+    readings = as_readings(A, b)
+    shaped(as_numbers(result.x, "x", gaps=True), A.signal_shape, "the x of this result")
+    for flags in result._detector.valid, result._detector.outliers:
+        if flags is not None and flags.shape != readings.shape:
+            raise InputError("this result is of another b; pass the A and b that it was solved for")
+    return api.posed(A, readings, result._prior, result._given)
+
+
+def _is_plain(given: Problem, result: Result) -> bool:
+    """Whether a result can be judged in a stack."""
+    fitted = replace(given, detector=result._detector)
+    return (
+        result.converged
+        and bool(result.x.any())
+        and together.suits(fitted)
+        and is_autos(given, result)
+    )
