@@ -24,7 +24,7 @@ _NUMERIC = re.compile(r"\(?[+-]?([.,]?\d[\d.,eEdD+-]*[ijIJ]?|nan|inf(inity)?)\)?
 _MISSING = re.compile(r"n/?a|null|none|#.*|", re.IGNORECASE)
 # A number with something else in its cell, such as $1.50, 3 mW or x=1.5; but no date or time.
 _DECORATED = re.compile(r"(?!\d+:\d\d|\d+([/.-])\d+\1\d+)(\W*\d|.*\d[.,]\d+\W*$)")
-_COMMENT = re.compile(r"\s*(%|#(?!N/A|NV\b|[A-Z/0]+[!?]))")  # But not a spreadsheet's #DIV/0!.
+_COMMENT = re.compile(r"\s*(%|```|#(?!N/A|NV\b|[A-Z/0]+[!?]))")  # But not a spreadsheet's #DIV/0!.
 _WHOLE_COMMA_FRACTION = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -89,7 +89,9 @@ def _with_empty_rows(rows: list[Row], blanks: list[int], reading: Reading) -> li
 def _numbering(table: Array) -> list[int]:
     """The columns that count 0, 1, 2, ... or 1, 2, 3, ..., short of all the columns."""
     start = table - np.arange(len(table))[:, None]
-    counting = ((start == 0).all(axis=0) | (start == 1).all(axis=0)) & (len(table) > 3)
+    present = np.isfinite(table).sum(axis=0)
+    matches = np.maximum((start == 0).sum(axis=0), (start == 1).sum(axis=0))
+    counting = (matches == present) & (present > max(3, len(table) / 2))
     return np.flatnonzero(counting)[: table.shape[1] - 1].tolist()
 
 
@@ -145,7 +147,8 @@ def _find_body(path: Path, rows: list[Row], reading: Reading) -> tuple[Row, list
         return [cell for k, cell in enumerate(cells) if k in used]
 
     def starts(cells: list[str]) -> bool:
-        return any(cells) and all(map(is_value, cells))
+        counting = cells == ["", *map(str, range(len(cells) - 1))]  # The header that pandas writes.
+        return any(cells) and all(map(is_value, cells)) and not counting
 
     used = columns(rows, is_value)
     start = next((k for k, (_, cells) in enumerate(rows) if starts(of(cells, used))), None)
@@ -156,7 +159,7 @@ def _find_body(path: Path, rows: list[Row], reading: Reading) -> tuple[Row, list
             f"{path}: the numbers start on line {rows[start][0]}; the text above was left out"
         )
     used |= columns(rows[start:], _DECORATED.match)
-    if words := columns(rows[start:], bool) - used:
+    if words := (columns(rows[max(start - 1, 0) :], bool) | set(range(max(used)))) - used:
         listed = ", ".join(str(k + 1) for k in sorted(words))
         reading.note(f"{path}: columns that hold no numbers were left out: {listed}")
     rows = [(number, of(cells, used)) for number, cells in rows]

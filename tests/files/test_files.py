@@ -110,6 +110,7 @@ def test_bad_text_is_named(text, message):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
+        (",0,1\n0,1.5,2\n1,,3\n2,4,5\n3,6,7\n", [[1.5, 2], [0, 3], [4, 5], [6, 7]]),
         ("b\n#N/A\n2\n\n4\n", [[0], [2], [0], [4]]),
         ("b\n\n1\n\n2.5\n\n7\n\n4\n", [[1], [2.5], [7], [4]]),
         ('1.5\n2\nnan\n""\n', [[1.5], [2], [0], [0]]),
