@@ -23,8 +23,8 @@ REREADINGS = (
 
 def predicts(review: Review, measures: Measures) -> Iterator[Remark]:
     """The fit must predict values that it did not see, and be likelier than chance can make it."""
-    if review.smoothest:
-        return
+    if review.smoothest or (review.problem.A.n == 1 and measures.held_out < 0.5):
+        return  # With one unknown, the norms of the rows are all the prediction that there is.
     if not (measures.held_out < SKILL * measures.baseline and measures.evidence > 1):
         yield from _scarcity(review)
         yield cause(

@@ -93,7 +93,7 @@ def second_start(review: Review) -> Iterator[Remark]:
     problem = review.problem
     if review.measures or isinstance(problem.A, Matrix) or not review.thorough:
         return
-    if problem.A.m > MAX_SECOND_START or review.result.agreement is not None:
+    if problem.A.m > MAX_SECOND_START or review.spare <= 0 or review.result.agreement is not None:
         return
     unguided = replace(problem, prior=replace(problem.prior, x0=None))
     method, seed = METHODS["auto"], review.result._called[1] + 1
