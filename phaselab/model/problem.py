@@ -135,7 +135,7 @@ class Problem:
         """The problem of the entries where `keep` is true, with the others zero."""
         prior = self.prior.restricted(keep)
         if keep.all():
-            return replace(self, prior=prior)
+            return self if self.prior.support is None else replace(self, prior=prior)
         whole = self.instrument, self.expand(keep)
         return replace(self, A=self.A.restricted(keep), prior=prior, whole=whole)
 

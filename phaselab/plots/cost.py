@@ -32,6 +32,11 @@ def cost_figure(curves: Sequence[Curve]) -> Figure:
         ax.tick_params(axis="x", which="minor", labelbottom=False)
         ax.grid(color="0.9", linewidth=0.6)
         ax.set_axisbelow(True)
+    if len({curve.context for curve in curves}) == 1:  # Then the panels are parts of one plot.
+        axes = [ax for ax, _ in sheet.panels]
+        x, y = np.array([ax.get_xlim() for ax in axes]), np.array([ax.get_ylim() for ax in axes])
+        for ax in axes:
+            ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
     return sheet.finished(handles)
 
 

@@ -151,7 +151,8 @@ def _x_axis(ax: Axes, curves: list[Curve]) -> dict[Any, float]:
         return {value: k for k, value in enumerate(values)}
     if len(values) > 2 and values[0] > 0 and np.diff(values).max() > 6 * np.diff(values).min():
         ax.set_xscale("log" if values[-1] > 10 * values[0] else "linear")
-    if len(values) <= 8:
+    crowded = len(values) > 2 and np.diff(values).min() < 0.05 * (values[-1] - values[0])
+    if len(values) <= 8 and (ax.get_xscale() == "log" or not crowded):
         ax.set_xticks(values, [show(value) for value in values])
         ax.set_xticks([], minor=True)
     elif ax.get_xscale() == "linear" and all(value == int(value) for value in values):

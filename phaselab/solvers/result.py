@@ -61,7 +61,8 @@ class Result:
     ) -> "Result":
         """The result of `estimate`, which solves the `problem` that was made of the one `given`."""
         detector = estimate.detector or problem.detector
-        fitted, prior = replace(given, detector=detector), given.prior
+        fitted = given if detector is given.detector else replace(given, detector=detector)
+        prior = given.prior
         x, X = problem.expand(estimate.x), estimate.X
         if prior.support is None and prior.x0 is None:
             x = given.A.framed(x)

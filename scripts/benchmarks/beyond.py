@@ -11,7 +11,7 @@ from benchmarks.tools import SEED, instances, mean_seconds, recovered, run, run_
 from phaselab.model.arrays import Array, gaussian
 
 COLUMNS = 1024
-SAMPLE = 16  # The columns that 1.0.0 is given.
+SAMPLE = 8  # The columns that 1.0.0 is given.
 
 
 def many() -> None:

@@ -40,33 +40,34 @@ print(json.dumps([seconds, sum(error < 1e-6 for error in errors), round(peak)]))
 
 
 def release() -> None:
-    """Noiseless solves by `auto`, and a fifth of Figure 1, now and in 1.0.0. Linux only."""
+    """Noiseless solves by `auto`, and a tenth of Figure 1: the best of two turns. Linux only."""
     problems = {
-        "n = 32, m = 66": (50, 66, [32]),
-        "n = 32, m = 69": (100, 69, [32]),
+        "n = 32, m = 66": (20, 66, [32]),
+        "n = 32, m = 69": (60, 69, [32]),
         "n = 32, m = 75": (200, 75, [32]),
         "n = 32, m = 128": (200, 128, [32]),
-        "n = 256, m = 563": (20, 563, [256]),
+        "n = 256, m = 563": (10, 563, [256]),
         "256 x 256, 3 masks": (3, 3, [256, 256]),
-        "1024 x 1024, 3 masks": (2, 3, [1024, 1024]),
+        "1024 x 1024, 3 masks": (1, 3, [1024, 1024]),
     }
 
     def solves(name: str) -> list[object]:
         task = json.dumps([SEED, *problems[name]])
-        old, new = (json.loads(python(tree, "-c", SOLVES, task)) for tree in trees)
+        turns = [json.loads(python(tree, "-c", SOLVES, task)) for tree in (*trees, *trees[::-1])]
+        old, new = min(turns[::3]), min(turns[1:3])
         recovered = f"{old[1]}, {new[1]} of {problems[name][0]}"
         return [name, old[0], new[0], old[0] / new[0], recovered, f"{old[2]}, {new[2]}"]
 
     def figure_1(tree: Path) -> float:
         with tempfile.TemporaryDirectory() as out:
-            sweep = ("sweep", "noiseless", "--trials", 20, "--out", out)
+            sweep = ("sweep", "noiseless", "--trials", 10, "--out", out)
             return timed(python, tree, "-m", "phaselab", *sweep)[0]
 
     with both_trees() as trees:
         header = "problem | 1.0.0, s | now, s | ratio | recovered, then and now | peak MB"
         table(header, map(solves, problems))
         old, new, newer, older = map(figure_1, (*trees, *trees[::-1]))
-        print(f"\nFigure 1: {old + older:.1f} s in 1.0.0 and {new + newer:.1f} s now, in two turns")
+        print(f"\nFigure 1: {min(old, older):.1f} s in 1.0.0 and {min(new, newer):.1f} s now")
 
 
 @contextmanager

@@ -66,7 +66,7 @@ def _searches(contest: Contest, rng: np.random.Generator) -> Iterator[int]:
             for view in contest.views():
                 if found := attempt(view, contest.stage(turn), rng):
                     contest.enter(view, found)
-                if contest.exact:
+                if contest.exact or not found:
                     break
             if contest.work > before:
                 yield contest.work - before

@@ -76,7 +76,7 @@ def search(
             kept = bounded & (size >= g * y)
             mean, variance = np.where(kept, size / g, mean), np.where(kept, 1 / g, variance)
         np.divide(mean, size, out=ratio)
-        return variance.sum(axis=1, keepdims=True)
+        return np.add.reduce(variance, axis=1, keepdims=True)
 
     def pass_on(h: Array, ratio: Array, h_out: Array) -> None:
         np.multiply(h, precision * ratio - 1, out=h_out)
@@ -97,16 +97,16 @@ def search(
         c = svd.coefficients(h_out)
         c *= c_factor * variance
         z = svd.U.forward(c)
-        precision = m / (z_factor * svd.U.n * variance.mean(axis=1, keepdims=True))
+        mean_variance = np.add.reduce(variance, axis=1, keepdims=True) / len(prior)
+        precision = m / (z_factor * svd.U.n * mean_variance)
         g_in = np.maximum(precision - g_out, 1e-6)
         weight = damping * np.minimum(1, CERTAIN / g_in)
         g = (1 - damping) * g + weight * g_in
         blockwise(pass_back, h, z, h_out)
         state.iterations += starts
-        sure, last = g.min() > enough, iteration == cap - 1
-        if last or iteration % (5 if g.max() > 20 else 20) == 0:
+        if iteration == cap - 1 or iteration % (5 if g.max() > 20 else 20) == 0:
             before = state.misfits.copy()
-            if state.visit(c, z) or (sure and np.all(state.misfits > 0.5 * before)):
+            if state.visit(c, z) or (g.min() > enough and np.all(state.misfits > 0.5 * before)):
                 break
     return state
 

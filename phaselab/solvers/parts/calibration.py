@@ -92,7 +92,7 @@ def _is_shown(name: str, problem: Problem) -> bool:
 def calibrated(given: Problem, start: Fit) -> Fit:
     """The fit near `start`, whose detector is a first guess at that of the problem as `given`."""
     found = replace(start, problem=replace(given, detector=start.problem.detector))
-    if found.exact and found.problem.detector is given.detector:
+    if found.problem.detector is given.detector and found.exact:
         return found
     found = _without_suspects(found)
     for _ in range(MAX_ROUNDS):

@@ -44,7 +44,7 @@ class Fit:
     def intensities(self) -> Array:
         return abs2(self.problem.A.forward(self.x))
 
-    @property
+    @cached_property
     def exact(self) -> bool:
         return bool(self.problem.is_exact(self.intensities).all())
 
