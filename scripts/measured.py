@@ -4,6 +4,7 @@ python scripts/measured.py diffuser|psf|twoplane|ring FOLDER
 """
 
 import argparse
+import os
 import tempfile
 from pathlib import Path
 
@@ -33,8 +34,9 @@ def diffuser(folder: Path) -> None:
     print(f"misfit of every fifth row, held out: {_misfit(np.abs(A[out] @ X.T) ** 2, B[out]):.3f}")
     with tempfile.TemporaryDirectory() as scratch, both_trees() as trees:
         np.savez(data := Path(scratch, "data.npz"), A=A[:-1], b=B[:-1])  # 1.0.0 refuses NaN.
-        old, new = (timed(python, tree, "-m", "phaselab", "solve", data)[0] for tree in trees)
-    print(f"phaselab solve: {new:.1f} s, and {old:.0f} s in 1.0.0; ratio {old / new:.0f}")
+        old, new = (_cost(tree, "-m", "phaselab", "solve", data) for tree in trees)
+    for name, then, now in zip(("elapsed", "CPU"), old, new, strict=True):
+        print(f"phaselab solve, {name}: {now:.1f} s, {then:.0f} s in 1.0.0; ratio {then / now:.0f}")
 
 
 def psf(folder: Path) -> None:
@@ -75,6 +77,12 @@ def ring(folder: Path) -> None:
 
 def _read(folder: Path, name: str) -> Array:
     return read_array(Source.parse(name, folder), "b", Reading(gaps=True)).values
+
+
+def _cost(tree: Path, *arguments: object) -> tuple[float, float]:
+    """The seconds that a command takes, and the CPU seconds of all its processes."""
+    before = sum(os.times()[2:4])
+    return timed(python, tree, *arguments)[0], sum(os.times()[2:4]) - before
 
 
 def _misfit(fitted: Array, measured: Array) -> float:
