@@ -52,8 +52,9 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
         findings = [_one(batch, reader.precision, output)]
     else:
         findings = _many(batch, reader.precision, output, flags["jobs"])
-    for k, finding in enumerate(findings if truths is not None else ()):
-        score(finding, A, truths[:, k])  # type: ignore[index]
+    if truths is not None:
+        for finding, truth in zip(findings, truths.T, strict=True):
+            score(finding, A, truth)
 
     if output:
         _write(output, [finding.x for finding in findings])

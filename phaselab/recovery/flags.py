@@ -21,42 +21,60 @@ def measurements(
 ) -> tuple[Operator, Array]:
     """A, and b with a column for each signal, from whichever files were named for them."""
     instrument, optics = _instrument(flags)
-    own = [
-        list(given)
-        for given in (flags["intensities"], flags["amplitudes"], instrument and files)
-        if given
-    ]
-    if len(own) > 1:
+    named = [flags["intensities"], flags["amplitudes"], files if instrument else ()]
+    if sum(map(bool, named)) > 1:
         raise InputError("b is given twice; name one file of intensities or amplitudes")
-    data = [Source.parse(text) for text in (own[0] if own else ())]
-    if instrument is None and (len(files) != 1 or len(data) > 1):
+    data, amplitudes = [Source.parse(text) for texts in named for text in texts], bool(named[1])
+    if instrument:
+        return _of_instrument(reader, instrument, optics, data, amplitudes)
+    if len(files) != 1 or len(data) > 1:
         raise InputError(
             "name one file that holds A, as in `phaselab solve data.npz`, or describe an "
             "instrument; see `phaselab solve --help`"
         )
-    holder = optics.get("masks") or optics.get("probe") if instrument else files[0]
-    first = Source.parse(holder) if holder else None
-    if not data and first is None:
+    source = Source.parse(files[0])
+    A = reader.matrix(source, alone=not data or _is_apart(source, data))
+    b = _intensities(reader, data, source, amplitudes, A.m)
+    return A, reader.columns(b, A, [*data, source][0].path)
+
+
+def _of_instrument(
+    reader: Reader,
+    instrument: Instrument,
+    optics: dict[str, Any],
+    data: list[Source],
+    amplitudes: bool,
+) -> tuple[Operator, Array]:
+    text = optics.get("masks") or optics.get("probe")  # That file may hold b too.
+    if not (text or data):
         raise InputError("name the file that holds the patterns, or pass --amplitudes FILE")
-    sources = data or [Source(first.path)]  # type: ignore[union-attr]
-    apart = first is None or not first.path.samefile(sources[0].path)
-    A = None if instrument or not first else reader.matrix(first, alone=apart or not data)
+    holder = Source.parse(text) if text else None
+    b, alone = _intensities(reader, data, holder, amplitudes, None), _is_apart(holder, data)
+    values = {key: _value(reader, key, given, alone) for key, given in optics.items()}
+    one_stack = len(data) <= 1 and instrument.flag != "fourier"
+    if one_stack and b.ndim == values.get("masks", b).ndim:
+        b = reader.frames_first(b)
+    if _PARAMETERS[instrument].keys() & {"shape", "probe"} == {"shape"}:
+        values["shape"] = _frame_shape(b, values.get("distances"), len(data))
+    A = instrument.operator(**values)
+    return A, reader.columns(b, A, reader.paths[0])
+
+
+def _intensities(
+    reader: Reader, data: list[Source], holder: Source | None, amplitudes: bool, rows: int | None
+) -> Array:
+    """b from the files of `data` or, if there are none, from the file that holds the optics."""
+    if data or holder is None:
+        return reader.data(data, amplitudes, _is_apart(holder, data), rows)
     try:
-        b = reader.data(sources, bool(flags["amplitudes"]), apart, A.m if A else None)
+        return reader.data([Source(holder.path)], amplitudes, False, rows)
     except MissingVariableError as error:
-        if data:
-            raise
         raise InputError(f"{error}, after --intensities or --amplitudes") from None
-    if instrument:
-        values = {key: _value(reader, key, text, apart) for key, text in optics.items()}
-        stacked = len(sources) > 1 or instrument.flag == "fourier"
-        whole = "masks" not in values or b.ndim == values["masks"].ndim
-        b = b if stacked or not whole else reader.frames_first(b)
-        if "shape" in _PARAMETERS[instrument] and "probe" not in values:
-            values["shape"] = _frame_shape(b, values.get("distances"), len(sources))
-        A = instrument.operator(**values)
-    assert A is not None
-    return A, reader.columns(b, A, sources[0].path)
+
+
+def _is_apart(holder: Source | None, data: list[Source]) -> bool:
+    """Whether b has a file of its own, so that each file's only array needs no name."""
+    return holder is None or (bool(data) and not holder.path.samefile(data[0].path))
 
 
 def keywords(reader: Reader, flags: dict[str, Any]) -> dict[str, Any]:

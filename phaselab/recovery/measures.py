@@ -41,7 +41,7 @@ def measured(found: Fit, rng: np.random.Generator) -> list[Measures]:
         _bend(found),
         expected_error(found, residuals.variances(found), rng),
     )
-    return [Measures(*map(float, row), reread) for row in np.column_stack(columns)]  # type: ignore[call-arg, arg-type]
+    return [Measures._make([*row, reread]) for row in np.column_stack(columns).tolist()]
 
 
 def is_small(problem: Problem) -> bool:
