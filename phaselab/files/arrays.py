@@ -17,7 +17,7 @@ from phaselab.files import containers
 from phaselab.files.atomic import replacing, write_csv
 from phaselab.files.containers import Variable
 from phaselab.files.table import Reading, read_table
-from phaselab.model.arrays import Array, as_numbers
+from phaselab.model.arrays import Array, as_numbers, precision_of
 
 MAX_ENTRIES = 250_000_000
 OUTPUTS = ("npy", "mat", "csv", "h5", "hdf5", "tif", "tiff")
@@ -76,7 +76,7 @@ def read_array(
         stored = read()
         if issparse(stored) and hasattr(stored, "check_format"):
             stored.check_format(full_check=True)
-    precision = float(np.finfo(stored.dtype if stored.dtype.kind in "fc" else float).eps)
+    precision = precision_of(stored)
     if sparse and issparse(stored):
         return Loaded(stored, precision)
     values = as_numbers(stored, what, reading.gaps)

@@ -35,6 +35,12 @@ def as_numbers(value: Any, name: str, gaps: bool = False) -> Array:
     return np.ascontiguousarray(array, dtype=complex if array.dtype.kind == "c" else float)
 
 
+def precision_of(value: Any) -> float:
+    """The relative rounding of the type that `value` is stored in."""
+    dtype = np.dtype(getattr(value, "dtype", float))
+    return float(np.finfo(dtype if dtype.kind in "fc" else float).eps)
+
+
 def as_flags(value: Any, name: str) -> Array:
     """`value` as an array of true and false. Besides 0 it may hold one value, such as 1 or 255."""
     array = as_numbers(value, name)

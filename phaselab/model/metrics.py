@@ -21,13 +21,18 @@ def relative_mse(x: Any, truth: Any) -> float:
         raise InputError(f"x has shape {x.shape} but truth has {truth.shape}; they must match")
     if not truth.any():
         raise InputError("truth is zero, so no error is relative to it; pass a nonzero signal")
-    return float((np.linalg.norm(aligned(x, truth) - truth) / np.linalg.norm(truth)) ** 2)
+    return squared_error(aligned(x, truth), truth)
 
 
 def scaled_mse(x: Array, truth: Array) -> float:
     """min ||c x - truth||^2 / ||truth||^2 over all complex c, for a truth of unknown scale."""
     best = x * (np.vdot(x, truth) / (np.vdot(x, x).real or 1))
-    return float((np.linalg.norm(best - truth) / np.linalg.norm(truth)) ** 2)
+    return squared_error(best, truth)
+
+
+def squared_error(x: Array, truth: Array) -> float:
+    """||x - truth||^2 / ||truth||^2, for x as it is."""
+    return float((np.linalg.norm(x - truth) / np.linalg.norm(truth)) ** 2)
 
 
 def aligned(x: Array, target: Array) -> Array:

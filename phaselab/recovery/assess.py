@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, overload
 
-import numpy as np
-
 from phaselab.errors import InputError
-from phaselab.model.arrays import as_numbers, shaped
+from phaselab.model.arrays import as_numbers, precision_of, shaped
 from phaselab.model.operators.base import Operator
 from phaselab.model.operators.matrix import as_operator
 from phaselab.model.problem import Problem, as_readings
@@ -30,6 +28,7 @@ def assess(A: Any, b: Any, result: Result | Sequence[Result]) -> Finding | list[
     The `verdict` is "exact", "noise" or "no_fit". `causes` say why x is rejected, `warnings` why it
     may be wrong though it fits, and `notes` what was found of the detector.
 
+    >>> import numpy as np
     >>> import phaselab
     >>> rng = np.random.default_rng(0)
     >>> A = rng.normal(size=(120, 8)) + 1j * rng.normal(size=(120, 8))
@@ -40,8 +39,7 @@ def assess(A: Any, b: Any, result: Result | Sequence[Result]) -> Finding | list[
     results = result if isinstance(result, list | tuple) else [result]
     if not all(isinstance(one, Result) for one in results):
         raise InputError("result must be what solve returns; to judge an x, solve with x0=x")
-    types = [np.dtype(getattr(given, "dtype", float)) for given in (A, b)]
-    precision = max(float(np.finfo(kind if kind.kind in "fc" else float).eps) for kind in types)
+    precision = max(precision_of(A), precision_of(b))
     operator = as_operator(A)
     if isinstance(result, Result):
         return judge(_given(operator, b, result), result, precision)

@@ -10,7 +10,7 @@ import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.model.arrays import Array
-from phaselab.model.metrics import scaled_mse
+from phaselab.model.metrics import scaled_mse, squared_error
 from phaselab.model.operators.base import Operator
 from phaselab.model.problem import Problem, lit
 from phaselab.parallel.local import LocalPool
@@ -19,7 +19,6 @@ from phaselab.recovery.finding import Finding
 from phaselab.recovery.verdict import judge, judge_together
 from phaselab.solvers import api, many
 from phaselab.solvers.many import Batch
-from phaselab.solvers.methods import find
 from phaselab.solvers.parts import watch
 from phaselab.solvers.result import Result
 
@@ -90,8 +89,9 @@ def score(finding: Finding, A: Operator, truth: Array) -> None:
     """Add the error against a known signal, where it is lit. The verdict was reached without it."""
     x, truth = finding.x.ravel(), truth * lit(A)
     if np.isfinite(x).all() and truth.any():
-        finding.rel_mse = A.error(x, truth)
-        finding.scaled_rel_mse = scaled_mse(A.aligned(x, truth), truth)
+        nearest = A.aligned(x, truth)
+        finding.rel_mse = squared_error(nearest, truth)
+        finding.scaled_rel_mse = scaled_mse(nearest, truth)
         if scaled_mse(x.conj(), truth) < finding.scaled_rel_mse / 100 > 1e-20:
             finding.warnings.append("the conjugate of x matches the truth; is A conjugated?")
 
@@ -110,6 +110,5 @@ def _together(batch: Batch, precision: float, block: range) -> dict[int, Finding
 
 def _alone(task: tuple[int, Job]) -> Finding:
     problem, name, options, seed, precision = task[1]
-    method = find(name)[1]
-    call = api.Call(name, method, method.configure(options, problem.signal), seed)
+    call = api.Call.of(name, options, problem.signal, seed)
     return recover(problem, call, precision, many.alone)

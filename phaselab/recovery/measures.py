@@ -78,12 +78,11 @@ def drift(found: Fit, rng: np.random.Generator) -> float:
 
 def reread_as(problem: Problem, power: float) -> Problem:
     """The problem of the readings to this power, less the terms that were fitted to them."""
-    believed = problem.detector.believed(problem.readings) & ~problem.detector.clipped(
-        problem.readings
-    )
     if "background" in problem.detector.free:
         problem = problem.with_detector(background=None)
-    return replace(problem, readings=np.maximum(problem.b, 0) ** power, detector=Detector(believed))
+    return replace(
+        problem, readings=np.maximum(problem.b, 0) ** power, detector=Detector(problem.used)
+    )
 
 
 def share_if_reread(found: Fit, power: float, x: Array | None = None) -> Array:

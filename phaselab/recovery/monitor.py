@@ -24,9 +24,9 @@ class Monitor:
         self.latest = signal
         if final:
             self.misfit = np.inf
-        if final or (now := time.monotonic() - self.start) >= self.next_look:
             self._look()
-        if not final and now >= self.next_look:
+        elif (now := time.monotonic() - self.start) >= self.next_look:
+            self._look()
             spent = time.monotonic() - self.start - now
             self.next_look = now + max(0.2, 30 * spent)
             if now >= self.next_line:

@@ -8,8 +8,8 @@ import numpy as np
 from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
 from phaselab.recovery.measures import Measures
+from phaselab.solvers.auto import smoothest
 from phaselab.solvers.parts.least_squares import Fit
-from phaselab.solvers.parts.starts import flat_start
 from phaselab.solvers.result import Result
 
 
@@ -31,10 +31,10 @@ class Review:
         """The measurements beyond those that the fit absorbs, as a share of those."""
         return self.problem.spare(self.fit.x) / self.problem.freedom(self.fit.x)
 
-    @property
+    @cached_property
     def smoothest(self) -> bool:
         """Whether many fields fit, so that auto has chosen the smooth one."""
-        return self.spare < 0.25 and flat_start(self.problem) is not None
+        return smoothest.applies(self.problem, self.fit.x)
 
     @cached_property
     def rng(self) -> np.random.Generator:

@@ -16,7 +16,6 @@ from phaselab.recovery.finding import Remark, warning
 from phaselab.recovery.review import Review
 from phaselab.solvers import api
 from phaselab.solvers.lifted.subproblem.base import is_definite
-from phaselab.solvers.methods import METHODS
 
 MAX_ROWS = 2000  # The rank of the lifted operator is not sought above this m.
 MAX_SECOND_START = 2**17  # Nor is an exact fit solved again above this one.
@@ -96,9 +95,8 @@ def second_start(review: Review) -> Iterator[Remark]:
     if problem.A.m > MAX_SECOND_START or review.spare <= 0 or review.result.agreement is not None:
         return
     unguided = replace(problem, prior=replace(problem.prior, x0=None))
-    method, seed = METHODS["auto"], review.result._called[1] + 1
-    options = method.configure({"budget": 0.1}, problem.signal)
-    other = api.attempt(unguided, api.Call("auto", method, options, seed))
+    call = api.Call.of("auto", {"budget": 0.1}, problem.signal, review.result._called[1] + 1)
+    other = api.attempt(unguided, call)
     if problem.fits(other.x, 1e-6):
         agreement = problem.overlap(other.x, review.fit.x)
         review.result = replace(review.result, agreement=agreement)

@@ -17,7 +17,6 @@ from phaselab.recovery.notes import detector_fields, detector_notes
 from phaselab.recovery.review import Review
 from phaselab.solvers import api
 from phaselab.solvers.base import Status
-from phaselab.solvers.methods import METHODS
 from phaselab.solvers.parts import residuals
 from phaselab.solvers.parts.least_squares import Fit
 from phaselab.solvers.result import Result
@@ -39,10 +38,10 @@ def judge(given: Problem, result: Result, precision: float = DOUBLE) -> Finding:
 
 def is_autos(given: Problem, result: Result) -> bool:
     """Whether this is what auto made of this very problem, so that its account of it holds."""
-    residual = replace(given, detector=result._detector.seeing(given.readings)).residual(
-        result.x.ravel()
-    )
-    return result._called[0] == "auto" and bool(np.isclose(residual, result.residual, 1e-6, 1e-12))
+    if result._called[0] != "auto":
+        return False
+    residual = _as_fitted(given, result).residual(result.x.ravel())
+    return bool(np.isclose(residual, result.residual, 1e-6, 1e-12))
 
 
 def judge_together(
@@ -52,7 +51,7 @@ def judge_together(
     findings, groups = {}, dict[tuple[Any, ...], list[int]]()
     for k, result in enumerate(results):
         kind = (
-            result.residual <= max(EXACT, 10 * precision),
+            result.residual <= _exact_to(precision),
             result._detector.free,
             result.saturation,
         )
@@ -87,14 +86,14 @@ def _remarks(review: Review) -> list[Remark]:
 
 def _beside_auto(given: Problem, own: Review) -> Finding:
     """A method that runs once shows no agreement of starts, so it is held against auto."""
-    method, (name, seed) = METHODS["auto"], own.result._called
-    result = api.run(given, api.Call("auto", method, method.configure({}, given.signal), seed))
+    name, seed = own.result._called
+    result = api.run(given, api.Call.of("auto", {}, given.signal, seed))
     rival = _reviews(_fit(given, result), [result], own.precision)[0]
+    if own.fit.gap < 0.7 * rival.fit.gap:
+        return _finding(own, _remarks(own))
     remarks, distance = _remarks(rival), given.A.error(own.x, rival.x) if rival.x.any() else 0.0
     error = rival.measures.error if rival.measures else 0.0
     worse = own.fit.gap > 1.5 * rival.fit.gap
-    if own.fit.gap < 0.7 * rival.fit.gap:
-        return _finding(own, _remarks(own))
     if distance > max(1e-2, 4 * error) or worse:
         near = distance < 1e-2
         found = [remark.text for remark in detector_notes(result, given.A.data_shape)]
@@ -110,15 +109,24 @@ def _beside_auto(given: Problem, own: Review) -> Finding:
     return _finding(own, remarks)
 
 
+def _exact_to(precision: float) -> float:
+    """The misfit that counts as exact, for data that was stored to this precision."""
+    return max(EXACT, 10 * precision)
+
+
+def _as_fitted(given: Problem, result: Result) -> Problem:
+    return replace(given, detector=result._detector.seeing(given.readings))
+
+
 def _fit(given: Problem, result: Result) -> Fit:
-    problem = replace(given, detector=result._detector.seeing(given.readings)).determined()
+    problem = _as_fitted(given, result).determined()
     return Fit(problem, problem.contract(result.x.ravel()))
 
 
 def _reviews(found: Fit, results: Sequence[Result], precision: float) -> list[Review]:
     """A review of each signal of a fit. Of a stack, all or none count as exact."""
     measures: Sequence[Any] = [None] * len(results)
-    if not found.problem.is_exact(found.intensities, max(EXACT, 10 * precision)).all():
+    if not found.problem.is_exact(found.intensities, _exact_to(precision)).all():
         found = found.with_detector(noise=found.problem.detector.noise or residuals.noise_of(found))
         found = found.with_detector(noise=residuals.noise_of(found))
         measures = measured(found, np.random.default_rng(results[0]._called[1]))

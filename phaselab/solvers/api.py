@@ -45,6 +45,11 @@ class Call(NamedTuple):
     options: MethodOptions
     seed: int
 
+    @classmethod
+    def of(cls, word: str, options: dict[str, Any], signal: Signal, seed: int) -> "Call":
+        name, method = find(word)
+        return cls(name, method, method.configure(options, signal), seed)
+
 
 def solve(
     A: Any, b: Any, method: str = "auto", *, signal: str = "complex", seed: int = 0, **options: Any

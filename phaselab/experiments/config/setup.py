@@ -66,8 +66,8 @@ class Setup(Settings):
     @property
     def measurements(self) -> int:
         """m, however it was given."""
-        if self.optics:
-            return self.optics.measurements(self.signal_shape)
+        if optics := self.optics:
+            return optics.measurements(self.signal_shape)
         return self.m or math.floor((self.oversampling or 0) * self.unknowns + 0.5)
 
     @property

@@ -15,7 +15,7 @@ from phaselab.errors import InputError
 from phaselab.model.arrays import Array, abs2, as_numbers, to_single
 from phaselab.model.blocks import multiplied
 from phaselab.model.krylov import conjugate_gradients
-from phaselab.model.metrics import aligned
+from phaselab.model.metrics import aligned, squared_error
 
 MAX_GRAM = 1024  # Up to this n, an operator with no structure is factorised through A* A.
 
@@ -77,7 +77,7 @@ class Operator(ABC):
 
     def error(self, x: Array, truth: Array) -> float:
         """The relative MSE of x, at the best of those signals."""
-        return float((np.linalg.norm(self.aligned(x, truth) - truth) / np.linalg.norm(truth)) ** 2)
+        return squared_error(self.aligned(x, truth), truth)
 
     def guess(self, amplitudes: Array) -> Array | None:
         """A flat signal to start from, at any scale, if this instrument looks at smooth ones."""

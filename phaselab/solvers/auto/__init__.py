@@ -20,7 +20,6 @@ from phaselab.solvers.auto import attempts, shrinkwrap, smoothest
 from phaselab.solvers.auto.contest import Contest
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
 from phaselab.solvers.lifted import phaseliftoff
-from phaselab.solvers.parts.starts import flat_start
 
 WORK = 2e10  # The default budget in multiply-adds: a few seconds.
 
@@ -40,7 +39,7 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
     budget = options.budget * default * (4 if problem.prior.selective else 1)
     if problem.prior.shrinkwrap:
         return shrinkwrap.solve(problem, budget, rng)
-    if problem.spare() < 0.25 * problem.freedom() and flat_start(problem) is not None:
+    if smoothest.applies(problem):
         return smoothest.solve(problem, rng)
     contest, history = Contest(problem), []
     for work in _searches(contest, rng):

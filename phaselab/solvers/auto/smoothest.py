@@ -25,6 +25,11 @@ STAGE = 150
 MOMENTUM = 0.9
 
 
+def applies(problem: Problem, x: Array | None = None) -> bool:
+    """Whether b has next to nothing to spare, on an instrument that has a flat start."""
+    return problem.spare(x) < 0.25 * problem.freedom(x) and flat_start(problem) is not None
+
+
 def solve(problem: Problem, rng: np.random.Generator) -> Estimate:
     # With nothing to spare any term fits, so one that was not asked for must halve the misfit.
     fits = [smooth_fit(reading) for reading in calibration.readings_of(problem)]
