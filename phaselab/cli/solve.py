@@ -35,8 +35,8 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
     from phaselab.recovery.batch import score
     from phaselab.recovery.flags import keywords, measurements
     from phaselab.recovery.inputs import Reader
-    from phaselab.solvers.custom import search_in
     from phaselab.solvers.many import Batch
+    from phaselab.solvers.user.method import search_in
 
     search_in(Path())
     options = {key: single(node) for key, node in map(split, flags["options"])}
@@ -73,7 +73,7 @@ def _one(batch: "Batch", precision: float, output: Path | None) -> "Finding":
 
     from phaselab.recovery.batch import recover
     from phaselab.recovery.monitor import Monitor
-    from phaselab.solvers.parts.watch import watching
+    from phaselab.solvers.watch import watching
 
     problem = batch.problem(0)
     monitor = Monitor(problem)

@@ -17,9 +17,8 @@ from phaselab.parallel.local import LocalPool
 from phaselab.parallel.window import run_all
 from phaselab.recovery.finding import Finding
 from phaselab.recovery.verdict import judge, judge_together
-from phaselab.solvers import api, many
+from phaselab.solvers import api, many, watch
 from phaselab.solvers.many import Batch
-from phaselab.solvers.parts import watch
 from phaselab.solvers.result import Result
 
 FEW = 4  # So few signals are sooner solved than a worker process is started.

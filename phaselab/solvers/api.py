@@ -19,11 +19,11 @@ from phaselab.model.problem import Problem, as_readings
 from phaselab.settings import Settings
 from phaselab.solvers import requirements
 from phaselab.solvers.base import Estimate, MethodOptions, Status, Step, stopped
-from phaselab.solvers.custom import Custom
 from phaselab.solvers.methods import Method, find
 from phaselab.solvers.parts import calibration
 from phaselab.solvers.parts.least_squares import Fit, fit
 from phaselab.solvers.result import Result
+from phaselab.solvers.user.method import Custom
 
 DETECTOR = ("valid", "noise", "background", "saturation", "gains")
 PRIOR = ("support", "sparsity", "x0")

@@ -9,7 +9,7 @@ from phaselab.errors import SettingError, suggest
 from phaselab.model.arrays import Signal
 from phaselab.model.problem import Problem
 from phaselab.settings import respell
-from phaselab.solvers import auto, custom
+from phaselab.solvers import auto
 from phaselab.solvers.base import Estimate, MethodOptions
 from phaselab.solvers.iterative import (
     amplitude_flow,
@@ -32,7 +32,8 @@ from phaselab.solvers.lifted import (
 )
 from phaselab.solvers.lifted.subproblem.base import SolverOptions
 from phaselab.solvers.parts import alternation, descent
-from phaselab.solvers.user_code import UserCode
+from phaselab.solvers.user import method as custom
+from phaselab.solvers.user.snapshot import UserCode
 
 # What a method can use in its search, beyond a given support and a real signal, which all can.
 # "bounds" are missing and saturated values; a method without them is given the other rows alone.

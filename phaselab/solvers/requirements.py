@@ -9,9 +9,9 @@ from phaselab.model.operators.matrix import Matrix
 from phaselab.model.operators.triangular import Triangular
 from phaselab.model.problem import Problem, lit
 from phaselab.solvers.base import MethodOptions
-from phaselab.solvers.custom import Custom
 from phaselab.solvers.lifted.subproblem.base import is_definite
 from phaselab.solvers.methods import METHODS, Method
+from phaselab.solvers.user.method import Custom
 
 
 class ReadingsError(InputError):

@@ -16,9 +16,9 @@ from phaselab.experiments.config.values import MAX_CASES, several
 from phaselab.model.noise import Kind
 from phaselab.model.operators.simulation import Size
 from phaselab.settings import Settings
-from phaselab.solvers.custom import Custom
 from phaselab.solvers.methods import Method, find
-from phaselab.solvers.user_code import UserCode
+from phaselab.solvers.user.method import Custom
+from phaselab.solvers.user.snapshot import UserCode
 
 
 class Multiple(Settings):

@@ -23,7 +23,7 @@ from phaselab.files.text import as_path, read_text
 from phaselab.model.arrays import Array
 from phaselab.settings import Settings
 from phaselab.solvers.requirements import matrix_memory
-from phaselab.solvers.user_code import UserCode
+from phaselab.solvers.user.snapshot import UserCode
 
 WORKER_MEMORY = 120e6  # Python, NumPy and SciPy.
 MAX_ROWS = 10_000_000

@@ -18,7 +18,7 @@ from phaselab.model.metrics import SUCCESS, decibels
 from phaselab.model.problem import Problem
 from phaselab.solvers import api
 from phaselab.solvers.base import MethodOptions
-from phaselab.solvers.user_code import UserCode
+from phaselab.solvers.user.snapshot import UserCode
 
 ERROR = "error"
 MAX_BOUND_SIZE = 1024  # The Cramér-Rao bound takes an SVD, so it is left out above this n,

@@ -13,8 +13,9 @@ import numpy as np
 from phaselab.model.arrays import Array
 from phaselab.model.operators.optics import squared_frequencies, transform
 from phaselab.model.problem import Problem
+from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, Status, Step
-from phaselab.solvers.parts import calibration, watch
+from phaselab.solvers.parts import calibration
 from phaselab.solvers.parts.least_squares import Fit, fit
 from phaselab.solvers.parts.projections import Sets, error_reduction
 from phaselab.solvers.parts.search import Search

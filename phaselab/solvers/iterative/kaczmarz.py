@@ -11,8 +11,8 @@ from pydantic import Field
 
 from phaselab.model.arrays import Signal
 from phaselab.model.problem import Problem
+from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
-from phaselab.solvers.parts import watch
 from phaselab.solvers.parts.starts import first_guess
 
 

@@ -14,6 +14,7 @@ from pydantic import Field
 from phaselab.errors import SettingError
 from phaselab.model.arrays import Array, Signal
 from phaselab.model.problem import Problem
+from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, Status, Step
 from phaselab.solvers.lifted.subproblem.admm import ADMM
 from phaselab.solvers.lifted.subproblem.base import (
@@ -26,7 +27,6 @@ from phaselab.solvers.lifted.subproblem.base import (
 )
 from phaselab.solvers.lifted.subproblem.fista import FISTA
 from phaselab.solvers.lifted.subproblem.interior_point import InteriorPoint
-from phaselab.solvers.parts import watch
 
 SOLVERS: dict[str, Callable[[Subproblem, SolverOptions], Callable[[Array], Solution]]] = {
     "interior_point": InteriorPoint,

@@ -13,8 +13,9 @@ from numpy.linalg import norm
 
 from phaselab.model.arrays import Array, abs2, gaussian, to_single
 from phaselab.model.problem import Problem
+from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, Step, stopped
-from phaselab.solvers.parts import descent, watch
+from phaselab.solvers.parts import descent
 from phaselab.solvers.parts.least_squares import Fit, fit
 
 LADDER = (

@@ -11,8 +11,8 @@ from pydantic import Field
 
 from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
+from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
-from phaselab.solvers.parts import watch
 from phaselab.solvers.parts.starts import first_guess, stretch
 
 # Given the fields and the problem, a term for each measurement and its gradient in that field.

@@ -18,7 +18,7 @@ from phaselab.model.krylov import conjugate_gradients
 from phaselab.model.operators.base import SVD
 from phaselab.model.operators.matrix import Matrix
 from phaselab.model.problem import Problem
-from phaselab.solvers.parts import watch
+from phaselab.solvers import watch
 from phaselab.solvers.parts.nuisance import Nuisance
 
 ALWAYS_DIRECT = 64  # Up to this n a Cholesky solve is the faster,

@@ -10,8 +10,8 @@ from pydantic import Field
 
 from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
+from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
-from phaselab.solvers.parts import watch
 from phaselab.solvers.parts.projections import Move, Sets
 
 FOUND = 1e-3  # A relative misfit of the amplitudes that marks a solution,

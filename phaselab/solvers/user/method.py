@@ -16,7 +16,7 @@ from phaselab.model.arrays import as_numbers
 from phaselab.model.operators.matrix import Matrix
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate, MethodOptions, Status
-from phaselab.solvers.user_code import UserCode
+from phaselab.solvers.user.snapshot import UserCode
 
 
 class Options(MethodOptions):

@@ -179,7 +179,7 @@ def _imports(text: bytes) -> Iterator[str]:
 def _libraries() -> tuple[Path, ...]:
     paths = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
     paths += [*site.getsitepackages(), site.getusersitepackages()]
-    return (*(Path(path).resolve() for path in paths), Path(__file__).resolve().parents[1])
+    return (*(Path(path).resolve() for path in paths), Path(__file__).resolve().parents[2])
 
 
 def _in_library(path: str) -> bool:
