@@ -161,3 +161,17 @@ def test_large_operators_are_never_made_dense(wrap, n, monkeypatch):
 def test_what_cannot_be_an_instrument_is_named(make, message):
     with pytest.raises(phaselab.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("name", ["coded_diffraction(4, 5)", "padded", "centred scan"])
+def test_an_instrument_multiplies_as_its_matrix_does(name):
+    A, rng = OPERATORS[name], np.random.default_rng(0)
+    M = A.matrix()
+    for view, entries in (A, M), (A.T, M.T), (A.H, M.conj().T), (A.conj().T.H, M):
+        assert view.shape == entries.shape
+        X, Z = normal(rng, view.shape[1], 3), normal(rng, 3, view.shape[0])
+        assert_allclose(view @ X, entries @ X, atol=1e-12)
+        assert_allclose(view @ X[:, 0], entries @ X[:, 0], atol=1e-12)
+        assert_allclose(Z @ view, Z @ entries, atol=1e-12)
+        assert_allclose(np.linalg.pinv(view), np.linalg.pinv(entries), atol=1e-9)
+        assert_allclose(Z[0, :, None] * view, Z[0, :, None] * entries)

@@ -16,11 +16,12 @@ from phaselab.model.arrays import Array, abs2, as_numbers, to_single
 from phaselab.model.blocks import multiplied
 from phaselab.model.krylov import conjugate_gradients
 from phaselab.model.metrics import aligned, squared_error
+from phaselab.model.operators.algebra import MatrixLike
 
 MAX_GRAM = 1024  # Up to this n, an operator with no structure is factorised through A* A.
 
 
-class Operator(ABC):
+class Operator(MatrixLike, ABC):
     """A linear map from n unknowns to m fields, whose squared moduli are measured."""
 
     frames = 1  # b is this many exposures of equal size.
