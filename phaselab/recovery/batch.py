@@ -45,7 +45,7 @@ def recover(
     try:
         result = solve(problem, call)
         seconds = time.perf_counter() - start
-        watch.offer(problem, result.x.ravel, final=True)
+        watch.offer(problem, result.x.ravel)
         with watch.watching(None):
             finding = judge(problem, result, precision)
     except (InputError, MemoryError):

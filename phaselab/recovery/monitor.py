@@ -20,12 +20,9 @@ class Monitor:
         self.x: Array | None = None
         self.misfit, self.next_look, self.next_line = np.inf, 0.2, FIRST_LINE
 
-    def __call__(self, signal: Callable[[], Array], final: bool) -> None:
+    def __call__(self, signal: Callable[[], Array]) -> None:
         self.latest = signal
-        if final:
-            self.misfit = np.inf
-            self._look()
-        elif (now := time.monotonic() - self.start) >= self.next_look:
+        if (now := time.monotonic() - self.start) >= self.next_look:
             self._look()
             spent = time.monotonic() - self.start - now
             self.next_look = now + max(0.2, 30 * spent)

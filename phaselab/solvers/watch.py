@@ -1,4 +1,7 @@
-"""Letting whoever waits for a long solve see its progress, and keep its best x."""
+"""The one hook through which every method reports each of its iterations.
+
+A callback, a convergence trace and the progress line of `phaselab solve` are all watchers.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,8 +10,7 @@ from contextvars import ContextVar
 from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
 
-# It is given a way to get x, which it need not call, and whether that x is the answer.
-Watcher = Callable[[Callable[[], Array], bool], None]
+Watcher = Callable[[Callable[[], Array]], None]  # It is given a way to get x, and need not use it.
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
 
@@ -21,7 +23,12 @@ def watching(watcher: Watcher | None) -> Iterator[None]:
         _watcher.reset(token)
 
 
-def offer(problem: Problem, signal: Callable[[], Array], final: bool = False) -> None:
+def is_watched() -> bool:
+    return _watcher.get() is not None
+
+
+def offer(problem: Problem, signal: Callable[[], Array]) -> None:
     """Show the watcher, if there is one, where a solve of one signal stands."""
     if (watcher := _watcher.get()) and problem.readings.ndim == 1:
-        watcher(lambda: problem.expand(signal()), final)
+        with watching(None):  # A watcher may itself solve something.
+            watcher(lambda: problem.expand(signal()))

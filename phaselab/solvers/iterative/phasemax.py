@@ -12,7 +12,6 @@ from numpy.linalg import norm
 
 from phaselab.model.arrays import Array, dot
 from phaselab.model.problem import Problem
-from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, Step, stopped
 from phaselab.solvers.parts import descent
 from phaselab.solvers.parts.starts import first_guess
@@ -38,13 +37,17 @@ def solve(problem: Problem, options: descent.Options, rng: np.random.Generator) 
         outside = beyond(svd.U.forward(c + step) + multipliers)
         return (dot(outside, outside) / 2 - dot(gain, step)).item(), svd.pull(outside) - gain
 
+    def signal(step: Array) -> Array:
+        return unit * svd.signal(c + step)
+
     multipliers, history, settled = np.zeros_like(svd.U.forward(c)), list[Step](), False
     while not settled and len(history) < MAX_ROUNDS:
         inner = partial(lagrangian, c=c, multipliers=multipliers)
-        step, record, _ = descent.lbfgs(inner, 0 * c, options.max_iterations, gtol=1e-9)
+        step, record, _ = descent.lbfgs(
+            inner, 0 * c, options.max_iterations, problem, signal, gtol=1e-9
+        )
         c, before = c + step, multipliers
         multipliers = beyond(svd.U.forward(c) + multipliers)
         settled = bool(max(norm(multipliers - before), norm(step)) <= 1e-5 * norm(c))
         history.append(record)
-        watch.offer(problem, partial(svd.signal, unit * c))
     return Estimate(unit * svd.signal(c), stopped(settled), tuple(history))

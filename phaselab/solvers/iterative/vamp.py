@@ -103,7 +103,7 @@ def search(
         weight = damping * np.minimum(1, CERTAIN / g_in)
         g = (1 - damping) * g + weight * g_in
         blockwise(pass_back, h, z, h_out)
-        state.iterations += starts
+        state.count(c)
         if iteration == cap - 1 or iteration % (5 if g.max() > 20 else 20) == 0:
             before = state.misfits.copy()
             if state.visit(c, z) or (g.min() > enough and np.all(state.misfits > 0.5 * before)):

@@ -68,9 +68,11 @@ def subproblem(
         A = problem.lifted
         stall = norm(A.A) ** 2 / A.n if loss == "l1" else norm(A.adjoint(problem.b), 2)
         lam = fraction * float(stall)
-    return Subproblem(
-        problem.lifted, problem.b, lam, problem.signal == "nonnegative", loss, problem
-    )
+
+    def report(X: Array) -> None:
+        watch.offer(problem, partial(leading_factor, X))
+
+    return Subproblem(problem.lifted, problem.b, lam, problem.signal == "nonnegative", loss, report)
 
 
 def minimise(
@@ -98,8 +100,6 @@ def minimise(
     for _ in range(max_steps):
         previous, (X, iterations, status) = X, solver(W)
         history.append(Step(problem.misfit(X) + lam * penalty(X), iterations))
-        if problem.source:
-            watch.offer(problem.source, partial(leading_factor, X))
         if status is Status.BREAKDOWN:
             return finish(status)
         if norm(X) <= 1e-8 * problem.unit:

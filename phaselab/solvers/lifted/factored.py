@@ -13,7 +13,6 @@ from numpy.linalg import norm
 
 from phaselab.model.arrays import Array, abs2, gaussian, to_single
 from phaselab.model.problem import Problem
-from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, Step, stopped
 from phaselab.solvers.parts import descent
 from phaselab.solvers.parts.least_squares import Fit, fit
@@ -69,14 +68,16 @@ def solve(problem: Problem, rank: int, lam: float | None, rng: np.random.Generat
             Z
         ) + weight * gradient
 
+    def leading(V: Array) -> Array:
+        return unit * svd.signal(_principal(V)[0])
+
     history = []
     for weight in LADDER:
         V, step, _ = descent.lbfgs(
-            partial(on_amplitudes, weight=weight), V, STAGE, maxcor=5, ftol=1e-6
+            partial(on_amplitudes, weight=weight), V, STAGE, problem, leading, maxcor=5, ftol=1e-6
         )
         history.append(step)
         V = _principal(V)
-        watch.offer(problem, partial(svd.signal, unit * V[0]))
         if len(V) == 1:
             break
     final = fit(Fit(replace(problem.even, prior=problem.prior.linear), unit * svd.signal(V[0])))
@@ -95,7 +96,9 @@ def solve(problem: Problem, rank: int, lam: float | None, rng: np.random.Generat
         / len(final.x) ** 0.5
     )
     V[0] = final.x / size
-    V, step, settled = descent.lbfgs(relative, V, 3 * STAGE)
+    V, step, settled = descent.lbfgs(
+        relative, V, 3 * STAGE, problem, lambda V: size * _principal(V)[0]
+    )
     return Estimate(size * _principal(V)[0], stopped(settled), (*history, step), lam=lam)
 
 

@@ -7,9 +7,10 @@ programming" (2015). This is the lifted subproblem with the identity for A and a
 
 import numpy as np
 
-from phaselab.model.arrays import Signal, with_modulus
+from phaselab.model.arrays import Array, Signal, with_modulus
 from phaselab.model.lifted import Lifted
 from phaselab.model.problem import Problem
+from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, MethodOptions, Step
 from phaselab.solvers.lifted.subproblem.base import SolverOptions, Subproblem, leading_factor
 from phaselab.solvers.lifted.subproblem.interior_point import InteriorPoint
@@ -28,8 +29,15 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
         y, U, phases = np.tile(y, 2), np.vstack([U.real, U.imag]), np.hstack([phases, 1j * phases])
     M = y[:, None] * (np.eye(len(U)) - U @ U.conj().T) * y
     diagonal = Lifted(phases, problem.real)
-    solver = InteriorPoint(Subproblem(diagonal, np.ones(m), lam=1e-9), SolverOptions.parse({}))
+
+    def signal(V: Array) -> Array:
+        z = with_modulus(phases @ leading_factor(V), problem.amplitudes)
+        return svd.signal(svd.coefficients(z))
+
+    def report(V: Array) -> None:
+        watch.offer(problem, lambda: signal(V))
+
+    convex = Subproblem(diagonal, np.ones(m), lam=1e-9, report=report)
+    solver = InteriorPoint(convex, SolverOptions.parse({}))
     V, iterations, status = solver(M.astype(diagonal.rows.dtype) + 1e-12 * np.eye(len(M)))
-    z = with_modulus(phases @ leading_factor(V), problem.amplitudes)
-    step = Step(float(np.vdot(M, V).real), iterations)
-    return Estimate(svd.signal(svd.coefficients(z)), status, (step,))
+    return Estimate(signal(V), status, (Step(float(np.vdot(M, V).real), iterations),))

@@ -26,9 +26,20 @@ class Options(MethodOptions):
 
 
 def lbfgs(
-    objective: Callable[[Array], tuple[float, Array]], start: Array, cap: int, **limits: Any
+    objective: Callable[[Array], tuple[float, Array]],
+    start: Array,
+    cap: int,
+    problem: Problem,
+    signal: Callable[[Array], Array],
+    **limits: Any,
 ) -> tuple[Array, Step, bool]:
-    """Minimise over an array of any shape and type: the end, its record, and whether it settled."""
+    """Minimise over an array of any shape and type: the end, its record, and whether it settled.
+
+    `signal` makes the x of `problem` from such an array, for a watcher.
+    """
+
+    def report(flat: Array) -> None:
+        watch.offer(problem, lambda: signal(unpack(flat)))
 
     def unpack(flat: Array) -> Array:
         return flat.view(start.dtype).reshape(start.shape)
@@ -39,7 +50,12 @@ def lbfgs(
 
     options = {"ftol": 0, "gtol": 1e-13, "maxiter": cap, "maxfun": 20 * cap + 20} | limits
     found = scipy.optimize.minimize(
-        packed, start.ravel().view(float), jac=True, method="L-BFGS-B", options=options
+        packed,
+        start.ravel().view(float),
+        jac=True,
+        method="L-BFGS-B",
+        options=options,
+        callback=report if watch.is_watched() else None,
     )
     return unpack(found.x), Step(float(found.fun), int(found.nit)), found.status != 1
 
@@ -63,9 +79,11 @@ def descend(
     svd, s = problem.svd, stretch(problem)
     v, iterations, settled = svd.coordinates(x) / (unit * s), 0, False
 
+    def signal(v: Array) -> Array:
+        return unit * svd.signal(s * v)
+
     def objective(v: Array, weights: Array) -> tuple[float, Array]:
         z = svd.U.forward(s * v)
-        watch.offer(problem, lambda: unit * svd.signal(s * v))
         terms, gradient = loss(z, problem)
         if problem.bounded is not None:
             weights = weights * (~problem.bounded | (np.abs(z) < problem.amplitudes))
@@ -76,8 +94,9 @@ def descend(
             np.ones(problem.A.m) if reweigh is None else reweigh(svd.U.forward(s * v), problem)
         )
         cap = left if reweigh is None else min(left, PERIOD)
-        before, (v, step, settled) = v, lbfgs(partial(objective, weights=weights), v, cap)
+        before, weighted = v, partial(objective, weights=weights)
+        v, step, settled = lbfgs(weighted, v, cap, problem, signal)
         iterations += max(step.iterations, 1)
         if reweigh is not None:
             settled = bool(np.linalg.norm(v - before) <= 1e-9 * np.linalg.norm(v))
-    return Estimate(unit * svd.signal(s * v), stopped(settled), (Step(step.objective, iterations),))
+    return Estimate(signal(v), stopped(settled), (Step(step.objective, iterations),))

@@ -66,7 +66,7 @@ class Search:
                 sets.shrink(p, wrap.blur + (1.5 - wrap.blur) * progress, wrap.threshold)
                 self.misfits[:] = np.inf  # A looser support fits better, and means less.
             point = move(sets, z, p)
-            self.iterations += len(z)
+            self.count(point[0])
             due = iteration % 8 == 7 or iteration == cap - 1
             if due and self.visit(*point) and not (shrinking and iteration < 0.8 * cap):
                 break
@@ -83,8 +83,12 @@ class Search:
         misfits = self.sets.misfits(z)
         better = misfits < self.misfits
         self.best[better], self.misfits[better] = c[better], misfits[better]
-        watch.offer(self.problem, lambda: self.sets.signal(self.best[self.misfits.argmin()]))
         return self.found
+
+    def count(self, c: Array) -> None:
+        """Note one more step of every start. A watcher is shown the start that has done best."""
+        self.iterations += len(c)
+        watch.offer(self.problem, lambda: self.sets.signal(c[self.misfits.argmin()]))
 
     @property
     def found(self) -> bool:

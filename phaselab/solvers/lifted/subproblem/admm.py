@@ -41,6 +41,7 @@ class ADMM:
             self.Y += self.delta * (X - Z)
             primal, dual = norm(X - Z), self.delta * norm(Z - self.Z)
             self.Z = Z
+            problem.report(Z[0])
             if primal <= primal_floor + options.eps_rel * max(norm(X), norm(Z)) and (
                 dual <= dual_floor + options.eps_rel * norm(self.Y)
             ):

@@ -1,5 +1,6 @@
 """The data, options and answer of the convex subproblem."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -11,7 +12,6 @@ from scipy.linalg import lapack
 from phaselab.errors import SettingError
 from phaselab.model.arrays import Array, Signal
 from phaselab.model.lifted import Lifted
-from phaselab.model.problem import Problem
 from phaselab.solvers.base import MethodOptions, Status
 
 PAPER_LAM = 1e-4
@@ -49,7 +49,7 @@ class Subproblem:
     lam: float
     nonnegative: bool = False
     loss: Loss = "l2"
-    source: Problem | None = None  # What it was made of.
+    report: Callable[[Array], None] = lambda X: None  # It is told of each iterate.
 
     @cached_property
     def unit(self) -> float:

@@ -38,6 +38,7 @@ class FISTA:
                 return iteration, Status.BREAKDOWN
             X = project_psd(ahead - gradient / lipschitz)
             step, moved, self.X = X - ahead, X - self.X, X
+            self.problem.report(X)
             if lipschitz * norm(step) <= floor + self.options.eps_rel * norm(gradient):
                 return iteration, Status.CONVERGED
             if np.vdot(step, moved).real < 0:

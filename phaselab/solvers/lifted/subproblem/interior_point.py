@@ -68,6 +68,8 @@ class InteriorPoint:
         smooth = self.problem.loss == "l2"
         if smooth and last is not None and norm(last) > 0.99 * np.trace(last).real:  # Rank one?
             solution = certified_rank_one(self.problem, W, leading_factor(last), TOLERANCE)
+            if solution is not None:
+                self.problem.report(solution.X)
         weight = np.trace(W).real / len(W) or 1.0
         if solution is None and last is not None:
             solution = self._follow_path(self._start(W, weight, last), weight)
@@ -122,6 +124,7 @@ class InteriorPoint:
             if not error < np.inf or (following := self._step(point, gap)) is None:
                 break
             point = following
+            self.problem.report(point.X)
         status = Status.CONVERGED if least <= ACCEPTABLE else Status.BREAKDOWN
         return Solution(best, iteration, status)
 
