@@ -16,10 +16,17 @@ class Prior:
     shrinkwrap: bool = False  # The support is compact, and is to be found.
     sparsity: int | None = None
     x0: Array | None = None
+    start: Any = None  # How to make an x0: a name, or a user's function.
 
     @classmethod
     def checked(
-        cls, shape: tuple[int, ...], signal: Signal, support: Any, sparsity: Any, x0: Any
+        cls,
+        shape: tuple[int, ...],
+        signal: Signal,
+        support: Any,
+        sparsity: Any,
+        x0: Any,
+        start: Any,
     ) -> "Prior":
         """The prior that a caller's arguments describe, for a signal of this shape."""
         shrinkwrap = isinstance(support, str)
@@ -36,7 +43,9 @@ class Prior:
             raise InputError("sparsity and a support of auto each find the support; keep one")
         if x0 is not None and not (x0 := shaped(as_numbers(x0, "x0"), shape, "x0")).any():
             raise InputError("x0 is zero, which gives no phases to start from; leave it out")
-        return cls(signal, support, shrinkwrap, sparsity and int(sparsity), x0)
+        if x0 is not None and start is not None:
+            raise InputError("x0 and start each say where to begin; keep one")
+        return cls(signal, support, shrinkwrap, sparsity and int(sparsity), x0, start)
 
     @property
     def real(self) -> bool:

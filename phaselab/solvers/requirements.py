@@ -38,6 +38,7 @@ def check(
         ("sparsity", prior.sparsity is not None, "sparsity"),
         ("shrinkwrap", prior.shrinkwrap, "a support of auto"),
         ("x0", prior.x0 is not None, "x0"),
+        ("x0", prior.start is not None, "a start"),
     ):
         if asked and need not in uses:
             able = ", ".join(other for other, entry in METHODS.items() if need in entry.uses)

@@ -40,7 +40,7 @@ SEARCHES: tuple[tuple[str, Searcher], ...] = (
 
 
 def suits(problem: Problem) -> bool:
-    plain = not problem.prior.selective and problem.prior.x0 is None
+    plain = not problem.prior.selective and problem.prior.x0 is None and not problem.prior.start
     spare = problem.A.m >= 1.25 * problem.freedom()
     return plain and spare and "gains" not in problem.detector.free
 

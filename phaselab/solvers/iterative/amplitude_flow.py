@@ -21,8 +21,11 @@ from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate
 from phaselab.solvers.parts import descent
 
+# The step of each variant's paper, for complex fields and for real ones.
+STEPS = {"plain": (2.5, 2.5), "truncated": (1.0, 0.6), "reweighted": (6.0, 2.0)}
 
-class Options(descent.Options):
+
+class Options(descent.FlowOptions):
     variant: Literal["plain", "truncated", "reweighted"] = Field(
         "plain", description="plain, truncated or reweighted"
     )
@@ -48,4 +51,5 @@ def reweighting(z: Array, problem: Problem) -> Array:
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     reweigh = {"truncated": truncation, "reweighted": reweighting}.get(options.variant)
     smoothed = partial(loss, smoothing=0 if reweigh else options.smoothing)
-    return descent.descend(problem, smoothed, reweigh, options, rng)
+    step = STEPS[options.variant][problem.real_fields]
+    return descent.descend(problem, descent.Flow(smoothed, reweigh, lambda t: step), options, rng)

@@ -1,7 +1,7 @@
 """Wirtinger flow: minimise 1/2 || |A x|^2 - b ||^2.
 
 Candès, Li and Soltanolkotabi, "Phase retrieval via Wirtinger flow: theory and algorithms"
-(arXiv:1407.1065), with the optimal spectral start and L-BFGS in place of its fixed steps. The
+(arXiv:1407.1065), by default with the optimal spectral start and L-BFGS. The
 variants have the rules and constants of PhasePack:
 
 - truncated: Chen and Candès (arXiv:1505.05114), on the Poisson likelihood;
@@ -19,7 +19,7 @@ from phaselab.solvers.base import Estimate
 from phaselab.solvers.parts import descent
 
 
-class Options(descent.Options):
+class Options(descent.FlowOptions):
     variant: Literal["plain", "truncated", "reweighted"] = Field(
         "plain", description="plain, truncated or reweighted"
     )
@@ -46,12 +46,17 @@ def reweighting(z: Array, problem: Problem) -> Array:
     return 1 / (np.abs(abs2(z) - problem.b) + 0.9)
 
 
-VARIANTS: dict[str, tuple[descent.Loss, descent.Weights | None]] = {
-    "plain": (loss, None),
-    "truncated": (poisson_loss, truncation),
-    "reweighted": (loss, reweighting),
+def warming(t: int) -> float:
+    """The paper's step, halved because the gradient of `loss` is twice the paper's."""
+    return min(1 - np.exp(-t / 330), 0.2) / 2
+
+
+VARIANTS = {
+    "plain": descent.Flow(loss, None, warming),
+    "truncated": descent.Flow(poisson_loss, truncation, lambda t: 0.2),
+    "reweighted": descent.Flow(loss, reweighting, None),
 }
 
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
-    return descent.descend(problem, *VARIANTS[options.variant], options, rng)
+    return descent.descend(problem, VARIANTS[options.variant], options, rng)

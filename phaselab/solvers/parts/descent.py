@@ -1,12 +1,13 @@
-"""Descent by L-BFGS on a loss of the fields z = A x, in units that give b the mean 1."""
+"""Descent on a loss of the fields A x: by L-BFGS, or by the gradient steps of a paper."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import scipy  # Its submodules load when they are first used.
+from numpy.linalg import norm
 from pydantic import Field
 
 from phaselab.model.arrays import Array
@@ -19,10 +20,25 @@ from phaselab.solvers.parts.starts import first_guess, stretch
 Loss = Callable[[Array, Problem], tuple[Array, Array]]
 Weights = Callable[[Array, Problem], Array]
 PERIOD = 20  # Iterations between changes of the weights, as in PhasePack.
+STILL = 1e-14  # A relative change of x that is rounding.
 
 
 class Options(MethodOptions):
-    max_iterations: int = Field(5000, ge=1, description="cap on L-BFGS iterations")
+    max_iterations: int = Field(5000, ge=1, description="cap on iterations")
+
+
+class FlowOptions(Options):
+    optimizer: Literal["lbfgs", "gradient"] = Field(
+        "lbfgs", description="lbfgs, or gradient: the steps of the method's paper"
+    )
+
+
+class Flow(NamedTuple):
+    loss: Loss
+    reweigh: Weights | None
+    # The step of iteration t = 1, 2, ..., along the mean gradient over rows whose entries have
+    # the variance 1. None is a backtracking search.
+    rate: Callable[[int], float] | None
 
 
 def lbfgs(
@@ -68,14 +84,49 @@ def in_units(problem: Problem) -> tuple[Problem, float]:
 
 
 def descend(
-    problem: Problem,
-    loss: Loss,
-    reweigh: Weights | None,
-    options: Options,
-    rng: np.random.Generator,
+    problem: Problem, flow: Flow, options: FlowOptions, rng: np.random.Generator
 ) -> Estimate:
+    optimise = _by_lbfgs if options.optimizer == "lbfgs" else _by_gradient
+    return optimise(problem, flow, first_guess(problem, rng), options.max_iterations)
+
+
+def _evaluate(problem: Problem, loss: Loss, z: Array, weights: Array) -> tuple[float, Array]:
+    """The weighted loss of these fields, and its gradient in them. A bound that is kept is free."""
+    terms, gradient = loss(z, problem)
+    if problem.bounded is not None:
+        weights = weights * (~problem.bounded | (np.abs(z) < problem.amplitudes))
+    return float(weights @ terms), weights * gradient
+
+
+def _by_gradient(problem: Problem, flow: Flow, x: Array, cap: int) -> Estimate:
+    """The steps of the flow's paper, on A as it is given."""
+    A, power = problem.A, float(np.mean(np.abs(problem.b[problem.used])))
+    problem, unit = replace(problem, emphasis=problem.emphasis / power), np.sqrt(power)
+    x, gain = x / unit, np.sum(A.norms[problem.used] ** 2) / A.n
+    for t in range(1, cap + 1):
+        z = A.forward(x)
+        weights = flow.reweigh(z, problem) if flow.reweigh else np.ones(A.m)
+        value, gradient = _evaluate(problem, flow.loss, z, weights)
+        step = (A.adjoint(gradient).real if problem.real else A.adjoint(gradient)) / gain
+        if flow.rate:
+            step = flow.rate(t) * step
+        else:  # Halve the step until it gains half of what the slope promises (Armijo).
+            dz = A.forward(step)
+            while norm(dz) > STILL * norm(z) and (
+                _evaluate(problem, flow.loss, z - dz, weights)[0]
+                > value - np.vdot(gradient, dz).real / 2
+            ):
+                step, dz = step / 2, dz / 2
+        x = x - step
+        watch.offer(problem, partial(np.multiply, unit, x))
+        if ended := not norm(step) > STILL * norm(x):  # Settled, or no longer finite.
+            break
+    return Estimate(unit * x, stopped(ended), (Step(value, t),))
+
+
+def _by_lbfgs(problem: Problem, flow: Flow, x: Array, most: int) -> Estimate:
     """Descend until rounding stops it, over v, where A x = U (s v)."""
-    x, (problem, unit) = first_guess(problem, rng), in_units(problem)
+    (problem, unit), reweigh = in_units(problem), flow.reweigh
     svd, s = problem.svd, stretch(problem)
     v, iterations, settled = svd.coordinates(x) / (unit * s), 0, False
 
@@ -83,13 +134,10 @@ def descend(
         return unit * svd.signal(s * v)
 
     def objective(v: Array, weights: Array) -> tuple[float, Array]:
-        z = svd.U.forward(s * v)
-        terms, gradient = loss(z, problem)
-        if problem.bounded is not None:
-            weights = weights * (~problem.bounded | (np.abs(z) < problem.amplitudes))
-        return float(weights @ terms), s * svd.pull(weights * gradient)
+        value, gradient = _evaluate(problem, flow.loss, svd.U.forward(s * v), weights)
+        return value, s * svd.pull(gradient)
 
-    while not settled and (left := options.max_iterations - iterations) > 0:
+    while not settled and (left := most - iterations) > 0:
         weights = (
             np.ones(problem.A.m) if reweigh is None else reweigh(svd.U.forward(s * v), problem)
         )
@@ -98,5 +146,5 @@ def descend(
         v, step, settled = lbfgs(weighted, v, cap, problem, signal)
         iterations += max(step.iterations, 1)
         if reweigh is not None:
-            settled = bool(np.linalg.norm(v - before) <= 1e-9 * np.linalg.norm(v))
+            settled = bool(norm(v - before) <= 1e-9 * norm(v))
     return Estimate(signal(v), stopped(settled), (Step(step.objective, iterations),))

@@ -1,22 +1,51 @@
 """Where a method that runs once starts."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
+from phaselab.errors import SettingError, suggest
 from phaselab.model.arrays import Array, abs2, gaussian
 from phaselab.model.problem import Problem
+from phaselab.settings import respell
+from phaselab.solvers.user.function import UserFunction
+from phaselab.solvers.user.method import Custom, Options
+
+# The weight T(y) of each row in a spectral start, from y = b / mean(b) and from m / n. They are
+# those of Candès, Li and Soltanolkotabi (2015), Chen and Candès (2015), and Mondelli and
+# Montanari, "Fundamental limits of weak recovery with applications to phase retrieval" (2019).
+WEIGHTS: dict[str, Callable[[Array, float], Array]] = {
+    "spectral": lambda y, ratio: y,
+    "truncated": lambda y, ratio: y * (y <= 9),
+    "optimal": lambda y, ratio: (y - 1) / (y + np.sqrt(max(ratio, 1.1)) - 1),
+}
+NAMES = (*WEIGHTS, "random")
+
+
+def checked(start: Any) -> str | UserFunction | None:
+    """The proper name of a start, or the user's function."""
+    if start is None or callable(start) or isinstance(start, UserFunction) or ":" in str(start):
+        return start and UserFunction.of(start)
+    if (name := respell(str(start), NAMES)) not in NAMES:
+        raise SettingError("start", f"unknown value {start!r}; {suggest(name, NAMES)}")
+    return name
 
 
 def first_guess(problem: Problem, rng: np.random.Generator) -> Array:
-    """x0, or the instrument's flat start, or the spectral start; the last two at the data's scale.
+    """x0, or the start that was asked for; else the instrument's flat start, or the optimal one.
 
-    Where the support is still to be found, the spectral start knows no more than a random one.
+    Where the support is still to be found, a spectral start knows no more than a random one.
     """
     prior, noise = problem.prior, gaussian(rng, (problem.A.n,), problem.real)
     if prior.x0 is not None:
         return prior.oriented(prior.x0)
-    if (x := flat_start(problem)) is None:
-        x = noise if prior.shrinkwrap else spectral_start(problem, noise)
+    if isinstance(prior.start, UserFunction):
+        return prior.oriented(Custom(prior.start)(problem, Options.parse({}), rng).x)
+    if prior.start or (x := flat_start(problem)) is None:
+        name = prior.start or ("random" if prior.shrinkwrap else "optimal")
+        x = noise if name == "random" else spectral_start(problem, noise, name)
     # With a real A that start is real, and descent would never leave the real signals.
     x = prior.oriented(x) + 1e-3 * np.linalg.norm(x) / np.sqrt(len(x)) * noise
     even = problem.even
@@ -43,17 +72,12 @@ def stretch(problem: Problem) -> Array:
     return np.ones(len(svd.s)) if whiten else svd.s / svd.s.max()
 
 
-def spectral_start(problem: Problem, noise: Array) -> Array:
-    """The top eigenvector of A* diag(T(b)) A, for the optimal T and rows of equal norm.
-
-    Mondelli and Montanari, "Fundamental limits of weak recovery with applications to phase
-    retrieval" (2019).
-    """
+def spectral_start(problem: Problem, noise: Array, name: str) -> Array:
+    """The top eigenvector of A* diag(T(b)) A, for rows of equal norm."""
     problem = problem.even
     svd, size = problem.svd, problem.svd.U.n
     y = problem.amplitudes**2 / np.mean(problem.amplitudes[problem.used] ** 2)
-    ratio = problem.used.sum() / problem.A.n
-    weights = (y - 1) / (y + np.sqrt(max(ratio, 1.1)) - 1) * (problem.used | (y > 0))
+    weights = WEIGHTS[name](y, problem.used.sum() / problem.A.n) * (problem.used | (y > 0))
     s = stretch(problem)
 
     def apply(v: Array) -> Array:
@@ -62,7 +86,7 @@ def spectral_start(problem: Problem, noise: Array) -> Array:
     if size <= 64:
         v = np.linalg.eigh(apply(np.eye(size)).T)[1][:, -1]
     else:
-        # The weights lie below 1; the shift keeps the top eigenvalue from 0, where tol is void.
+        # The shift keeps the top eigenvalue from 0, where tol is void.
         shifted = LinearOperator((size, size), lambda v: apply(v) + 2 * v, dtype=noise.dtype)
         v = eigsh(shifted, k=1, which="LA", v0=noise[:size], tol=1e-4)[1][:, 0]
     return svd.signal(s * v)
