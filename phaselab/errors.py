@@ -12,6 +12,10 @@ class RankError(InputError):
     """A has dependent columns, so part of x leaves no trace in b."""
 
 
+class NotFiniteError(InputError, ArithmeticError):
+    """A user's method has diverged."""
+
+
 class SettingError(InputError):
     """Bad input that one key is to blame for, so that a config can point at its line."""
 

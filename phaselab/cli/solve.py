@@ -36,7 +36,7 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
     from phaselab.recovery.flags import keywords, measurements
     from phaselab.recovery.inputs import Reader
     from phaselab.solvers.many import Batch
-    from phaselab.solvers.user.method import search_in
+    from phaselab.solvers.user.function import search_in
 
     search_in(Path())
     options = {key: single(node) for key, node in map(split, flags["options"])}

@@ -7,11 +7,13 @@ and a death costs the one task that it held.
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from types import ModuleType
 from typing import Any
 
 from phaselab.machine import WORKER
@@ -26,8 +28,7 @@ THREAD_VARIABLES = (
 
 class LocalPool:
     def __init__(self, jobs: int) -> None:
-        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # Read by workers as they start.
-        self.jobs = jobs
+        self.jobs, self.strangers = jobs, set(multiprocessing.active_children())
         self.idle: list[ProcessPoolExecutor] = []
         self.busy: dict[Future[Any], ProcessPoolExecutor] = {}
 
@@ -43,7 +44,7 @@ class LocalPool:
                 return self.submit(function, task)
         else:
             worker = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
-            with _interrupts_deferred():
+            with _interrupts_deferred(), _as_workers_start():
                 future = worker.submit(function, task)
         self.busy[future] = worker
         return future
@@ -56,7 +57,7 @@ class LocalPool:
         return error or future.result()
 
     def close(self) -> None:
-        for child in multiprocessing.active_children():
+        for child in set(multiprocessing.active_children()) - self.strangers:
             child.kill()
         for worker in (*self.idle, *self.busy.values()):
             worker.shutdown()
@@ -74,6 +75,21 @@ def _start_worker() -> None:
     os.dup2(2, 1)
     os.environ[WORKER] = "1"
     threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _as_workers_start() -> Iterator[None]:
+    """Give a new process one thread, and keep it from running the caller's script again."""
+    main, before = sys.modules["__main__"], os.environ.copy()
+    sys.modules["__main__"] = ModuleType("__main__")
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+        for name in THREAD_VARIABLES:
+            del os.environ[name]
+        os.environ.update(before)
 
 
 @contextmanager

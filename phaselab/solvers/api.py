@@ -1,7 +1,7 @@
 """One call for every method."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from pydantic import Field
 from scipy import fft
 
 from phaselab import machine
+from phaselab.errors import InputError
 from phaselab.model.arrays import Array, Signal
 from phaselab.model.detector import Detector
 from phaselab.model.operators.base import Operator
@@ -17,22 +18,21 @@ from phaselab.model.operators.matrix import Matrix, as_operator
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem, as_readings
 from phaselab.settings import Settings
-from phaselab.solvers import requirements
+from phaselab.solvers import requirements, watch
 from phaselab.solvers.base import Estimate, MethodOptions, Status, Step, stopped
 from phaselab.solvers.methods import Method, find
-from phaselab.solvers.parts import calibration
+from phaselab.solvers.parts import calibration, starts
 from phaselab.solvers.parts.least_squares import Fit, fit
 from phaselab.solvers.result import Result
 from phaselab.solvers.user.method import Custom
 
 DETECTOR = ("valid", "noise", "background", "saturation", "gains")
-PRIOR = ("support", "sparsity", "x0")
+PRIOR = ("support", "sparsity", "x0", "start")
 
 
 class Arguments(Settings):
     """The plain arguments of `solve` that belong to no method."""
 
-    method: str
     signal: Signal
     seed: int = Field(ge=0)
 
@@ -44,6 +44,7 @@ class Call(NamedTuple):
     method: Method
     options: MethodOptions
     seed: int
+    callback: Callable[[Array], Any] | None = None
 
     @classmethod
     def of(cls, word: str, options: dict[str, Any], signal: Signal, seed: int) -> "Call":
@@ -52,7 +53,7 @@ class Call(NamedTuple):
 
 
 def solve(
-    A: Any, b: Any, method: str = "auto", *, signal: str = "complex", seed: int = 0, **options: Any
+    A: Any, b: Any, method: Any = "auto", *, signal: str = "complex", seed: int = 0, **options: Any
 ) -> Result:
     """Recover x, up to its global phase, from b = |A @ x|**2.
 
@@ -69,7 +70,11 @@ def solve(
         support     true where x may be nonzero, or "auto" for shrinkwrap
         sparsity    at most this many entries are nonzero
         x0          a first guess
+    Of the run:
+        start       "spectral", "truncated", "optimal", "random", or a function of A and b
+        callback    a function that is called with x after each iteration
 
+    `method` is a name, or your own function of A and b.
     The default method finds outliers, and any of background, saturation and gains that are left
     out and that the data shows. Other keywords are the method's; `phaselab methods` lists them.
 
@@ -89,20 +94,25 @@ def solve(
 
 
 def configure(
-    A: Operator, method: str, signal: str, seed: int, keywords: dict[str, Any]
+    A: Operator, method: Any, signal: str, seed: int, keywords: dict[str, Any]
 ) -> tuple[Call, Prior, Detector]:
     """Check the arguments of `solve`. A keyword that a user's own function takes is left to it."""
-    plain = Arguments.parse({"method": method, "signal": signal, "seed": seed})
-    name, chosen = find(plain.method)
+    plain = Arguments.parse({"signal": signal, "seed": seed})
+    if not (isinstance(method, str) or callable(method)):
+        raise InputError(f"method must be a name or a function, not {method!r:.60}")
+    name, chosen = find(method)
     options, ours = dict(keywords), dict[str, Any]()
-    for key in (*DETECTOR, *PRIOR):
+    for key in (*DETECTOR, *PRIOR, "callback"):
         theirs = isinstance(chosen.solve, Custom) and chosen.solve.takes(key)
         ours[key] = None if theirs else options.pop(key, None)
-    call = Call(name, chosen, chosen.configure(options, plain.signal), plain.seed)
+    call = Call(name, chosen, chosen.configure(options, plain.signal), plain.seed, ours["callback"])
+    if not (call.callback is None or callable(call.callback)):
+        raise InputError("callback must be a function of x")
     return call, *knowledge(A, plain.signal, ours)
 
 
 def knowledge(A: Operator, signal: Signal, keywords: dict[str, Any]) -> tuple[Prior, Detector]:
+    keywords = keywords | {"start": starts.checked(keywords.get("start"))}
     return (
         Prior.checked(A.signal_shape, signal, *map(keywords.get, PRIOR)),
         Detector.checked(A.data_shape, A.frames, *map(keywords.get, DETECTOR)),
@@ -115,11 +125,17 @@ def posed(A: Operator, readings: Array, prior: Prior, detector: Detector) -> Pro
 
 def run(given: Problem, call: Call) -> Result:
     """`solve`, for arguments that are already checked one by one."""
+
+    def show(signal: Callable[[], Array]) -> None:
+        assert call.callback
+        call.callback(signal().reshape(given.A.signal_shape).copy())
+
     with threads_for(given.A), np.errstate(all="ignore"):  # Overflow is caught, as a breakdown.
         requirements.check_readings(given)
         problem = calibration.prepared(given.determined())
         notes = requirements.check(given, problem, call.name, call.method, call.options)
-        estimate = attempt(problem, call)
+        with watch.watching(show) if call.callback else nullcontext():
+            estimate = attempt(problem, call)
         return Result.of(given, problem, estimate, (call.name, call.seed), notes)
 
 
@@ -149,6 +165,9 @@ def attempt(problem: Problem, call: Call) -> Estimate:
     if problem.signal == "nonnegative" and "nonnegative" not in uses:
         seen = replace(seen, prior=replace(seen.prior, signal="real"))
     try:
+        if seen.prior.start:
+            x0 = starts.first_guess(seen, rng)
+            seen = replace(seen, prior=replace(seen.prior, x0=x0, start=None))
         estimate = method.solve(seen, options, rng)
         if estimate.detector is None:
             estimate = _finished(problem, estimate, options.refine)

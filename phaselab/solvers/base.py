@@ -1,6 +1,6 @@
 """What every method takes and returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -40,6 +40,7 @@ class Estimate:
     winner: str | None = None
     detector: Detector | None = None  # If the method fitted it.
     agreement: float | None = None  # The overlap of x with what another start found.
+    info: dict[str, float] = field(default_factory=dict)  # What a user's function says of its run.
 
     @property
     def iterations(self) -> int:

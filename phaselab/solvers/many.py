@@ -99,7 +99,8 @@ class Batch:
         The blocks depend on A alone and BLAS has one thread, so `threads` changes no result.
         """
         size = block_size(self.A)
-        if self.call.name != "auto" or self.x0 is not None or min(size, len(self)) < 2:
+        plain = self.call.name == "auto" and self.x0 is None and not self.call.callback
+        if not plain or min(size, len(self)) < 2:
             return
         if not together.suits(self._shared[0]):
             return

@@ -33,7 +33,7 @@ from phaselab.solvers.lifted import (
 from phaselab.solvers.lifted.subproblem.base import SolverOptions
 from phaselab.solvers.parts import alternation, descent
 from phaselab.solvers.user import method as custom
-from phaselab.solvers.user.snapshot import UserCode
+from phaselab.solvers.user.function import UserFunction
 
 # What a method can use in its search, beyond a given support and a real signal, which all can.
 # "bounds" are missing and saturated values; a method without them is given the other rows alone.
@@ -85,15 +85,13 @@ METHODS = {  # Tables and legends keep this order.
 }
 
 
-def find(word: str, code: UserCode | None = None) -> tuple[str, Method]:
-    """The proper name of the method that `word` spells, or of "module:function", and the method.
-
-    A function comes from `code` if that is given, and is otherwise imported as usual.
-    """
-    if ":" in word:
-        function = custom.Custom(word, code)
-        return word, Method(word, function, custom.Options, function.uses, function.revision)
-    name = respell(word, METHODS)
-    if name not in METHODS:
-        raise SettingError("method", f"unknown method {word!r}; {suggest(word, METHODS)}")
+def find(given: str | Callable[..., Any] | UserFunction) -> tuple[str, Method]:
+    """The proper name of the method that is `given`, and the method."""
+    if not isinstance(given, str) or ":" in given:
+        own = custom.Custom(UserFunction.of(given))
+        name = own.function.name
+        title = name.removeprefix("__main__:")
+        return name, Method(title, own, custom.Options, own.uses, own.revision)
+    if (name := respell(given, METHODS)) not in METHODS:
+        raise SettingError("method", f"unknown method {given!r}; {suggest(given, METHODS)}")
     return name, METHODS[name]

@@ -45,6 +45,8 @@ class Result:
     """The overlap of x with the nearest result of another start, where auto ran one."""
     notes: tuple[str, ...] = ()
     """What was left out of x or of the search."""
+    info: dict[str, float] = field(default_factory=dict, repr=False)
+    """The numbers that a user's own function returned beside x."""
     _called: tuple[str, int] = field(default=("", 0), repr=False)  # The method, and the seed.
     _prior: Prior = field(default_factory=Prior, repr=False)
     _given: Detector = field(default_factory=Detector, repr=False)
@@ -82,6 +84,7 @@ class Result:
             np.flatnonzero(detector.clipped(given.readings)),
             estimate.agreement,
             tuple(notes),
+            estimate.info,
             called,
             prior,
             given.detector,

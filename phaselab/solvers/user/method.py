@@ -1,22 +1,24 @@
-"""A user's own function as a method: `function(A, b, **options)` returns x."""
+"""A user's own function as a method: `function(A, b, **options)` returns x, or (x, info)."""
 
-import importlib
-import inspect
-import sys
-from collections.abc import Callable
-from contextlib import nullcontext
-from pathlib import Path
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from contextvars import copy_context
 from typing import Any
 
 import numpy as np
 from pydantic import ConfigDict
 
-from phaselab.errors import InputError, SettingError, suggest
-from phaselab.model.arrays import as_numbers
+from phaselab.errors import InputError, NotFiniteError, SettingError
+from phaselab.model.arrays import Array, as_numbers
+from phaselab.model.operators.base import Operator
 from phaselab.model.operators.matrix import Matrix
 from phaselab.model.problem import Problem
-from phaselab.solvers.base import Estimate, MethodOptions, Status
-from phaselab.solvers.user.snapshot import UserCode
+from phaselab.solvers import watch
+from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
+from phaselab.solvers.user.function import UserFunction
+
+_OF_SHAPE = re.compile("broadcast|shape|dimension|size")  # In what NumPy says of unlike arrays.
 
 
 class Options(MethodOptions):
@@ -24,79 +26,103 @@ class Options(MethodOptions):
 
 
 class Custom:
-    """The function that "module:function" names."""
-
-    def __init__(self, name: str, code: UserCode | None = None) -> None:
-        module_name, _, function_name = name.partition(":")
-        self._scope = code.active if code else nullcontext
+    def __init__(self, function: UserFunction) -> None:
+        self.function, self.takes = function, function.takes
         # The hash in rows of revision 1 is of one file, and says nothing of any others.
-        self.revision = 1 + bool(code and len(code.sources) > 1)
+        self.revision = 1 + bool(function.code and len(function.code.sources) > 1)
         try:
-            with self._scope():
-                module = importlib.import_module(module_name)
-        except (Exception, SystemExit) as error:
-            raise SettingError(
-                "method",
-                f"cannot import {module_name!r} ({type(error).__name__}: {error}); "
-                "it must import cleanly, from beside the config or from the current folder",
-            ) from None
-        functions = dict(inspect.getmembers(module, callable))
-        if function_name not in functions:
-            hint = suggest(function_name, functions)
-            raise SettingError("method", f"{module_name} has no function {function_name!r}; {hint}")
-        self.function: Callable[..., Any] = functions[function_name]
-        try:
-            self.signature = inspect.signature(self.function)
-            inspect.getfile(module)
-        except (TypeError, ValueError):
-            raise SettingError("method", f"{name} is in no Python file; wrap it in one") from None
-        named = self.signature.parameters
-        self.uses = frozenset({"nonnegative"} | named.keys() & {"x0", "sparsity", "support"})
-        self.uses |= {"bounds"} if "valid" in named else set()
-
-    def takes(self, keyword: str) -> bool:
-        parameters = self.signature.parameters
-        return keyword in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+            known = set(filter(function.names, ("x0", "sparsity", "support")))
+        except InputError as error:
+            raise SettingError("method", str(error)) from None
+        self.uses = frozenset({"nonnegative", *known, *["bounds"] * function.names("valid")})
+        self._wants_flat = False
 
     def check(self, options: Options) -> None:
         """Raise a SettingError unless the function can be called with these options."""
-        given = self._keywords(options, signal=None, rng=None)
+        given = self._keywords(options, signal=None, rng=None, callback=None, x0=None)
         try:
-            self.signature.bind(None, None, **given)
+            self.function.signature.bind(None, None, **given)
         except TypeError as error:
             key = next((key for key in given if repr(key) in str(error)), "method")
-            reason = f"{error}; the function takes {self.signature}, with A and b first"
+            reason = f"{error}; the function takes {self.function.signature}, with A and b first"
             raise SettingError(key, reason) from None
 
     def __call__(self, problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
+        """b has the shape of an instrument's frames. Code for a matrix trips over that, and is
+        then given flat arrays, with the same random numbers.
+        """
         # An instrument is passed whole, with its unlit pixels; a matrix, as far as it is in use.
-        operator = problem.A if isinstance(problem.A, Matrix) else problem.instrument
-        prior, shape = problem.prior, operator.data_shape
-        known: dict[str, Any] = {"sparsity": prior.sparsity, "x0": prior.x0}
-        if operator is not problem.A:
-            known["support"] = problem.expand(np.ones(problem.A.n, bool)).reshape(
-                operator.signal_shape
-            )
-            known["x0"] = None if prior.x0 is None else problem.expand(prior.x0)
-        if known["x0"] is not None:
-            known["x0"] = known["x0"].reshape(operator.signal_shape)
-        if problem.bounded is not None:
-            known["valid"] = problem.used.reshape(shape)
+        A = problem.A if isinstance(problem.A, Matrix) else problem.instrument
+        state = rng.bit_generator.state
+        if len(A.data_shape) > 1 and not self._wants_flat:
+            try:
+                return self._run(problem, A, A.signal_shape, A.data_shape, options, rng)
+            except (ValueError, IndexError) as error:
+                if isinstance(error, InputError) or not _OF_SHAPE.search(str(error)):
+                    raise
+                rng.bit_generator.state = state
+                estimate = self._run(problem, A, (A.n,), (A.m,), options, rng)
+                self._wants_flat = True
+                return estimate
+        return self._run(problem, A, (A.n,), (A.m,), options, rng)
+
+    def _run(
+        self,
+        problem: Problem,
+        A: Operator,
+        signal_shape: tuple[int, ...],
+        data_shape: tuple[int, ...],
+        options: Options,
+        rng: np.random.Generator,
+    ) -> Estimate:
+        whole, prior, calls = A is not problem.A, problem.prior, 0
+        outside = copy_context()
+
+        def shown(x: Array) -> Array:
+            return (problem.expand(x) if whole else x).reshape(signal_shape)
+
+        def ours(answer: Any) -> Array:
+            x = as_numbers(answer, "the function's result", gaps=True).ravel()
+            if x.size != A.n:
+                raise InputError(f"the function returned {x.size} values; x needs {A.n}")
+            return problem.contract(x) if whole else x
+
+        def callback(x: Any) -> None:
+            nonlocal calls
+            calls += 1
+            outside.run(watch.offer, problem, lambda: ours(x))
+
+        known = {
+            "sparsity": prior.sparsity,
+            "x0": None if prior.x0 is None else shown(prior.x0),
+            "support": shown(np.ones(problem.A.n, bool)) if whole else None,
+            "valid": None if problem.bounded is None else problem.used.reshape(data_shape),
+        }
         offered = {key: value for key, value in known.items() if value is not None}
-        keywords = self._keywords(options, signal=problem.signal, rng=rng, **offered)
-        with self._scope():
-            answer = self.function(operator.as_given(), problem.b.reshape(shape).copy(), **keywords)
-        x = as_numbers(answer, "the function's result").ravel()
-        if x.size != operator.n:
-            raise InputError(f"the function returned {x.size} values; x needs {operator.n}")
-        return Estimate(x if operator is problem.A else problem.contract(x), Status.CONVERGED, ())
+        keywords = self._keywords(
+            options, signal=problem.signal, rng=rng, callback=callback, **offered
+        )
+        b, info = problem.b.reshape(data_shape).copy(), dict[str, Any]()
+        with watch.watching(None):  # A solve inside the function is not one of its iterations.
+            answer = self.function.call(A.as_given(), b, **keywords)
+        if isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], Mapping):
+            answer, info = answer[0], _numbers(answer[1])
+        if not np.isfinite(x := ours(answer)).all():
+            raise NotFiniteError("the function's result holds NaN or infinity; has it diverged?")
+        iterations, status = int(info.pop("iterations", calls)), stopped(info.pop("converged", 1))
+        history = (Step(problem.residual(x), iterations),) if iterations else ()
+        return Estimate(x, status, history, info=info)
 
     def _keywords(self, options: Options, **offered: Any) -> dict[str, Any]:
-        wanted = {key: value for key, value in offered.items() if key in self.signature.parameters}
+        wanted = {key: value for key, value in offered.items() if self.function.names(key)}
         return wanted | (options.model_extra or {})
 
 
-def search_in(*folders: Path) -> None:
-    """Let modules be found in these folders too. Workers that start later inherit this."""
-    sys.path.extend(path for f in folders if (path := str(f.resolve())) not in sys.path)
-    importlib.invalidate_caches()
+def _numbers(info: Mapping[Any, Any]) -> dict[str, Any]:
+    """The entries that are one real number each."""
+    found = {}
+    for key, value in info.items():
+        with suppress(ValueError, TypeError):
+            if (array := np.asarray(value)).ndim == 0 and array.dtype.kind in "biuf":
+                found[str(key)] = array.item() + 0  # True becomes 1.
+    return found

@@ -5,8 +5,8 @@ modules are in `sys.modules` only while it is `active`.
 """
 
 import ast
-import hashlib
 import importlib.abc
+import importlib.metadata
 import importlib.util
 import site
 import sys
@@ -16,10 +16,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from importlib.machinery import ModuleSpec, PathFinder
+from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
+
+from phaselab.solvers.user.fingerprint import digest, essence
 
 _LOCK = threading.RLock()
 _loaded: dict[tuple[str, str], dict[str, ModuleType]] = {}  # By entry module and hash.
@@ -48,16 +50,16 @@ class UserCode(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         """Look among the installed packages, then in `folders`, then along the rest of the path."""
         own = tuple(str(folder.resolve()) for folder in folders)
         top = entry.partition(".")[0]
-        if _is_installed(top):
+        if is_library(top):
             sources = dict(_package(top, sys.path))
             if len(sources) > 1:  # Digests, so that a trial stays small.
                 sources = {
-                    name: s._replace(text=_digest(s.text).encode()) for name, s in sources.items()
+                    name: s._replace(text=digest(s.text).encode()) for name, s in sources.items()
                 }
             return cls(entry, sources, own, installed=True)
         code, waiting, seen = cls(entry, {}, own, installed=False), [top], set[str]()
         while waiting:
-            if (name := waiting.pop()) not in seen and not _is_installed(name):
+            if (name := waiting.pop()) not in seen and not is_library(name):
                 seen.add(name)
                 found = dict(_package(name, [*own, *sys.path]))
                 code.sources.update(found)
@@ -68,9 +70,23 @@ class UserCode(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the sources. For one file it is that file's, as in results of format 1."""
-        digests = {name: _digest(source.text) for name, source in sorted(self.sources.items())}
-        return _digest(repr(digests).encode()) if len(digests) != 1 else digests.popitem()[1]
+        """A hash of the sources to the letter, which is what rows of formats 1 and 2 record."""
+        digests = {name: digest(source.text) for name, source in sorted(self.sources.items())}
+        return digest(repr(digests).encode()) if len(digests) != 1 else digests.popitem()[1]
+
+    def meaning(self, function: str | None = None) -> str:
+        """A hash of what the code does or, if no other file can call into the entry, of what its
+        `function` does.
+        """
+        if self.installed and len(self.sources) > 1:
+            return self.fingerprint
+        others = (source for name, source in self.sources.items() if name != self.entry)
+        alone = "." not in self.entry and all(self.entry not in _imports(s.text) for s in others)
+        texts = [
+            essence(source.text, function if alone and name == self.entry else None)
+            for name, source in sorted(self.sources.items())
+        ]
+        return digest(b"\0".join(texts))
 
     @contextmanager
     def active(self) -> Iterator[None]:
@@ -124,16 +140,12 @@ class UserCode(importlib.abc.MetaPathFinder, importlib.abc.Loader):
                 sys.meta_path.remove(self)
                 sys.path[:] = [folder for folder in sys.path if folder not in added]
                 own |= {name: sys.modules.pop(name) for name in self.sources if name in sys.modules}
-                for name in sys.modules.keys() - before:
+                for name in sorted(sys.modules.keys() - before, reverse=True):
                     file = str(getattr(sys.modules[name], "__file__", ""))
-                    if file.endswith(".py") and not _in_library(file):
+                    if file.endswith(".py") and not is_library(name.partition(".")[0]):
                         strays.add(name)
                         del sys.modules[name]
                 sys.modules.update(others)
-
-
-def _digest(text: bytes) -> str:
-    return hashlib.sha256(text.replace(b"\r\n", b"\n")).hexdigest()[:12]
 
 
 def _package(name: str, path: Sequence[str]) -> Iterator[tuple[str, Source]]:
@@ -175,21 +187,31 @@ def _imports(text: bytes) -> Iterator[str]:
             yield from filter(str.isidentifier, (str(name).partition(".")[0] for name in names))
 
 
-@cache
-def _libraries() -> tuple[Path, ...]:
-    paths = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
-    paths += [*site.getsitepackages(), site.getusersitepackages()]
-    return (*(Path(path).resolve() for path in paths), Path(__file__).resolve().parents[2])
-
-
-def _in_library(path: str) -> bool:
-    return any(map(Path(path).resolve().is_relative_to, _libraries()))
-
-
-def _is_installed(name: str) -> bool:
+def is_library(name: str) -> bool:
+    """Whether the top-level module of this name is installed, and not the user's work in hand."""
     if name in sys.stdlib_module_names or name == "phaselab":
         return True
-    return PathFinder.find_spec(name, [path for path in sys.path if _in_library(path)]) is not None
+    spec = PathFinder.find_spec(name) or getattr(sys.modules.get(name), "__spec__", None)
+    if spec is None:
+        return False
+    place = next(iter(spec.submodule_search_locations or []), spec.origin)
+    return _is_installed_at(Path(str(place)).absolute())
+
+
+@cache
+def _is_installed_at(place: Path) -> bool:
+    """A cluster's environment modules put libraries on PYTHONPATH. Those are known by the record
+    of their installer, or by their compiled parts, which no snapshot could hold.
+    """
+    homes = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    homes += [*site.getsitepackages(), site.getusersitepackages()]
+    if any(place.resolve().is_relative_to(Path(home).resolve()) for home in homes):
+        return True
+    records = importlib.metadata.distributions(path=[str(place.parent)])
+    lines = (line for record in records for line in (record.read_text("RECORD") or "").split())
+    if any(line.startswith((f"{place.name}/", f"{place.name},")) for line in lines):
+        return True
+    return any(file.name.endswith(EXTENSION_SUFFIXES[0]) for file in place.rglob("*"))
 
 
 @cache
