@@ -42,5 +42,5 @@ def aligned(x: Array, target: Array) -> Array:
 
 
 def decibels(relative_power: float) -> float:
-    """The SNR of an error of this relative power, capped at 320 dB so that it is finite."""
-    return float(-10 * np.log10(max(relative_power, 1e-32)))
+    """The SNR of an error of this relative power, within 320 dB of zero so that it is finite."""
+    return float(-10 * np.log10(np.clip(relative_power, 1e-32, 1e32)))

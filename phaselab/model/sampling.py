@@ -1,6 +1,7 @@
 """Random signals, masks and noise."""
 
 import numpy as np
+import scipy  # Its submodules load when they are first used.
 
 from phaselab.model.arrays import Array, Signal, gaussian
 
@@ -9,6 +10,20 @@ def random_signal(rng: np.random.Generator, n: int, kind: Signal) -> Array:
     """A Gaussian signal; a nonnegative one is the modulus of a real one."""
     x = gaussian(rng, (n,), real=kind != "complex")
     return np.abs(x) if kind == "nonnegative" else x
+
+
+def smooth_field(rng: np.random.Generator, shape: tuple[int, ...], width: float) -> Array:
+    """Periodic Gaussian noise of variance 1, blurred over `width` pixels."""
+    field = scipy.ndimage.gaussian_filter(rng.standard_normal(shape), width, mode="wrap")
+    return (field - field.mean()) / (field.std() or 1)
+
+
+def smooth_signal(rng: np.random.Generator, shape: tuple[int, ...], kind: Signal) -> Array:
+    """A thin sample: its amplitude varies by a fifth and its phase by half a radian, over features
+    that are about an eighth of its width.
+    """
+    amplitude, phase = (smooth_field(rng, shape, max(max(shape) / 16, 1)) for _ in range(2))
+    return np.exp(0.2 * amplitude + (0.5j * phase if kind == "complex" else 0))
 
 
 def phase_masks(rng: np.random.Generator, count: int, shape: tuple[int, ...]) -> Array:

@@ -1,14 +1,17 @@
 """What defines a trial: a problem's settings, a method's settings, a seed and an index."""
 
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from phaselab.experiments.config.setup import Setup
+from phaselab.experiments.config.setup import Setup, is_function
+from phaselab.settings import respell
 
 OPERATOR_NORM = "operator_norm"  # The kind of sweep, and the "method", that solves nothing.
 SOURCE = "_source"  # The option that records a hash of a user's code.
+_LONG = re.compile(r"(?:^|(?<==))-?\d+\.\d{5,}(?:e[+-]\d+)?(?=,|$)")
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,20 @@ class Variant:
     def settings(self) -> dict[str, Any]:
         return {"method": self.method, **json.loads(self.options)}
 
+    @property
+    def functions(self) -> list[str]:
+        """The names of the user's functions: the method, and one that makes its start."""
+        settings = self.settings
+        start = settings.get("start") if "+" in settings.get(SOURCE, "") else None
+        if not is_function(self.method):
+            start = settings.get("start")
+        return [name for name in (self.method, start) if name and is_function(name)]
+
+    def is_called(self, word: str) -> bool:
+        """Whether a user means this variant by `word`: its label, its entry's, or its method."""
+        names = self.label, self.family, self.method
+        return respell(word, names) in names
+
 
 class Case(NamedTuple):
     """One point of one curve."""
@@ -53,11 +70,28 @@ def varying(settings: Iterable[dict[str, Any]]) -> list[str]:
     return [key for key in keys if any(row.get(key) != rows[0].get(key) for row in rows)]
 
 
-def show(value: Any) -> str:
+def show(value: Any, digits: int = 12) -> str:
     """A setting's value, for people."""
     if value is None or isinstance(value, bool):
         return str(value).lower()
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def brief(texts: Iterable[str]) -> dict[str, str]:
+    """Each text with the long numbers of its settings cut to the fewest digits, from three, that
+    keep the texts apart.
+
+    >>> brief(["lam=0.000316227766017", "31.6227766017"]).values()
+    dict_values(['lam=0.000316', '31.6'])
+    """
+
+    def cut(text: str, digits: int) -> str:
+        return _LONG.sub(lambda match: show(float(f"{float(match[0]):.{digits}g}")), text)
+
+    texts = list(dict.fromkeys(texts))
+    tries = ({text: cut(text, digits) for text in texts} for digits in range(3, 13))
+    apart = (short for short in tries if len(set(short.values())) == len(texts))
+    return next(apart, {text: text for text in texts})
 
 
 def describe(name: str, settings: dict[str, Any], keys: Iterable[str]) -> str:

@@ -5,9 +5,11 @@ so scalars stay text until the key that they belong to says what they are.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import count, pairwise
+from pathlib import PurePath
+from typing import Any
 
 import yaml
 
@@ -107,6 +109,20 @@ def parse(text: str, origin: str, key: str = "", numbered: bool = True) -> Node:
     if root is None:
         return Node("", origin, key)
     return convert(root, key, place(root.start_mark), 0, count())
+
+
+def from_python(value: Any, name: Callable[[str, Any], str | None], key: str = "") -> Node:
+    """The tree of a config that is a dict. `name` gives the text that stands for an object which
+    has none, such as a function, and otherwise None.
+    """
+    if isinstance(value, Mapping):
+        inner = {str(k): from_python(v, name, f"{key}.{k}".lstrip(".")) for k, v in value.items()}
+        return Node(inner, "config", key)
+    if (text := name(key.rpartition(".")[2], value)) is not None:
+        return Node(text, "config", key, quoted=True)
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return Node([from_python(item, name, key) for item in value], "config", key)
+    return Node(str(value), "config", key, quoted=isinstance(value, PurePath))
 
 
 def method_entry(node: Node) -> Node:

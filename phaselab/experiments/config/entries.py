@@ -1,7 +1,6 @@
 """The entries under `methods`, expanded into variants."""
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
 from pydantic import Field
@@ -11,14 +10,15 @@ from phaselab.experiments.config import document
 from phaselab.experiments.config.cases import SOURCE, Variant, labelled
 from phaselab.experiments.config.document import Node
 from phaselab.experiments.config.grid import blaming, grid
-from phaselab.experiments.config.setup import Setup
+from phaselab.experiments.config.inputs import Finder, Inputs
+from phaselab.experiments.config.setup import Setup, is_function
 from phaselab.experiments.config.values import MAX_CASES, several
 from phaselab.model.noise import Kind
 from phaselab.model.operators.simulation import Size
 from phaselab.settings import Settings
 from phaselab.solvers.methods import Method, find
+from phaselab.solvers.parts import starts
 from phaselab.solvers.user.method import Custom
-from phaselab.solvers.user.snapshot import UserCode
 
 
 class Multiple(Settings):
@@ -33,14 +33,12 @@ class Told(Settings):
     gains: Literal["fit"] | None = None
     support: Literal["auto"] | None = None
     sparsity: Size | None = None
+    start: str | None = None
 
 
 class Entries:
-    """Reads the entries, and keeps a snapshot of the user's code that they name."""
-
-    def __init__(self, setups: list[Setup], folders: Sequence[Path]) -> None:
-        self.setups, self.folders = setups, folders
-        self.code: dict[str, UserCode] = {}  # By method.
+    def __init__(self, setups: list[Setup], finder: Finder) -> None:
+        self.setups, self.finder = setups, finder
 
     def variants(self, methods: Node) -> list[Variant]:
         found: dict[Variant, Node] = {}
@@ -61,13 +59,12 @@ class Entries:
         if any(character < " " for character in label) or len(label) > 200:
             raise entry.error("a label must be one line of at most 200 characters")
         for word in map(str, several(nodes["method"])):
-            if ":" in word and word not in self.code:
-                self.code[word] = UserCode.read(word.partition(":")[0], self.folders)
             with blaming(entry, nodes):
-                name, method = find(word, self.code.get(word))
+                own = is_function(word)
+                name, method = find(self.finder.function(word, "method") if own else word)
             known = [*method.options.model_fields, *_told_keys(method)]
             known += ["lam_mu"] * ("lam" in known)
-            given = entry.entries(("method", "label", *known), only=word not in self.code)
+            given = entry.entries(("method", "label", *known), only=not own)
             given = {key: node for key, node in given.items() if key not in ("method", "label")}
             for point in grid(entry, given, room):
                 with blaming(entry, {**nodes, **given}):
@@ -76,13 +73,20 @@ class Entries:
 
     def _options(self, word: str, method: Method, point: dict[str, Any]) -> dict[str, Any]:
         told = Told.parse({key: point.pop(key) for key in _told_keys(method) if key in point})
-        extra = {SOURCE: self.code[word].fingerprint} if word in self.code else self._lam_mu(point)
+        extra = {} if is_function(word) else self._lam_mu(point)
+        if is_function(told.start):
+            self.finder.function(str(told.start), "start")
+        elif told.start:
+            extra["start"] = starts.checked(told.start)
+        if source := self.finder.inputs.source(filter(is_function, (word, told.start or ""))):
+            extra[SOURCE] = source
         for signal in {setup.signal for setup in self.setups}:
             options = method.configure(point, signal)
         uses = options.uses(method.uses)
-        for key, need in ("sparsity", "sparsity"), ("support", "shrinkwrap"):
+        for key, need in ("sparsity", "sparsity"), ("support", "shrinkwrap"), ("start", "x0"):
             if getattr(told, key) and need not in uses:
-                raise SettingError(key, f"{word} cannot use this prior; leave it out, or use auto")
+                what = key if key == "start" else "prior"
+                raise SettingError(key, f"{word} cannot use this {what}; leave it out, or use auto")
         return options.model_dump() | told.model_dump(exclude_unset=True) | extra
 
     def _lam_mu(self, point: dict[str, Any]) -> dict[str, Any]:
@@ -106,13 +110,14 @@ class Prepared(NamedTuple):
     lam_mu: float | None
 
     @classmethod
-    def of(cls, variant: Variant, code: UserCode | None) -> "Prepared":
-        method, options = find(variant.method, code)[1], variant.settings
-        del options["method"]
-        if code and options.pop(SOURCE) != code.fingerprint:
-            raise RuntimeError(f"the code of {variant.method} is not the one that its row names")
+    def of(cls, variant: Variant, inputs: Inputs) -> "Prepared":
+        method = find(inputs.functions.get(variant.method, variant.method))[1]
+        options = {k: v for k, v in variant.settings.items() if k not in ("method", SOURCE)}
         told = {key: options.pop(key) for key in _told_keys(method) if key in options}
-        return cls(method, options, told, None if code else options.pop("lam_mu", None))
+        if told.get("start") in inputs.functions:
+            told["start"] = inputs.functions[told["start"]]
+        own = is_function(variant.method)
+        return cls(method, options, told, None if own else options.pop("lam_mu", None))
 
 
 def _told_keys(method: Method) -> list[str]:

@@ -1,29 +1,29 @@
 """A config file, checked and expanded into its grid before any work starts."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from pydantic import Field
 
 from phaselab import machine
 from phaselab.errors import InputError
-from phaselab.experiments.config import document
+from phaselab.experiments.config import document, problems
 from phaselab.experiments.config.cases import OPERATOR_NORM, Case, Variant
 from phaselab.experiments.config.document import Node
 from phaselab.experiments.config.entries import Entries, Prepared
-from phaselab.experiments.config.grid import blaming, grid
-from phaselab.experiments.config.measured import Matrices
+from phaselab.experiments.config.grid import blaming
+from phaselab.experiments.config.inputs import Finder, Inputs
 from phaselab.experiments.config.overrides import override
 from phaselab.experiments.config.setup import Setup
-from phaselab.experiments.config.values import MAX_CASES, single
+from phaselab.experiments.config.values import single
 from phaselab.files.text import as_path, read_text
-from phaselab.model.arrays import Array
 from phaselab.settings import Settings
 from phaselab.solvers.requirements import matrix_memory
-from phaselab.solvers.user.snapshot import UserCode
 
 WORKER_MEMORY = 120e6  # Python, NumPy and SciPy.
 MAX_ROWS = 10_000_000
@@ -33,6 +33,25 @@ class Header(Settings):
     kind: Literal["recovery", "operator_norm"] = "recovery"
     seed: int = Field(0, ge=0, lt=10**11)  # Spreadsheets round longer numbers.
     trials: int = Field(10, ge=1)
+    trace: bool = False
+
+
+class Shard(NamedTuple):
+    """One of `parts` equal shares of a sweep, counted from 1."""
+
+    number: int = 1
+    parts: int = 1
+
+    @classmethod
+    def parse(cls, text: str) -> "Shard":
+        match = re.fullmatch(r"(\d{1,6}) */ *(\d{1,6})", text.strip(), re.ASCII)
+        if not (match and 1 <= int(match[1]) <= int(match[2])):
+            raise InputError(f"{text!r} is no shard; write 1/8, 2/8, ..., 8/8, counting from 1")
+        return cls(int(match[1]), int(match[2]))
+
+    def trials(self, position: int, trials: int) -> range:
+        """Its share of the trials of the case at this position. The rows are dealt in turn."""
+        return range((self.number - 1 - position * trials) % self.parts, trials, self.parts)
 
 
 @dataclass(frozen=True)
@@ -41,27 +60,36 @@ class Config:
     header: Header
     setups: list[Setup]
     variants: list[Variant]
-    matrices: dict[str, Array]  # By the value of `Setup.matrix`.
-    code: dict[str, UserCode]  # By method.
+    inputs: Inputs
+    home: Path  # The folder in which its files and modules were sought.
     memory: float  # Bytes that one worker may need.
     notes: tuple[str, ...]
+    shard: Shard | None = None
 
     @property
     def cases(self) -> list[Case]:
         return [Case(self.header.seed, s, v) for s in self.setups for v in self.variants]
 
+    @cached_property
+    def work(self) -> dict[Case, range]:
+        """The trials of each case."""
+        share = (self.shard or Shard()).trials
+        return {case: share(k, self.header.trials) for k, case in enumerate(self.cases)}
+
     @property
     def rows(self) -> int:
-        return len(self.setups) * len(self.variants) * self.header.trials
+        return sum(map(len, self.work.values()))
 
     def folder(self, root: Path) -> Path:
-        return root / as_path(self.name)
+        part = ".shard-{}-of-{}".format(*self.shard) if self.shard else ""
+        return root / as_path(self.name + part)
 
     def resolved(self) -> dict[str, Any]:
         """The config with its ranges expanded and its defaults filled in."""
+        settings = [setup.model_dump(exclude={"parameters"}) | setup.own for setup in self.setups]
         problem = {
-            key: list(dict.fromkeys(getattr(setup, key) for setup in self.setups))
-            for key in Setup.model_fields
+            key: list(dict.fromkeys(one.get(key) for one in settings))
+            for key in dict.fromkeys(key for one in settings for key in one)
         }
         return {
             "name": self.name,
@@ -73,9 +101,25 @@ class Config:
         }
 
 
-def load(path: Path, overrides: Iterable[str] = (), local: bool = True) -> Config:
+def load(
+    given: Path | Mapping[str, Any],
+    overrides: Iterable[str] = (),
+    local: bool = True,
+    shard: str | None = None,
+) -> Config:
     """Read a config. If it is to run on this machine (`local`), it must also fit in memory."""
-    root = document.parse(read_text(path, document.MAX_BYTES).replace("\xa0", " "), str(path))
+
+    def stand_in(key: str, value: Any) -> str | None:
+        if isinstance(value, np.ndarray) and key in ("x", "matrix"):
+            return finder.keep(key, value)
+        return finder.capture(value) if callable(value) else None
+
+    path = given if isinstance(given, Path) else Path("run")
+    finder = Finder(path.parent)
+    if isinstance(given, Path):
+        root = document.parse(read_text(path, document.MAX_BYTES).replace("\xa0", " "), str(path))
+    else:
+        root = document.from_python(given, stand_in)
     if not isinstance(root.value, dict):
         raise root.error("this is not a config; `phaselab init noiseless` writes one to edit")
     for assignment in overrides:
@@ -88,23 +132,23 @@ def load(path: Path, overrides: Iterable[str] = (), local: bool = True) -> Confi
     if ("methods" in top) == (header.kind == OPERATOR_NORM):
         reason = "a sweep needs `methods`, such as `methods: [auto]`, unless its kind is "
         raise top.get("methods", root).error(f"{reason}{OPERATOR_NORM}, which takes none")
-    matrices, problems = Matrices(path.parent), top["problem"].items()
-    setups = list(dict.fromkeys(_setups(problems, matrices, top.get("decimal"))))
+    mappings = top["problem"].items()
+    setups = list(dict.fromkeys(problems.setups(mappings, finder, top.get("decimal"))))
     if not setups:
         raise top["problem"].error("is an empty list; give a mapping, such as {n: 32, m: 128}")
-    entries = Entries(setups, (path.parent, Path()))
     variants = [Variant.of(OPERATOR_NORM, {}, "operator norm")]
     if "methods" in top:
-        variants = entries.variants(top["methods"])
+        variants = Entries(setups, finder).variants(top["methods"])
     if (rows := len(setups) * len(variants) * header.trials) > MAX_ROWS:
         reason = f"that makes {rows:,} rows, over the limit of {MAX_ROWS:,}; split the sweep"
         raise top.get("trials", root).error(reason)
-    prepared = {v: Prepared.of(v, entries.code.get(v.method)) for v in variants if "methods" in top}
-    blame = problems[0].entries(["n"], only=False).get("n", problems[0])
+    prepared = {v: Prepared.of(v, finder.inputs) for v in variants if "methods" in top}
+    blame = mappings[0].entries(["n"], only=False).get("n", mappings[0])
     memory = _memory(setups, variants, prepared, blame if local else None)
     name = _name(top.get("name", Node(path.stem, str(path), "name")))
-    notes = (*matrices.notes, *dict.fromkeys(_unused_priors(setups, prepared)))
-    return Config(name, header, setups, variants, matrices.by_tag, entries.code, memory, notes)
+    notes = (*finder.notes, *dict.fromkeys(_unused_priors(setups, prepared)))
+    part = None if shard is None else Shard.parse(shard)
+    return Config(name, header, setups, variants, finder.inputs, path.parent, memory, notes, part)
 
 
 def _name(node: Node) -> str:
@@ -117,20 +161,6 @@ def _name(node: Node) -> str:
     if len(name.encode(errors="replace")) > 200:
         raise node.error("is too long for a folder; keep it under 200 bytes")
     return name
-
-
-def _setups(problems: list[Node], matrices: Matrices, decimal: Node | None) -> Iterator[Setup]:
-    room = MAX_CASES
-    for problem in problems:
-        nodes = problem.entries((*Setup.model_fields, "decimal"))
-        mark = nodes.pop("decimal", decimal)
-        for point in grid(problem, nodes, room):
-            if point.get("shape") is not None:
-                point["shape"] = re.sub(r"\s*[X*\u00d7x]\s*", "x", str(point["shape"]))
-            with blaming(problem, nodes):
-                setup = matrices.setup(point, mark) if point.get("matrix") else Setup.parse(point)
-            room -= 1
-            yield setup
 
 
 def _unused_priors(setups: list[Setup], prepared: dict[Variant, Prepared]) -> Iterator[str]:

@@ -13,12 +13,12 @@ def override(root: Node, assignment: str) -> None:
     _assign(root, key.split("."), value)
 
 
-def split(assignment: str) -> tuple[str, Node]:
+def split(assignment: str, flag: str = "--set") -> tuple[str, Node]:
     """The key and the value of KEY=VALUE."""
     key, equals, text = (part.strip() for part in assignment.partition("="))
     if not (key and equals):
-        raise InputError(f"--set {assignment}: write KEY=VALUE, with an equals sign")
-    return key, parse(text, f"--set {assignment}", key, numbered=False)
+        raise InputError(f"{flag} {assignment}: write KEY=VALUE, with an equals sign")
+    return key, parse(text, f"{flag} {assignment}", key, numbered=False)
 
 
 def _assign(node: Node, path: list[str], value: Node) -> None:

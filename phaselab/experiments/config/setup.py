@@ -1,5 +1,6 @@
 """The settings under `problem`."""
 
+import json
 import math
 import re
 from typing import Any, Literal, Self
@@ -15,6 +16,13 @@ from phaselab.settings import Settings, respell
 MEASUREMENTS = ("gaussian", "real_gaussian", "measured", *INSTRUMENTS)
 M_KEYS = ("m", "oversampling", "masks", "planes")  # The settings that are m, or m / n.
 OPTICS = tuple({key: 0 for one in INSTRUMENTS.values() for key in one.simulation.model_fields})
+FUNCTION_KEYS = ("measurement", "x", "noise")
+INTERNAL = ("parameters", "source")
+
+
+def is_function(word: Any) -> bool:
+    """Whether this is module:function. The tag of a file is name#hash."""
+    return isinstance(word, str) and ":" in word and not re.search(r"#[0-9a-f]{10}$", word)
 
 
 class Setup(Settings):
@@ -49,6 +57,21 @@ class Setup(Settings):
     index: float | None = None
     probe: Size | None = None
     overlap: float | None = None
+    # What is measured: "smooth", a file or a function; and a function that adds noise.
+    x: str | None = None
+    noise: str | None = None
+    # These two are no keys of a config.
+    parameters: str | None = None  # JSON: the keys that go to the user's functions.
+    source: str | None = None  # A hash of those functions.
+
+    @property
+    def own(self) -> dict[str, Any]:
+        return json.loads(self.parameters or "{}")
+
+    @property
+    def functions(self) -> list[str]:
+        """The names of the user's functions."""
+        return [name for key in FUNCTION_KEYS if is_function(name := getattr(self, key))]
 
     @property
     def signal_shape(self) -> tuple[int, ...]:
@@ -72,11 +95,12 @@ class Setup(Settings):
 
     @property
     def noisy(self) -> bool:
-        return self.snr_db is not None or self.photons is not None
+        return self.snr_db is not None or self.photons is not None or self.noise is not None
 
     def effective(self) -> dict[str, Any]:
-        """The settings, with None for one that does not apply."""
-        return self.model_dump() | ({"signal_power": None} if self.snr_db is None else {})
+        """The settings, the user's own among them, with None for one that does not apply."""
+        unused = {"signal_power": None} if self.snr_db is None else {}
+        return self.model_dump(exclude=set(INTERNAL)) | unused | self.own
 
     @property
     def optics(self) -> Simulation | None:
@@ -90,7 +114,7 @@ class Setup(Settings):
     @classmethod
     def _with_the_instruments_defaults(cls, values: dict[str, Any]) -> dict[str, Any]:
         name = respell(str(values.get("measurement", "gaussian")), MEASUREMENTS)
-        if name not in MEASUREMENTS:
+        if name not in MEASUREMENTS and not is_function(name):
             hint = suggest(name, MEASUREMENTS)
             raise SettingError("measurement", f"unknown value {name!r}; {hint}")
         given = {key: values[key] for key in OPTICS if values.get(key) is not None}
@@ -114,6 +138,8 @@ class Setup(Settings):
             raise SettingError("photons", "choose Gaussian noise (snr_db) or Poisson, not both")
         if self.read_noise is not None and self.photons is None:
             raise SettingError("read_noise", "is in counts, so it needs `photons`")
+        if self.noise and not is_function(self.noise):
+            raise SettingError("noise", "must name a function as module:function; or use snr_db")
         if (self.sparsity or 0) > (room := math.prod(self.support_shape)):
             raise SettingError("sparsity", f"x has only {room} entries; lower it")
         if optics := self.optics:
@@ -134,7 +160,7 @@ class Setup(Settings):
             raise SettingError("measurement", str(error)) from None
 
     def _check_matrix(self) -> None:
-        if self.shape:
+        if self.shape and not is_function(self.measurement):
             raise SettingError("shape", "needs an instrument: `measurement: coded_diffraction`")
         if (self.m is None) == (self.oversampling is None):
             raise SettingError("m", "give m, or oversampling (m/n), but not both")

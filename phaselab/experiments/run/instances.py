@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phaselab.experiments.config.setup import Setup
+from phaselab.errors import InputError
+from phaselab.experiments.config.inputs import Inputs
+from phaselab.experiments.config.setup import Setup, is_function
 from phaselab.model import bounds, sampling
-from phaselab.model.arrays import Array, abs2, gaussian
+from phaselab.model.arrays import Array, abs2, as_numbers, gaussian, shaped
 from phaselab.model.detector import Detector
 from phaselab.model.operators.base import Operator
 from phaselab.model.operators.matrix import as_operator
 from phaselab.model.prior import Prior
-from phaselab.model.problem import Problem, lit
+from phaselab.model.problem import Problem, as_readings, lit
 
 
 class Instance(NamedTuple):
@@ -34,30 +36,53 @@ class Instance(NamedTuple):
         return np.where(self.faulty, np.inf, counts / gain)
 
 
-def draw(seed: int, setup: Setup, index: int, matrix: Array | None = None) -> Instance:
+def draw(seed: int, setup: Setup, index: int, inputs: Inputs | None = None) -> Instance:
     """The instance that these three define. Stored results rely on this never changing."""
-    settings = setup.model_dump(exclude_defaults=True, exclude={"oversampling"})
-    settings["m"] = setup.measurements
+    settings = setup.model_dump(exclude_defaults=True, exclude={"oversampling", "source"})
+    settings["m"], inputs = setup.measurements, inputs or Inputs()
     digest = hashlib.sha256(json.dumps([seed, settings, index], sort_keys=True).encode())
     rng = np.random.default_rng(int(digest.hexdigest(), 16))
     truth = sampling.random_signal(rng, setup.unknowns, setup.signal)
-    A = _operator(rng, setup, matrix)
+    A = _operator(rng, setup, inputs)
+    truth = truth if setup.x is None else _signal(rng, setup, A, inputs)
     prior = Prior(setup.signal, _support(setup), sparsity=setup.sparsity)
     truth = truth * _occupied(rng, lit(A), prior)
     clean = abs2(A.forward(truth))
     b = _noisy(rng, setup, clean)
+    if setup.noise:
+        noisy = inputs.functions[setup.noise].draw(rng, b.reshape(A.data_shape).copy(), **setup.own)
+        b = as_readings(A, noisy)
     readings, faulty = _faulty(rng, setup, b + (setup.background or 0) * clean.mean())
     problem = Problem(A, readings, prior, Detector().seeing(readings))
     return Instance(problem, truth, b - clean, faulty, int(rng.integers(2**62)))
 
 
-def _operator(rng: np.random.Generator, setup: Setup, matrix: Array | None) -> Operator:
+def _operator(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Operator:
     if optics := setup.optics:
         return optics.draw(rng, setup.signal_shape)
     n, m = setup.unknowns, setup.measurements
-    if matrix is not None:
+    if setup.matrix:
+        matrix = inputs.arrays[setup.matrix]
         return as_operator(matrix[np.sort(rng.choice(len(matrix), m, replace=False)), :n])
-    return as_operator(gaussian(rng, (m, n), real=setup.measurement == "real_gaussian"))
+    if not is_function(name := setup.measurement):
+        return as_operator(gaussian(rng, (m, n), real=name == "real_gaussian"))
+    A = as_operator(inputs.functions[name].draw(rng, m, n, **setup.own))
+    if A.shape != (m, n):
+        raise InputError(f"{name} made an A of {A.m} x {A.n}, and the config has {m} x {n}")
+    return A
+
+
+def _signal(rng: np.random.Generator, setup: Setup, A: Operator, inputs: Inputs) -> Array:
+    shape, name = setup.signal_shape if setup.shape else A.signal_shape, str(setup.x)
+    if name == "smooth":
+        return sampling.smooth_signal(rng, shape, setup.signal).ravel()
+    if not is_function(name):
+        return inputs.arrays[name].ravel()
+    size = A.n if len(A.data_shape) == len(shape) == 1 and not setup.optics else shape
+    x = as_numbers(inputs.functions[name].draw(rng, size, **setup.own), f"the result of {name}")
+    if not x.any() or (setup.signal != "complex" and np.any(x.imag)):
+        raise InputError(f"{name} must return a {setup.signal} signal that is not zero")
+    return shaped(x, shape, f"the result of {name}")
 
 
 def _support(setup: Setup) -> Array | None:

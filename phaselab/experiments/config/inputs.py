@@ -1,0 +1,99 @@
+"""The arrays and the functions that a config names. Rows know each by a hash."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phaselab.errors import InputError, SettingError
+from phaselab.experiments.config.cases import Case
+from phaselab.experiments.config.setup import is_function
+from phaselab.files.arrays import Source, read_array
+from phaselab.files.table import Decimal, Reading
+from phaselab.files.text import as_path
+from phaselab.model.arrays import Array, as_numbers
+from phaselab.solvers.user.function import UserFunction
+
+
+@dataclass(frozen=True)
+class Inputs:
+    arrays: dict[str, Array] = field(default_factory=dict)  # By tag.
+    functions: dict[str, UserFunction] = field(default_factory=dict)  # By name.
+
+    def of(self, case: Case) -> "Inputs":
+        """Those that one case needs."""
+        tags, names = (case.setup.matrix, case.setup.x), functions_of(case)
+        return Inputs(
+            {tag: array for tag, array in self.arrays.items() if tag in tags},
+            {name: one for name, one in self.functions.items() if name in names},
+        )
+
+    def source(self, names: Iterable[str]) -> str | None:
+        """What rows record of these functions."""
+        return "+".join(self.functions[name].fingerprint for name in names) or None
+
+
+def functions_of(case: Case) -> list[str]:
+    return [*case.setup.functions, *case.variant.functions]
+
+
+class Finder:
+    """Gathers the inputs of one config, from its folder or else the current one."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folders: Sequence[Path] = (folder, Path())
+        self.inputs, self.notes = Inputs(), list[str]()
+        self._tags: dict[tuple[str, Decimal], str] = {}
+
+    def function(self, name: str, key: str) -> UserFunction:
+        if name not in self.inputs.functions:
+            self.inputs.functions[name] = UserFunction.read(name, self.folders)
+        try:
+            _ = self.inputs.functions[name].signature
+        except InputError as error:
+            raise SettingError(key, str(error)) from None
+        return self.inputs.functions[name]
+
+    def capture(self, function: Callable[..., Any]) -> str:
+        """Take in a function that a caller has passed, and give it a name of its own."""
+        found, known = UserFunction.captured(function), self.inputs.functions
+        name, count = found.name, 1
+        while name in known and known[name].fingerprint != found.fingerprint:
+            name = f"{found.name}#{(count := count + 1)}"
+        known[name] = replace(found, name=name)
+        return name
+
+    def keep(self, name: str, values: Any) -> str:
+        """Take in an array, and give its tag."""
+        array = as_numbers(values, name)
+        digest = hashlib.sha256(repr(array.shape).encode() + np.asarray(array, "<c16").tobytes())
+        self.inputs.arrays[tag := f"{name}#{digest.hexdigest()[:10]}"] = array
+        return tag
+
+    def array(self, text: str, key: str, decimal: Decimal) -> str:
+        """The tag of the array in a file."""
+        if text in self.inputs.arrays:
+            return text
+        if (text, decimal) not in self._tags:
+            reading = Reading(decimal, self.notes.append, "`decimal: {}`")
+            try:
+                source = self._source(text)
+                values = read_array(source, "A" if key == "matrix" else key, reading).values
+            except InputError as error:
+                raise SettingError(key, str(error)) from None
+            self._tags[text, decimal] = self.keep(source.name or source.path.stem, values)
+        return self._tags[text, decimal]
+
+    def is_function(self, text: str) -> bool:
+        """Whether this is module:function, and not file:variable."""
+        file = as_path(text.rpartition(":")[0])
+        return is_function(text) and not any((one / file).is_file() for one in self.folders)
+
+    def _source(self, text: str) -> Source:
+        try:
+            return Source.parse(as_path(text), self.folders[0])
+        except InputError:
+            return Source.parse(as_path(text))

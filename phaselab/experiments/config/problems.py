@@ -1,0 +1,116 @@
+"""The mappings under `problem`, expanded into setups."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any, Literal
+
+import numpy as np
+
+from phaselab.errors import SettingError, suggest
+from phaselab.experiments.config.document import Node
+from phaselab.experiments.config.grid import blaming, grid
+from phaselab.experiments.config.inputs import Finder
+from phaselab.experiments.config.setup import FUNCTION_KEYS, INTERNAL, Setup
+from phaselab.experiments.config.values import MAX_CASES, several
+from phaselab.files.table import Decimal
+from phaselab.model.instruments import INSTRUMENTS
+from phaselab.settings import Settings, respell
+from phaselab.solvers.user.function import UserFunction
+
+KEYS = tuple(key for key in Setup.model_fields if key not in INTERNAL)
+_OURS = (
+    *FUNCTION_KEYS,
+    "n",
+    "m",
+    "oversampling",
+    "shape",
+    "signal",
+    "matrix",
+)  # Whoever names them.
+
+
+class Mark(Settings):
+    decimal: Literal["point", "comma"]
+
+
+def setups(problems: list[Node], finder: Finder, decimal: Node | None) -> Iterator[Setup]:
+    room = MAX_CASES
+    for problem in problems:
+        nodes = problem.entries((*KEYS, "decimal"), only=False)
+        mark = nodes.pop("decimal", decimal)
+        with blaming(problem, nodes):
+            words = [(k, word) for k in FUNCTION_KEYS if k in nodes for word in several(nodes[k])]
+            functions = {
+                word: finder.function(word, key)
+                for key, word in words
+                if finder.is_function(str(word))
+            }
+            for key in nodes:
+                if key not in KEYS and not any(one.takes(key) for one in functions.values()):
+                    named = [
+                        name for one in functions.values() for name in one.signature.parameters
+                    ]
+                    raise SettingError(key, f"unknown key; {suggest(key, [*KEYS, *named])}")
+            comma = Mark.parse({"decimal": mark.text()}).decimal if mark else None
+            for point in grid(problem, nodes, room):
+                used = [functions[point[k]] for k in FUNCTION_KEYS if point.get(k) in functions]
+                yield _setup(_with_parameters(point, used, finder), finder, comma)
+                room -= 1
+
+
+def _with_parameters(
+    point: dict[str, Any], functions: list[UserFunction], finder: Finder
+) -> dict[str, Any]:
+    """A key that one of the user's functions names is the function's, even if we know it too."""
+
+    def is_theirs(key: str) -> bool:
+        if key in KEYS:
+            return key not in _OURS and any(one.names(key) for one in functions)
+        return any(one.takes(key) for one in functions)
+
+    own = {key: value for key, value in point.items() if is_theirs(key)}
+    return {key: value for key, value in point.items() if key in KEYS and key not in own} | {
+        "parameters": json.dumps(own, sort_keys=True) if own else None,
+        "source": finder.inputs.source(one.name for one in functions),
+    }
+
+
+def _setup(point: dict[str, Any], finder: Finder, decimal: Decimal) -> Setup:
+    if point.get("shape") is not None:
+        point["shape"] = re.sub(r"\s*[X*\u00d7x]\s*", "x", str(point["shape"]))
+    x = respell(str(point.pop("x", None) or "gaussian"), ("gaussian", "smooth"))
+    if x == "smooth" or finder.is_function(x):
+        point["x"] = x
+    elif x != "gaussian":
+        point = _with_signal(point, finder.array(x, "x", decimal), finder)
+    if not point.get("matrix"):
+        return Setup.parse(point)
+    tag = finder.array(str(point["matrix"]), "matrix", decimal)
+    if (A := finder.inputs.arrays[tag]).ndim != 2:
+        raise SettingError("matrix", f"must be m x n, not of shape {A.shape}")
+    rows, columns = A.shape
+    whole = {"measurement": "measured", "n": columns}  # By default it uses the whole matrix.
+    if "oversampling" not in point:
+        whole["m"] = rows
+    setup = Setup.parse(whole | point | {"matrix": tag})
+    if setup.unknowns > columns:
+        raise SettingError("n", f"the matrix has only {columns} columns; lower n")
+    if setup.measurements > rows:
+        key = "m" if setup.m else "oversampling"
+        raise SettingError(key, f"the matrix has only {rows} rows; lower {key}")
+    return setup
+
+
+def _with_signal(point: dict[str, Any], tag: str, finder: Finder) -> dict[str, Any]:
+    """The point with x from a file, which also gives its size."""
+    x, kind = finder.inputs.arrays[tag].squeeze(), str(point.get("signal", "complex")).lower()
+    if not x.any():
+        raise SettingError("x", "is zero everywhere; name another file")
+    if kind != "complex" and (np.any(x.imag) or (kind == "nonnegative" and x.real.min() < 0)):
+        raise SettingError("x", f"is not {kind}; leave out `signal`")
+    imaged = respell(str(point.get("measurement")), INSTRUMENTS) in INSTRUMENTS or "shape" in point
+    key, size = ("shape", "x".join(map(str, x.shape))) if imaged else ("n", x.size)
+    if point.get(key, size) != size:
+        raise SettingError(key, f"the file of x makes it {size}; leave it out")
+    return point | {"x": tag, key: size}
