@@ -1,6 +1,7 @@
 """Run what a config lacks, on any pool, and store each row as it arrives."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -8,9 +9,9 @@ from phaselab import machine
 from phaselab.errors import InputError
 from phaselab.experiments.analysis.summary import Summary, summarise, write_summary
 from phaselab.experiments.config.loading import Config
-from phaselab.experiments.run import resume
+from phaselab.experiments.run import merging, resume
 from phaselab.experiments.run.rows import Table
-from phaselab.experiments.run.store import Store
+from phaselab.experiments.run.store import Store, environment
 from phaselab.experiments.run.trials import Outcome, run_trial
 from phaselab.parallel.cluster import ClusterPool
 from phaselab.parallel.local import LocalPool
@@ -20,13 +21,20 @@ from phaselab.parallel.window import Pool, run_all
 Note = Callable[[str], None]
 
 
-def plan(config: Config, store: Store, fresh: bool = False) -> Table:
-    """The stored rows that the config builds on, with room for the rest. It changes nothing."""
+def plan(
+    config: Config, store: Store, fresh: bool = False, redo: Sequence[str] = ()
+) -> tuple[Table, Table]:
+    """The stored rows that the config builds on, with room for the rest; and those to `redo`.
+
+    It changes nothing.
+    """
     stored = {} if fresh else store.read()
+    stale = resume.to_redo(stored, redo, config)
     try:
-        return resume.reconcile(stored, config)
+        kept = resume.reconcile({c: rows for c, rows in stored.items() if c not in stale}, config)
     except InputError as error:
         raise InputError(f"{store.folder}: {error}") from None
+    return kept, {case: rows for case, rows in stored.items() if case in stale}
 
 
 def workers(config: Config, jobs: int | None) -> int:
@@ -41,21 +49,30 @@ def sweep(
     scheduler: str | None = None,
     fresh: bool = False,
     progress: bool = True,
+    redo: Sequence[str] = (),
 ) -> Summary:
     store = Store(config.folder(root))
     with closing(_pool(config, jobs, scheduler, note)) as pool, store.locked():
         if fresh and (aside := store.move_aside()):
             note(f"moved the old run to {aside}")
-        table = plan(config, store)
+        table, stale = plan(config, store, redo=redo)
+        if stale:
+            note(f"moved the old rows to {store.set_aside(stale)}")
         left, total = resume.count_missing(table, config), config.rows
-        planned = left + sum(len(resume.finished(outcomes)) for outcomes in table.values())
+        planned = sum(len({*rows, *config.work.get(case, ())}) for case, rows in table.items())
         for message in resume.revised(table, config) if left else ():
             note(message)
         if planned > total:
             note(
                 f"{planned - total} stored rows lie outside this config; they are kept and plotted"
             )
-        store.write_record(config.resolved(), planned, computing=left > 0)
+        record = {"planned_rows": planned, "config": config.resolved()}
+        if config.shard:
+            record["shard"] = merging.shard_record(config)
+        if config.inputs.functions:  # For a replay.
+            record["code"] = os.path.relpath(config.home, store.folder)
+        store.write_record(record, [environment()] if left else [])
+        store.keep_arrays(config.inputs.arrays)
         if left:
             answers = run_all(pool, run_trial, resume.missing(table, config))
             if progress:
@@ -65,9 +82,38 @@ def sweep(
                     append(
                         trial, answer if isinstance(answer, Outcome) else Outcome.failure(answer)
                     )
-        store.write(table)
-        summary = summarise(store.folder, table, planned)
-        write_summary(summary)
+        return _finish(store, table, planned)
+
+
+def merge(folders: Sequence[Path], target: Path) -> tuple[Summary, str]:
+    """Join runs into `target`, with any rows that it has. Also says what is missing."""
+    if not folders:
+        raise InputError("there is nothing to merge; name the folders of runs")
+    store, sources = Store(target), [Store(folder) for folder in folders]
+    for source in sources:
+        if not (source.trials.exists() or source.record.exists()):
+            raise InputError(f"{source.folder} holds no trials.csv; name the folders of runs")
+    parts = [merging.Part.read(source) for source in sources]
+    merging.joined(parts)  # Refuse before anything is made.
+    with store.locked():
+        own = [merging.Part.read(store)] * store.trials.exists()
+        table = merging.joined([*parts, *own])
+        lacking = merging.lacking(parts, table)
+        planned = sum(len(resume.finished(rows)) for rows in table.values()) + sum(lacking.values())
+        record = {"planned_rows": planned, "config": parts[0].record.get("config")}
+        if code := parts[0].record.get("code"):
+            record["code"] = os.path.relpath(folders[0] / code, target)
+        store.write_record(record, [e for p in parts for e in p.record.get("environments", [])])
+        for source in sources:
+            store.keep_arrays(source.read_arrays())
+        listed = ", ".join(f"{count} rows of {name}" for name, count in lacking.items())
+        return _finish(store, table, planned), listed and f"missing: {listed}; run, and merge again"
+
+
+def _finish(store: Store, table: Table, planned: int) -> Summary:
+    store.write(table)
+    summary = summarise(store.folder, table, planned)
+    write_summary(summary)
     return summary
 
 

@@ -1,13 +1,20 @@
 """Which stored rows a config can build on, and what is left to do."""
 
+import json
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
-from phaselab.errors import InputError
-from phaselab.experiments.config.cases import OPERATOR_NORM, SOURCE, Case, labelled, show
+from phaselab.errors import InputError, suggest
+from phaselab.experiments.config.cases import OPERATOR_NORM, SOURCE, Case, Variant, labelled, show
 from phaselab.experiments.config.loading import Config
 from phaselab.experiments.run.rows import Table
 from phaselab.experiments.run.trials import ERROR, Outcome, Trial
+
+_EDITED = {
+    SOURCE: "its module was edited, or one it imports",
+    "source": "the problem's code was edited",
+}
 
 
 def reconcile(stored: Table, config: Config) -> Table:
@@ -18,17 +25,24 @@ def reconcile(stored: Table, config: Config) -> Table:
     """
     cases, current = config.cases, _revisions(config)
     planned = set(cases)
-    stored = {c._replace(variant=c.variant.beside(current)): rows for c, rows in stored.items()}
+    stored = {
+        case._replace(variant=_rehashed(case.variant, config).beside(current)): outcomes
+        for case, outcomes in stored.items()
+    }
     begun = [case for case in stored if finished(stored[case])]
     others = [case for case in begun if case not in planned]
-    if others:
-        _require_same_experiment(begun, cases)
+    if others and (changes := differences(begun, cases)):
+        raise InputError(
+            f"the stored rows were made under other settings ({'; '.join(changes)}). Compute "
+            "one method again with `sweep --redo LABEL`, move all aside with `--fresh`, or "
+            "keep both runs with another name or --out"
+        )
     names = labelled(case.variant for case in (*cases, *others))
     table = {}
     for case in (*cases, *others):
-        retried = config.header.trials if case in planned else 0  # Other errors are moot.
+        retried = config.work.get(case, ())  # Other errors are moot.
         outcomes = stored.get(case, {}).items()
-        kept = {k: outcome for k, outcome in outcomes if k < retried or outcome.status != ERROR}
+        kept = {k: outcome for k, outcome in outcomes if k in retried or outcome.status != ERROR}
         table[case._replace(variant=names[case.variant])] = kept
     return table
 
@@ -38,19 +52,44 @@ def finished(outcomes: dict[int, Outcome]) -> set[int]:
     return {number for number, outcome in outcomes.items() if outcome.status != ERROR}
 
 
+def to_redo(stored: Table, labels: Iterable[str], config: Config) -> set[Case]:
+    """The stored cases that these labels name, as they were stored or as the config has them."""
+    chosen: set[Case] = set()
+    for label in labels:
+        named = [variant for variant in config.variants if variant.is_called(label)]
+        if not named:
+            hint = suggest(label, dict.fromkeys(variant.family for variant in config.variants))
+            raise InputError(f"--redo: the config has no method called {label!r}; {hint}")
+        chosen |= {c for c in stored if c.variant.is_called(label) or c.variant in named}
+    return chosen
+
+
 def count_missing(table: Table, config: Config) -> int:
-    trials = config.header.trials
-    return sum(trials - sum(k < trials for k in finished(table[case])) for case in config.cases)
+    return sum(len(set(trials) - _done(table[c], config)) for c, trials in config.work.items())
 
 
 def missing(table: Table, config: Config) -> Iterator[Trial]:
     """The work that is left. It goes trial by trial, so a partial sweep covers the whole grid."""
-    cases = [(case, finished(table[case])) for case in config.cases]
+    cases = [(case, trials, _done(table[case], config)) for case, trials in config.work.items()]
+    inputs = {case: config.inputs.of(case) for case in config.work}
     for number in range(config.header.trials):
-        for case, done in cases:
-            if number not in done:
-                matrix = config.matrices.get(case.setup.matrix or "")
-                yield Trial(case, number, matrix, config.code.get(case.variant.method))
+        for case, trials, done in cases:
+            if number in trials and number not in done:
+                yield Trial(case, number, inputs[case], config.header.trace)
+
+
+def _done(outcomes: dict[int, Outcome], config: Config) -> set[int]:
+    traced = config.header.trace and config.header.kind != OPERATOR_NORM
+    return {k for k in finished(outcomes) if not traced or outcomes[k].trace is not None}
+
+
+def _rehashed(variant: Variant, config: Config) -> Variant:
+    """A row of format 1 or 2 hashes its code to the letter. If that is unedited, it is ours."""
+    function, options = config.inputs.functions.get(variant.method), json.loads(variant.options)
+    if not (function and function.code and options.get(SOURCE) == function.code.fingerprint):
+        return variant
+    options[SOURCE] = function.fingerprint
+    return replace(variant, options=json.dumps(options, sort_keys=True))
 
 
 def revised(table: Table, config: Config) -> Iterator[str]:
@@ -68,9 +107,14 @@ def _revisions(config: Config) -> dict[str, int]:
     return {variant.method: variant.revision for variant in config.variants}
 
 
-def _require_same_experiment(old: list[Case], new: list[Case]) -> None:
+def differences(old: list[Case], new: list[Case]) -> list[str]:
+    """What makes these two sets of cases different experiments."""
+
     def problem(cases: list[Case]) -> list[dict[str, Any]]:
-        return [{"seed": s, **setup.model_dump()} for s, setup in {case[:2] for case in cases}]
+        return [
+            {"seed": seed, **setup.model_dump(exclude={"parameters"}), **setup.own}
+            for seed, setup in {case[:2] for case in cases}
+        ]
 
     changes = list(_changes("", problem(old), problem(new)))
     before, after = ({case.variant for case in cases} for cases in (old, new))
@@ -79,11 +123,7 @@ def _require_same_experiment(old: list[Case], new: list[Case]) -> None:
         changes += _changes(f"{family}: ", was, now)
     if len({OPERATOR_NORM in {v.method for v in side} for side in (before, after)}) > 1:
         changes.append("kind has changed")
-    if changes:
-        raise InputError(
-            f"the stored rows were made under other settings ({'; '.join(changes)}). Move them "
-            "aside with `sweep --fresh`, or keep both runs with another name or --out"
-        )
+    return changes
 
 
 def _changes(owner: str, old: list[dict[str, Any]], new: list[dict[str, Any]]) -> Iterable[str]:
@@ -92,4 +132,4 @@ def _changes(owner: str, old: list[dict[str, Any]], new: list[dict[str, Any]]) -
         if len(was) == 1 and not was & now:
             values = ", ".join(sorted(map(show, now))[:5])
             change = f"{key} was {show(was.pop())}, now {values}"
-            yield owner + ("its module was edited, or one it imports" if key == SOURCE else change)
+            yield owner + _EDITED.get(key, change)

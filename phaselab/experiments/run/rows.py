@@ -24,36 +24,63 @@ def amid(case: Sequence[Any], measured: Iterable[Any]) -> list[Any]:
     return [*case[:_LEADING], *measured, *case[_LEADING:]]
 
 
-FORMAT = 2
+FORMAT = 3
 MAX_BYTES = 8e9
 _KEYS = tuple(Setup.model_fields)
-_FIRST_KEYS = _KEYS[: _KEYS.index("matrix") + 1]
-_LEADING = len(_FIRST_KEYS) + 3
-_ADDED = ("revision", *_KEYS[len(_FIRST_KEYS) :])  # By format 2.
-CASE_COLUMNS = ("label", "method", *_FIRST_KEYS, "lam_mu", "seed", "family", "options", *_ADDED)
-# `format` comes last, so a row that has it was written to its end.
-COLUMNS = (*amid(CASE_COLUMNS, ("trial", *Outcome._fields)), "format")
+_FIRST, _SECOND = _KEYS.index("matrix") + 1, _KEYS.index("overlap") + 1  # Where formats end.
+_LEADING = _FIRST + 3
+_ADDED = {2: ("revision", *_KEYS[_FIRST:_SECOND]), 3: (*_KEYS[_SECOND:], "info")}
+MEASURED = Outcome._fields[: Outcome._fields.index("info")]
+CASE_COLUMNS = ("label", "method", *_KEYS[:_FIRST], "lam_mu", "seed", "family", "options")
+CASE_COLUMNS += ("revision", *_KEYS[_FIRST:])
+# `format` comes last, after the user's own columns, so a row that has it was written to its end.
+COLUMNS = (*amid(CASE_COLUMNS, ("trial", *MEASURED)), "info", "format")
 _TEXT = {"status", "winner", "message", "signal_power", "signal", "measurement", "shape", "matrix"}
+_TEXT |= {"x", "noise", "parameters", "source", "info"}
 _WHOLE = {"n", "m", "masks", "seed", "trial", "success", "steps", "iterations", "rank", "format"}
 _WHOLE |= {"revision", "sparsity", "planes", "probe"}
+_UNBOUNDED = {"rel_mse", "residual"}
 
 Table = dict[Case, dict[int, Outcome]]  # The outcome of each trial of each case.
 
 
-def case_cells(case: Case) -> list[Any]:
-    """The cells under CASE_COLUMNS."""
+def case_cells(case: Case) -> dict[str, Any]:
+    """The cells of CASE_COLUMNS, and then one for each of the user's parameters."""
     seed, setup, variant = case
-    problem = setup.effective() | {"n": setup.unknowns, "m": setup.measurements}
-    names = {
-        key: getattr(variant, key) for key in ("label", "method", "family", "options", "revision")
-    }
-    cells = problem | names | {"seed": seed, "lam_mu": variant.settings.get("lam_mu")}
-    return [cells[column] for column in CASE_COLUMNS]
+    cells = setup.model_dump() | setup.effective() | {"n": setup.unknowns, "m": setup.measurements}
+    cells |= {k: getattr(variant, k) for k in ("label", "method", "family", "options", "revision")}
+    cells |= {"seed": seed, "lam_mu": variant.settings.get("lam_mu")}
+    own = {_free(key, "problem", COLUMNS): v for key, v in setup.own.items() if key not in _KEYS}
+    return {column: cells[column] for column in CASE_COLUMNS} | own
 
 
-def row(cells: list[Any], number: int, outcome: Outcome) -> list[Any]:
-    """The cells under COLUMNS, given those of its case."""
-    return [*amid(cells, (number, *outcome)), FORMAT]
+def record(cells: dict[str, Any], number: int, outcome: Outcome) -> dict[str, Any]:
+    """One row, given the cells of its case. The user's own columns repeat what JSON cells hold."""
+    measured = dict(zip(MEASURED, outcome, strict=False))
+    whole = cells | measured | {"trial": number, "info": outcome.info, "format": FORMAT}
+    own = json.loads(outcome.info).items() if outcome.info else ()
+    return whole | {_free(key, "info", whole): value for key, value in own}
+
+
+def records(table: Table) -> Iterator[dict[str, Any]]:
+    for case, outcomes in table.items():
+        cells = case_cells(case)
+        yield from (record(cells, k, outcomes[k]) for k in sorted(outcomes))
+
+
+def header_of(table: Table) -> list[str]:
+    """COLUMNS, with the user's own before the last."""
+    own: dict[str, Any] = {}
+    for case, outcomes in table.items():
+        if case.setup.parameters or ":" in case.variant.method:
+            own |= (cells := case_cells(case))
+            for outcome in outcomes.values():
+                own |= record(cells, 0, outcome) if outcome.info else {}
+    return [*COLUMNS[:-1], *sorted(own.keys() - set(COLUMNS)), "format"]
+
+
+def _free(name: str, prefix: str, taken: Iterable[str]) -> str:
+    return f"{prefix}_{name}" if name.lower() in taken else name
 
 
 def read_rows(path: Path) -> Table:
@@ -64,11 +91,13 @@ def read_rows(path: Path) -> Table:
     text = read_text(path, MAX_BYTES).rstrip("\0")
     lines = (match[0] for match in re.finditer(r".*\n|.+", text))
     above, delimiter, header = _find_header(path, lines)
-    present = [name for name in CASE_COLUMNS if name in header]
-    defining, measured = (
-        itemgetter(*map(header.index, names)) for names in (present, Outcome._fields)
+    at = {name: header.index(name) for name in COLUMNS if name in header}
+    defining = itemgetter(*(at[name] for name in (*CASE_COLUMNS, "format") if name in at))
+    measured, at_trial, at_format = (
+        itemgetter(*map(header.index, MEASURED)),
+        at["trial"],
+        at["format"],
     )
-    at_trial, at_format = header.index("trial"), header.index("format")
     last, table = text.count("\n") + 1, Table()
     known: dict[tuple[str, ...], dict[int, Outcome]] = {}
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -77,7 +106,7 @@ def read_rows(path: Path) -> Table:
             if not "".join(cells).strip():
                 continue
             cells += [""] * (len(header) - len(cells))
-            if (version := _value("format", cells[at_format])) is None:
+            if (version := cell_value("format", cells[at_format])) is None:
                 if above + reader.line_num == last:
                     break
                 raise InputError("this row is cut short; delete it, and a sweep computes it again")
@@ -86,11 +115,13 @@ def read_rows(path: Path) -> Table:
                     f"this row has format {version}, not 1 to {FORMAT}; update phaselab, "
                     "or delete the row if it is no trial"
                 )
-            if version > 1 and "revision" not in header:
-                raise InputError(f"columns are missing: {', '.join(_ADDED)}; restore them")
             if (key := defining(cells)) not in known:
-                known[key] = table.setdefault(_case(dict(zip(present, key, strict=True))), {})
-            number, outcome = _value("trial", cells[at_trial]), _outcome(measured(cells))
+                known[key] = table.setdefault(_case(_of_format(version, at, cells)), {})
+            info = cells[at["info"]] if version > 2 else ""
+            number, outcome = (
+                cell_value("trial", cells[at_trial]),
+                _outcome((*measured(cells), info)),
+            )
             if number is None:
                 raise InputError("`trial` is empty; restore it, or delete the row")
             if outcome.status != ERROR or number not in known[key]:
@@ -107,8 +138,8 @@ def _find_header(path: Path, lines: Iterator[str]) -> tuple[int, str, list[str]]
         names = [name.strip().strip('"').lower() for name in line.split(delimiter)]
         if len(set(names) & set(COLUMNS)) < 3:
             continue
-        absent = _ADDED if "revision" not in names else ()
-        if wrong := [name for name in COLUMNS if name not in absent and names.count(name) != 1]:
+        later = [name for added in _ADDED.values() for name in added if name not in names]
+        if wrong := [name for name in COLUMNS if name not in later and names.count(name) != 1]:
             raise InputError(
                 f"{path}:{number}: columns are missing or repeated: {', '.join(wrong)}; "
                 "restore them (their order is free)"
@@ -117,21 +148,34 @@ def _find_header(path: Path, lines: Iterator[str]) -> tuple[int, str, list[str]]
     raise InputError(f"{path} has no header row; restore it, or run `phaselab sweep --fresh`")
 
 
+def _of_format(version: int, at: dict[str, int], cells: list[str]) -> dict[str, str]:
+    """The cells that a row of this format has. A user may have added a column of a later name."""
+    later = {name for since, added in _ADDED.items() if since > version for name in added}
+    if lost := [name for name in COLUMNS if name not in later and name not in at]:
+        raise InputError(f"columns are missing: {', '.join(lost)}; restore them")
+    return {name: cells[k] for name, k in at.items() if name not in later}
+
+
+def _object(column: str, cell: str | None) -> dict[str, Any]:
+    try:
+        return dict(json.loads(cell or "{}"))
+    except (ValueError, TypeError):
+        raise InputError(f"`{column}` is no longer a JSON object; restore that cell") from None
+
+
 def _case(cells: dict[str, str]) -> Case:
-    problem = {key: _value(key, cells.get(key, "")) for key in _KEYS}
+    own = _object("parameters", cells.get("parameters", "").strip())
+    problem = {key: None if key in own else cell_value(key, cells.get(key, "")) for key in _KEYS}
     if problem["shape"]:
         del problem["n"]
     if problem["measurement"] in INSTRUMENTS or problem["oversampling"]:
         del problem["m"]
     setup = Setup.parse({key: value for key, value in problem.items() if value is not None})
-    try:
-        options = dict(json.loads(cells["options"]))
-    except (ValueError, TypeError):
-        raise InputError("`options` is no longer a JSON object; restore that cell") from None
+    options = _object("options", cells["options"] or "lost")
     method, family, label = (from_cell(cells[key].strip()) for key in ("method", "family", "label"))
-    if (seed := _value("seed", cells["seed"])) is None:
+    if (seed := cell_value("seed", cells["seed"])) is None:
         raise InputError("`seed` is empty; restore it, or delete the row")
-    if (revision := _value("revision", cells.get("revision", "1"))) is None:
+    if (revision := cell_value("revision", cells.get("revision", "1"))) is None:
         raise InputError("`revision` is empty; restore it, or delete the row")
     if method in METHODS and METHODS[method].revision == revision:
         # An option that came later has the default that keeps the old behaviour.
@@ -142,7 +186,9 @@ def _case(cells: dict[str, str]) -> Case:
 
 
 def _outcome(cells: tuple[str, ...]) -> Outcome:
-    outcome = Outcome(*map(_value, Outcome._fields, cells))
+    outcome = Outcome(*map(cell_value, Outcome._fields, cells))
+    if outcome.info:
+        _object("info", outcome.info)
     scored = outcome.success in (0, 1) and outcome.recovery_snr_db is not None
     complete = outcome.seconds is not None and (scored or outcome.operator_norm is not None)
     if not outcome.status or not (complete or outcome.status == ERROR):
@@ -150,7 +196,7 @@ def _outcome(cells: tuple[str, ...]) -> Outcome:
     return outcome
 
 
-def _value(column: str, cell: str) -> Any:
+def cell_value(column: str, cell: str) -> Any:
     cell = cell.strip()
     if cell in ("", "NA"):  # R writes NA for an empty cell.
         return None
@@ -163,6 +209,6 @@ def _value(column: str, cell: str) -> Any:
     except ValueError:
         number = math.nan
     grouped = column in _WHOLE and (not number.is_integer() or re.search(r"[.,]\d{3}$", cell))
-    if grouped or not math.isfinite(number):
+    if grouped or not (math.isfinite(number) or (number > 0 and column in _UNBOUNDED)):
         raise InputError(f"`{column}` is {cell!r:.40}; save it as a plain number")
     return int(number) if column in _WHOLE else number

@@ -1,23 +1,27 @@
-"""A run's folder: its lock, trials.csv and run.json."""
+"""A run's folder: its lock, its rows and traces, the arrays that it used, and run.json."""
 
 import json
 import os
 import platform
 import shutil
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from importlib.metadata import version
+from io import FileIO
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from phaselab import __version__, machine
-from phaselab.experiments.run import rows
+from phaselab.experiments.run import rows, traces
 from phaselab.experiments.run.rows import Table
-from phaselab.experiments.run.trials import Outcome, Trial
+from phaselab.experiments.run.trials import ERROR, Outcome, Trial
 from phaselab.files import lock
-from phaselab.files.atomic import csv_line, write_csv, write_text
+from phaselab.files.atomic import csv_line, replacing, write_csv, write_text
+from phaselab.model.arrays import Array
 
 SECONDS_BETWEEN_SYNCS = 10  # What a power cut can cost. A killed process costs nothing.
 
@@ -26,13 +30,14 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.trials, self.record = folder / "trials.csv", folder / "run.json"
+        self.traces, self.arrays = folder / "traces.csv", folder / "inputs.npz"
 
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Hold the folder for one sweep."""
         self.folder.mkdir(parents=True, exist_ok=True)
         with lock.held(self.folder):
-            for draft in self.folder.glob(".trials.csv.*.tmp"):  # Left by a sweep that was killed.
+            for draft in self.folder.glob(".tr*.csv.*.tmp"):  # Left by a sweep that was killed.
                 draft.unlink()
             yield
 
@@ -47,42 +52,70 @@ class Store:
             path.rename(aside / path.name)
         return aside
 
+    def set_aside(self, table: Table) -> Path:
+        """Write these rows into a new folder beside this one, and say which."""
+        (aside := _unused(self.folder, "old")).mkdir()
+        Store(aside).write(table)
+        Store(aside).keep_arrays(self.read_arrays())
+        return aside
+
     def read(self) -> Table:
         empty = not self.trials.exists() or self.trials.stat().st_size == 0
-        return {} if empty else rows.read_rows(self.trials)
+        return {} if empty else read(self.trials)
 
     def write(self, table: Table) -> None:
-        """Replace trials.csv by `table`, in order. A file with other columns is first copied."""
+        """Replace the rows and the traces by `table`. A file with other columns is first copied."""
+        header = rows.header_of(table)
         if self.trials.exists():
             with self.trials.open("rb") as file:
-                if file.readline() not in (b"", csv_line(rows.COLUMNS)):
-                    shutil.copyfile(self.trials, _unused(self.trials, "saved"))
-
-        def lines() -> Iterator[list[Any]]:
-            for case, outcomes in table.items():
-                cells = rows.case_cells(case)
-                yield from (rows.row(cells, k, outcomes[k]) for k in sorted(outcomes))
-
-        write_csv(self.trials, rows.COLUMNS, lines())
+                names = file.readline().decode(errors="replace").rstrip("\n").split(",")
+            if names not in ([""], [name for name in header if name in (*names, *rows.COLUMNS)]):
+                shutil.copyfile(self.trials, _unused(self.trials, "saved"))
+        if any(o.trace is not None for outcomes in table.values() for o in outcomes.values()):
+            columns = traces.header_of(table)
+            write_csv(self.traces, columns, (map(r.get, columns) for r in traces.records(table)))
+        else:
+            self.traces.unlink(missing_ok=True)
+        write_csv(self.trials, header, (map(row.get, header) for row in rows.records(table)))
 
     @contextmanager
     def appending(self, table: Table) -> Iterator[Callable[[Trial, Outcome], None]]:
-        """A function that adds a row to `table`, and to the file before it returns."""
+        """A function that adds a row to `table`, and to the files before it returns."""
         self.write(table)
-        cells, synced = {case: rows.case_cells(case) for case in table}, time.monotonic()
+        cells = {case: rows.case_cells(case) for case in table}
+        log = _Log(self.trials, rows.header_of(table))
+        trace_log = _Log(self.traces, traces.header_of(table))
 
         def append(trial: Trial, outcome: Outcome) -> None:
-            nonlocal synced
-            line = csv_line(rows.row(cells[trial.case], trial.number, outcome))
-            while line:
-                line = line[file.write(line) :]
-            table[trial.case][trial.number] = outcome
-            if time.monotonic() > synced + SECONDS_BETWEEN_SYNCS:
-                os.fsync(file.fileno())
-                synced = time.monotonic()
+            case, number = trial.case, trial.number
+            if outcome.trace is not None:
+                trace_log.add(traces.of_trial(cells[case], number, outcome.trace))
+            if (stored := table[case].get(number)) and stored.status != ERROR:
+                table[case][number] = stored._replace(trace=outcome.trace)  # It lacked only that.
+                return
+            table[case][number], record = outcome, rows.record(cells[case], number, outcome)
+            if record.keys() <= set(log.header):
+                log.add([record])
+            else:  # The method has returned a number of a new name.
+                log.close()
+                trace_log.close()
+                self.write(table)
+                log.header = rows.header_of(table)
 
-        with self.trials.open("ab", buffering=0) as file:
+        with closing(log), closing(trace_log):
             yield append
+
+    def read_arrays(self) -> dict[str, Array]:
+        """The matrices and signals that came from files, by their tags."""
+        if not self.arrays.exists():
+            return {}
+        with np.load(self.arrays, allow_pickle=False) as archive:
+            return dict(archive)
+
+    def keep_arrays(self, arrays: dict[str, Array]) -> None:
+        if arrays and arrays.keys() - (known := self.read_arrays()).keys():
+            with replacing(self.arrays) as file:
+                np.savez(file, **known | arrays)  # type: ignore[arg-type]
 
     def read_record(self) -> dict[str, Any]:
         """run.json, or nothing: the rows do not depend on it."""
@@ -90,16 +123,45 @@ class Store:
             return dict(json.loads(self.record.read_bytes()))
         return {}
 
-    def write_record(self, config: dict[str, Any], planned_rows: int, computing: bool) -> None:
-        """Write run.json, adding this machine to its list if it is `computing` rows."""
+    def write_record(self, entries: dict[str, Any], machines: Iterable[Any]) -> None:
+        """Write run.json, adding these machines to its list."""
         known = self.read_record().get("environments")
         environments = known if isinstance(known, list) else []
-        if computing and (here := environment()) not in environments:
-            environments.append(here)
-        record = {"format": rows.FORMAT, "planned_rows": planned_rows, "config": config}
-        write_text(
-            self.record, json.dumps(record | {"environments": environments}, indent=1) + "\n"
-        )
+        for one in machines:
+            environments += [one] * (one not in environments)
+        record = {"format": rows.FORMAT, **entries, "environments": environments}
+        write_text(self.record, json.dumps(record, indent=1) + "\n")
+
+
+def read(file: Path) -> Table:
+    """The rows of a trials.csv, with the traces that lie beside it."""
+    table = rows.read_rows(file)
+    if (beside := Store(file.parent).traces).exists():
+        traces.attach(table, beside)
+    return table
+
+
+class _Log:
+    """A CSV file that grows. It is opened when it is first added to."""
+
+    def __init__(self, path: Path, header: list[str]) -> None:
+        self.path, self.header, self.synced = path, header, time.monotonic()
+        self.file: FileIO | None = None
+
+    def add(self, records: Iterable[dict[str, Any]]) -> None:
+        self.file = self.file or self.path.open("ab", buffering=0)
+        data = b"" if self.file.tell() else csv_line(self.header)
+        data += b"".join(csv_line(map(record.get, self.header)) for record in records)
+        while data:
+            data = data[self.file.write(data) :]
+        if time.monotonic() > self.synced + SECONDS_BETWEEN_SYNCS:
+            os.fsync(self.file.fileno())
+            self.synced = time.monotonic()
+
+    def close(self) -> None:
+        if self.file:
+            self.file.close()
+        self.file = None
 
 
 def environment() -> dict[str, Any]:

@@ -1,35 +1,45 @@
 """One trial of one method, as a worker runs it."""
 
+import json
+import re
 import time
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import ArpackError
 
 from phaselab import __version__, machine
 from phaselab.errors import RankError
-from phaselab.experiments.config.cases import OPERATOR_NORM, Case, Variant
+from phaselab.experiments.config.cases import OPERATOR_NORM, SOURCE, Case, Variant
 from phaselab.experiments.config.entries import Prepared
+from phaselab.experiments.config.inputs import Inputs
 from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.run.instances import Instance, draw
+from phaselab.experiments.run.recorder import Recorder
 from phaselab.model import bounds
 from phaselab.model.arrays import Array, Signal
 from phaselab.model.metrics import SUCCESS, decibels
 from phaselab.model.problem import Problem
-from phaselab.solvers import api
-from phaselab.solvers.base import MethodOptions
-from phaselab.solvers.user.snapshot import UserCode
+from phaselab.solvers import api, watch
+from phaselab.solvers.base import MethodOptions, Status
+from phaselab.solvers.methods import METHODS
+from phaselab.solvers.result import Result
+from phaselab.solvers.user.function import UserFunction
 
 ERROR = "error"
 MAX_BOUND_SIZE = 1024  # The Cramér-Rao bound takes an SVD, so it is left out above this n,
 MAX_BOUND_ENTRIES = 2**24  # and where an instrument's matrix would have more entries than this.
+NUMERICAL = (ArithmeticError, np.linalg.LinAlgError, ArpackError, RuntimeWarning)
+# What NumPy, SciPy and math say in a ValueError when they are given the numbers of a blow-up.
+_NOT_FINITE = re.compile(r"\b(nans?|infs?|infinity|(non-?)?finite|math domain)\b", re.IGNORECASE)
 
 
 class Trial(NamedTuple):
     case: Case
     number: int
-    matrix: Array | None = None
-    code: UserCode | None = None
+    inputs: Inputs = Inputs()
+    traced: bool = False
     version: str = __version__
 
 
@@ -50,58 +60,113 @@ class Outcome(NamedTuple):
     operator_norm: float | None = None
     seconds: float | None = None
     message: str | None = None
+    info: str | None = None  # JSON: the numbers that a user's function returned.
+    trace: Array | None = None
+
+    @property
+    def own(self) -> dict[str, float]:
+        return json.loads(self.info or "{}")
+
+    def value(self, column: str) -> float | None:
+        """The number in a column of trials.csv, which may be one of the user's own."""
+        if column in self._fields:
+            return getattr(self, column)
+        return self.own.get(column, self.own.get(column.removeprefix("info_")))
 
     @classmethod
     def failure(cls, error: BaseException) -> "Outcome":
-        return cls(ERROR, message=" ".join(f"{type(error).__name__}: {error}".split())[:300])
+        return cls(ERROR, message=_described(error))
 
 
 def run_trial(trial: Trial) -> Outcome:
-    """The outcome, with the status ERROR if anything was raised."""
+    """The outcome, with the status ERROR if anything but a blow-up was raised."""
     try:
-        if trial.version != __version__:
-            raise RuntimeError(f"this worker has phaselab {__version__}, not {trial.version}")
-        _use_one_thread()
-        seed, setup, variant = trial.case
-        instance = draw(seed, setup, trial.number, trial.matrix)
-        if variant.method != OPERATOR_NORM:
-            return _recover(instance, setup, variant, trial.code)
-        start = time.perf_counter()
-        norm = instance.problem.lifted.norm
-        return Outcome("converged", operator_norm=norm, seconds=time.perf_counter() - start)
+        _check_worker(trial)
+        _set_up_worker()
+        return measure(trial)[0]
     except (Exception, SystemExit) as error:
         return Outcome.failure(error)
 
 
-def _recover(instance: Instance, setup: Setup, variant: Variant, code: UserCode | None) -> Outcome:
-    prepared, options = _prepare(variant, code, setup.signal)
+def measure(trial: Trial) -> tuple[Outcome, Exception | None]:
+    """The outcome, and the exception if one made the recovery fail. A real error is raised."""
+    seed, setup, variant = trial.case
+    instance = draw(seed, setup, trial.number, trial.inputs)
+    if variant.method == OPERATOR_NORM:
+        start = time.perf_counter()
+        norm = instance.problem.lifted.norm
+        return Outcome("converged", operator_norm=norm, seconds=time.perf_counter() - start), None
+    prepared, options = _prepare(variant, tuple(trial.inputs.functions.items()), setup.signal)
     problem = _as_told(instance.problem, prepared, options)
     if prepared.lam_mu:
         lam = prepared.lam_mu * bounds.mu(problem.lifted, instance.noise)
         options = options.model_copy(update={"lam": lam})
     call = api.Call(variant.method, prepared.method, options, instance.solver_seed)
-    start = time.perf_counter()
+    recorder, cause = Recorder(instance), None
     try:
-        result = api.run(problem, call)
+        with watch.watching(recorder if trial.traced else None):
+            result = api.run(problem, call)
     except RankError:  # These measurements cannot recover anything: a fair failure.
-        return Outcome("rank_deficient", 0, 1.0, 0.0, seconds=time.perf_counter() - start)
-    seconds = time.perf_counter() - start
-    error = problem.A.error(result.x.ravel(), instance.truth)
+        outcome = Outcome("rank_deficient", 0, 1.0, 0.0, seconds=recorder.seconds)
+    except Exception as error:
+        if not _is_blow_up(error):
+            raise
+        outcome = Outcome("diverged", residual=np.inf, seconds=recorder.seconds)
+        outcome = outcome._replace(message=_described(error))
+        outcome, cause = _scored(outcome, np.inf, instance, setup), error
+    else:
+        outcome = _of_result(result, variant, recorder.seconds)
+        lost = result.status is Status.BREAKDOWN and not result.x.any()
+        outcome = _scored(
+            outcome, np.inf if lost else recorder.error(result.x.ravel()), instance, setup
+        )
+    if trial.traced:
+        final = np.array([outcome.seconds, outcome.rel_mse, outcome.residual], float)
+        outcome = outcome._replace(trace=recorder.trace(outcome.iterations or 0, *final))
+    return outcome, cause
+
+
+def _check_worker(trial: Trial) -> None:
+    variant = trial.case.variant
+    if trial.version != __version__:
+        raise RuntimeError(f"this worker has phaselab {__version__}, not {trial.version}")
+    if trial.inputs.source(variant.functions) != variant.settings.get(SOURCE):
+        raise RuntimeError(f"the code of {variant.method} is not the one that its row names")
+    if variant.method in METHODS and METHODS[variant.method].revision != variant.revision:
+        raise RuntimeError(f"this worker has another revision of {variant.method}")
+
+
+def _is_blow_up(error: Exception) -> bool:
+    not_finite = isinstance(error, ValueError) and _NOT_FINITE.search(str(error))
+    return isinstance(error, NUMERICAL) or bool(not_finite)
+
+
+def _described(error: BaseException) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split())[:300]
+
+
+def _of_result(result: Result, variant: Variant, seconds: float) -> Outcome:
+    X = result.X
     return Outcome(
         status=str(result.status),
+        residual=result.residual if result.residual < np.inf else np.inf,
+        lam=result.lam,
+        steps=len(result.history) or None,
+        iterations=result.iterations if result.history else None,
+        rank=None if X is None else int(np.linalg.matrix_rank(X, None, True, rtol=1e-3)),
+        winner=None if result.method == variant.method else result.method,
+        seconds=seconds,
+        info=json.dumps(result.info) if result.info else None,
+    )
+
+
+def _scored(outcome: Outcome, error: float, instance: Instance, setup: Setup) -> Outcome:
+    """A blow-up has an infinite error, so that it is worse than any trial that ends."""
+    return outcome._replace(
         success=int(error < SUCCESS),
         rel_mse=error,
         recovery_snr_db=decibels(error),
         crb_snr_db=_bound(instance, setup),
-        residual=result.residual,
-        lam=result.lam,
-        steps=len(result.history) or None,
-        iterations=result.iterations if result.history else None,
-        rank=None
-        if result.X is None
-        else int(np.linalg.matrix_rank(result.X, None, True, rtol=1e-3)),
-        winner=None if result.method == variant.method else result.method,
-        seconds=seconds,
     )
 
 
@@ -127,7 +192,7 @@ def _bound(instance: Instance, setup: Setup) -> float | None:
     small = keep.sum() <= MAX_BOUND_SIZE and (
         not setup.optics or A.m * keep.sum() <= MAX_BOUND_ENTRIES
     )
-    if not (setup.noisy and small):
+    if not (setup.noisy and small) or setup.noise:
         return None
     matrix, x = (A if keep.all() else A.restricted(keep)).matrix(), instance.truth[keep]
     bound = bounds.cramer_rao(matrix, x, instance.deviations(setup), instance.problem.real)
@@ -136,14 +201,14 @@ def _bound(instance: Instance, setup: Setup) -> float | None:
 
 @cache
 def _prepare(
-    variant: Variant, code: UserCode | None, signal: Signal
+    variant: Variant, functions: tuple[tuple[str, UserFunction], ...], signal: Signal
 ) -> tuple[Prepared, MethodOptions]:
-    prepared = Prepared.of(variant, code)
-    if prepared.method.revision != variant.revision:
-        raise RuntimeError(f"this worker has another revision of {variant.method}")
+    prepared = Prepared.of(variant, Inputs(functions=dict(functions)))
     return prepared, prepared.method.configure(prepared.options, signal)
 
 
 @cache
-def _use_one_thread() -> None:
+def _set_up_worker() -> None:
+    import scipy.optimize  # noqa: F401  # Now, or the first trial would count it in its seconds.
+
     machine.become_worker()

@@ -1,0 +1,86 @@
+"""Joining the shards of a sweep, or other runs of one experiment."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any, NamedTuple
+
+from phaselab.errors import InputError
+from phaselab.experiments.config.cases import Case, Variant, labelled
+from phaselab.experiments.config.loading import Config, Shard
+from phaselab.experiments.config.setup import Setup
+from phaselab.experiments.run import resume
+from phaselab.experiments.run.rows import Table
+from phaselab.experiments.run.store import Store
+from phaselab.experiments.run.trials import ERROR
+
+
+class Part(NamedTuple):
+    """One run to be joined."""
+
+    name: str
+    table: Table
+    record: dict[str, Any]
+    cases: list[Case]  # Of a shard: those of the whole sweep, in their order.
+
+    @classmethod
+    def read(cls, store: Store) -> "Part":
+        table, record = store.read(), store.read_record()
+        cases = list(table)
+        if "shard" in record:
+            try:
+                setups = [Setup.parse(values) for values in record["shard"]["setups"]]
+                variants = [Variant(**fields) for fields in record["shard"]["variants"]]
+                cases = [Case(record["config"]["seed"], s, v) for s in setups for v in variants]
+            except (KeyError, TypeError):
+                raise InputError(f"{store.record} is damaged; run that shard again") from None
+        return cls(str(store.folder), table, record, cases)
+
+
+def shard_record(config: Config) -> dict[str, Any]:
+    """What a shard's run.json holds, so that a merge knows the whole sweep without its config."""
+    return {
+        **(config.shard or Shard())._asdict(),
+        "setups": [setup.model_dump(exclude_defaults=True) for setup in config.setups],
+        "variants": [vars(variant) for variant in config.variants],
+    }
+
+
+def joined(parts: Sequence[Part]) -> Table:
+    """All the rows, in the order of one undisturbed run. A trial in two parts counts once."""
+    unlike = {("shard" in part.record, *part.cases): part for part in parts if part.cases}
+    for one, other in combinations(unlike.values(), 2):
+        changes = resume.differences(one.cases, other.cases)
+        if not changes and "shard" in one.record and "shard" in other.record:
+            changes = ["their grids or methods differ"]
+        if changes:
+            raise InputError(
+                f"{one.name} and {other.name} are unlike experiments ({'; '.join(changes)}); "
+                "merge only runs of one config"
+            )
+    table: Table = {case: {} for part in parts for case in (*part.cases, *part.table)}
+    for part in parts:
+        for case, outcomes in part.table.items():
+            for number, outcome in outcomes.items():
+                known = table[case].setdefault(number, outcome)
+                if known.status == ERROR or (known.trace is None and outcome.trace is not None):
+                    table[case][number] = outcome
+    names = labelled(case.variant for case in table)
+    return {case._replace(variant=names[case.variant]): rows for case, rows in table.items()}
+
+
+def lacking(parts: Sequence[Part], table: Table) -> dict[str, int]:
+    """How many rows each shard, or each other run, has yet to deliver."""
+    found = {}
+    for part in parts:
+        if "shard" not in part.record:
+            done = sum(len(resume.finished(table[case])) for case in part.table)
+            if not any("shard" in other.record for other in parts):
+                found[part.name] = part.record.get("planned_rows", done) - done
+            continue
+        count, trials = part.record["shard"]["parts"], part.record["config"]["trials"]
+        if f"shard 1/{count}" not in found:
+            done_of = [resume.finished(table[case]) for case in part.cases]
+            for shard in (Shard(number, count) for number in range(1, count + 1)):
+                left = (set(shard.trials(k, trials)) - done for k, done in enumerate(done_of))
+                found[f"shard {shard.number}/{count}"] = sum(map(len, left))
+    return {name: count for name, count in found.items() if count > 0}
