@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from phaselab.experiments.analysis.statistics import Interval, half_point, mean_and_error
-from phaselab.experiments.config.cases import Case, describe, varying
+from phaselab.experiments.config.cases import Case, Variant, describe, varying
 from phaselab.experiments.config.setup import M_KEYS
 from phaselab.experiments.run.trials import Outcome
 
@@ -16,11 +16,15 @@ class Point:
     """The trials of one case that have a result. Errors count as neither success nor failure."""
 
     case: Case
-    outcomes: list[Outcome]
+    results: dict[int, Outcome]  # By the number of the trial.
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        return list(self.results.values())
 
     @property
     def trials(self) -> int:
-        return len(self.outcomes)
+        return len(self.results)
 
     @cached_property
     def successes(self) -> int:
@@ -42,7 +46,7 @@ class Point:
 
     def mean(self, column: str) -> tuple[float | None, float | None]:
         """The mean of a column of trials.csv, and its standard error."""
-        return mean_and_error([getattr(outcome, column) for outcome in self.outcomes])
+        return mean_and_error([outcome.value(column) for outcome in self.outcomes])
 
 
 class Curve(NamedTuple):
@@ -65,9 +69,9 @@ class Curve(NamedTuple):
     def outcomes(self) -> list[Outcome]:
         return [outcome for point in self.points for outcome in point.outcomes]
 
-    def mean(self, column: str) -> float | None:
-        """The mean of a column of trials.csv, over all the curve's trials."""
-        return mean_and_error([getattr(outcome, column) for outcome in self.outcomes])[0]
+    @property
+    def variant(self) -> Variant:
+        return self.points[0].case.variant
 
     @property
     def half_point(self) -> Interval:
@@ -83,7 +87,7 @@ def is_number(value: Any) -> bool:
 
 def swept(points: Sequence[Point]) -> dict[str, list[Any]]:
     """The values of each setting that varies; numbers first, then those with the most values."""
-    keys = _varying_problem(points)
+    keys = varying_problem(points)
     families: dict[str, list[Point]] = {}
     for point in points:
         families.setdefault(point.case.variant.family, []).append(point)
@@ -98,8 +102,14 @@ def swept(points: Sequence[Point]) -> dict[str, list[Any]]:
 
 
 def default_axis(points: Sequence[Point]) -> str:
-    """The setting that varies most or, if none does, the one that gives m."""
-    ranked = [key for key, values in swept(points).items() if len(values) > 1]
+    """The setting that varies most or, if none does, the one that gives m. A method's option
+    counts only if it is a number.
+    """
+    ranked = [
+        key
+        for key, values in swept(points).items()
+        if len(values) > 1 and (key in varying_problem(points) or all(map(is_number, values)))
+    ]
     given = [
         key for key in (*M_KEYS, "overlap", "measurement") if points[0].problem[key] is not None
     ]
@@ -127,7 +137,7 @@ def curves(points: Sequence[Point], x: str, apart_from: str | None = None) -> li
     unless it is the one more setting `apart_from`, for a heat map.
     """
     free = (x, apart_from)
-    context = [key for key in _varying_problem(points) if key not in free]
+    context = [key for key in varying_problem(points) if key not in free]
     variants = {point.case.variant: point.case.variant.settings for point in points}
     groups: dict[tuple[str, str, str], list[Point]] = {}
     labels, in_problem = {}, {k for p in points for k, v in p.problem.items() if v is not None}
@@ -138,11 +148,7 @@ def curves(points: Sequence[Point], x: str, apart_from: str | None = None) -> li
             keys = [key for key in varying(relatives) if key not in free]
             labels[variant] = describe(variant.family, settings, keys)
     for point in points:
-        both = (
-            *point.case.setup.model_dump().items(),
-            ("seed", point.case.seed),
-            *variants[point.case.variant].items(),
-        )
+        both = (*point.problem.items(), *variants[point.case.variant].items())
         identity = repr([point.case.variant.revision, *(i for i in both if i[0] not in free)])
         key = labels[point.case.variant], describe("", point.problem, context), identity
         groups.setdefault(key, []).append(point)
@@ -152,7 +158,27 @@ def curves(points: Sequence[Point], x: str, apart_from: str | None = None) -> li
     ]
 
 
-def _varying_problem(points: Sequence[Point]) -> list[str]:
+def at_each_problem(points: Sequence[Point]) -> list[Curve]:
+    """Each point as a curve of its own, whose context is all that tells its problem apart."""
+    keys, x = varying_problem(points), default_axis(points)
+    ranked = sorted(points, key=lambda point: [order(point.problem.get(key)) for key in keys])
+    return [Curve(p.case.variant.label, describe("", p.problem, keys), x, [p]) for p in ranked]
+
+
+def at_one_problem(found: Sequence[Curve]) -> list[Curve]:
+    """`at_each_problem`, for the middle one of the problems that all the curves of a context have.
+    Only there can their times be compared.
+    """
+    chosen = set()
+    for context in {curve.context for curve in found}:
+        first, *others = ([p.case[:2] for p in c.points] for c in found if c.context == context)
+        if common := [problem for problem in first if all(problem in one for one in others)]:
+            chosen.add(common[len(common) // 2])
+    every = at_each_problem([point for curve in found for point in curve.points])
+    return [curve for curve in every if curve.points[0].case[:2] in chosen]
+
+
+def varying_problem(points: Sequence[Point]) -> list[str]:
     """The kind of noise power counts only among the points that have one."""
     keys = varying(point.problem for point in points)
     several = len({point.problem["signal_power"] for point in points} - {None}) > 1

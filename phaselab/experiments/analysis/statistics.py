@@ -1,9 +1,10 @@
-"""Uncertainty of success rates, of means and of the 50 % point."""
+"""Uncertainty of success rates, means, medians and the 50 % point; and paired tests."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 from scipy.optimize import isotonic_regression
 
 Z = 1.959963984540054  # For 95 % intervals.
@@ -31,7 +32,8 @@ def wilson(successes: int, trials: int) -> tuple[float, float]:
 def mean_and_error(values: Sequence[float | None]) -> tuple[float | None, float | None]:
     """The mean and its standard error, of the values that are there."""
     known = [value for value in values if value is not None]
-    error = float(np.std(known, ddof=1) / np.sqrt(len(known))) if len(known) > 1 else None
+    spread = len(known) > 1 and np.isfinite(known).all()
+    error = float(np.std(known, ddof=1) / np.sqrt(len(known))) if spread else None
     return float(np.mean(known)) if known else None, error
 
 
@@ -53,3 +55,43 @@ def half_point(x: Sequence[float], successes: Sequence[int], trials: Sequence[in
     value = float(np.interp(0, middle[k - 1 : k + 1], grid[k - 1 : k + 1]))
     below, above = grid[upper < 0].tolist(), grid[lower > 0].tolist()
     return Interval(value, max(below, default=None), min(above, default=None))
+
+
+def mean_interval(values: Sequence[float]) -> Interval:
+    """The mean, with Student's interval."""
+    mean, error = mean_and_error(values)
+    if mean is None or error is None:
+        return Interval(mean, None, None)
+    half = error * float(special.stdtrit(len(values) - 1, 0.975))
+    return Interval(mean, mean - half, mean + half)
+
+
+def median_interval(values: Sequence[float]) -> Interval:
+    """The median, between the order statistics that hold it at 95 %; of under six, the range."""
+    if not (ranked := sorted(values)):
+        return Interval(None, None, None)
+    count = len(ranked)
+    k = max(int(np.sum(special.bdtr(np.arange(count), count, 0.5) <= 0.025)) - 1, 0)
+    return Interval(float(np.median(ranked)), ranked[k], ranked[-1 - k])
+
+
+def paired_rates(ours: Sequence[float], theirs: Sequence[float]) -> tuple[Interval, float]:
+    """The difference of two success rates on the same trials, with Agresti and Min's interval;
+    and the p-value of the exact McNemar test.
+    """
+    gaps, count = np.subtract(ours, theirs), len(ours) + 2
+    wins, losses = int(np.sum(gaps > 0)), int(np.sum(gaps < 0))
+    centre = (wins - losses) / count
+    half = Z * ((wins + losses + 1) / count - centre**2) ** 0.5 / count**0.5
+    difference = (wins - losses) / len(ours)
+    low, high = np.clip([centre - half, centre + half], -1, 1).tolist()
+    p = min(2 * float(special.bdtr(min(wins, losses), wins + losses, 0.5)), 1.0)
+    return Interval(difference, min(low, difference), max(high, difference)), p
+
+
+def paired_values(ours: Sequence[float], theirs: Sequence[float]) -> tuple[Interval, float]:
+    """The mean difference on the same trials, and the p-value of Wilcoxon's signed-rank test."""
+    from scipy.stats import wilcoxon  # It is slow to import.
+
+    gaps = np.subtract(ours, theirs)
+    return mean_interval(gaps.tolist()), float(wilcoxon(gaps).pvalue) if gaps.any() else 1.0

@@ -1,0 +1,60 @@
+"""The short table that a sweep prints. Each number belongs to one grid point."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from phaselab.experiments.analysis.points import Curve, order
+from phaselab.experiments.analysis.summary import KINDS, Summary
+from phaselab.experiments.config.cases import OPERATOR_NORM, brief, show
+
+MAX_LINES, MAX_COLUMNS = 40, 6
+NOMINAL = "snr_db is nominal: as in the paper, it takes b to have power 1."
+_HEADINGS = {
+    "noiseless": "recovered",
+    "noisy": "SNR of recovery in dB",
+    OPERATOR_NORM: "operator norm",
+}
+
+
+def as_text(summary: Summary) -> str:
+    parts = []
+    for kind in KINDS:
+        found = summary.curves(kind)
+        for x in dict.fromkeys(curve.x for curve in found):
+            parts.append(_aligned(_table(kind, [curve for curve in found if curve.x == x])))
+    if any(point.problem["signal_power"] == "unit" for point in summary.points):
+        parts.append(NOMINAL)
+    return "\n\n".join(filter(None, (*parts, summary.left_out)))
+
+
+def _table(kind: str, curves: list[Curve]) -> list[list[str]]:
+    x, every = curves[0].x, sorted({p for c in curves for p in c.positions} - {None}, key=order)
+    picks = np.unique(np.linspace(0, len(every) - 1, MAX_COLUMNS).round().astype(int))
+    shown = [every[k] for k in picks] if every else [None]
+    heads = [f"{x}={text}" for text in brief(map(show, shown)).values()]
+    middle, names = len(shown) // 2, brief(curve.name for curve in curves)
+    half = [f"50 % at {x} [95 % interval]"] * (kind == "noiseless" and len(every) > 1)
+    table = [[_HEADINGS[kind], *heads, f"s/trial at {heads[middle]}", *half]]
+    for curve in curves:
+        at = dict(zip(curve.positions, curve.points, strict=True))
+        points = [at.get(position, at.get(None)) for position in shown]
+        cells = [
+            "-"
+            if not p
+            else f"{p.successes}/{p.trials}"
+            if kind == "noiseless"
+            else f"{p.mean(KINDS[kind])[0]:.1f}"
+            for p in points
+        ]
+        seconds = f"{timed.mean('seconds')[0]:.3g}" if (timed := points[middle]) else "-"
+        table.append([names[curve.name], *cells, seconds, *[str(curve.half_point)] * len(half)])
+    return table
+
+
+def _aligned(table: Sequence[Sequence[str]]) -> str:
+    shown = table[: MAX_LINES + 1]
+    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in shown]
+    more = len(table) - len(shown)
+    return "\n".join(lines + [f"... and {more} more, in summary.csv"] * (more > 0))

@@ -1,0 +1,80 @@
+"""What a figure or a table shows of each point, with its 95 % interval."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from phaselab.errors import InputError, suggest
+from phaselab.experiments.analysis import statistics
+from phaselab.experiments.analysis.points import Point
+from phaselab.experiments.analysis.statistics import Interval
+from phaselab.experiments.run.trials import Outcome
+from phaselab.model.metrics import decibels
+from phaselab.settings import respell
+
+EXCESS = "snr_less_bound_db"
+TITLES = {
+    "success": "success rate",
+    "recovery_snr_db": "SNR of recovery (dB)",
+    EXCESS: "SNR of recovery less the bound (dB)",
+    "crb_snr_db": "Cramér-Rao bound (dB)",
+    "rel_mse": "relative MSE",
+    "residual": "relative residual",
+    "seconds": "seconds a trial",
+    "operator_norm": "operator norm",
+    **{column: column for column in ("iterations", "steps", "rank", "lam")},
+}
+_SYNONYMS = {"success_rate": "success", "snr": "recovery_snr_db"}
+
+
+class Quantity(NamedTuple):
+    column: str
+
+    @classmethod
+    def named(cls, word: str, points: Sequence[Point]) -> "Quantity":
+        """A column of trials.csv, which some of these points must have."""
+        outcomes = [outcome for point in points for outcome in point.outcomes]
+        known = [name for name in TITLES if any(cls(name).of(o) is not None for o in outcomes)]
+        known += sorted({name for outcome in outcomes for name in outcome.own})
+        column = respell(_SYNONYMS.get(word, word), known)
+        if column not in known and column.removeprefix("info_") not in known:
+            raise InputError(f"--y: the run has no numbers called {word!r}; {suggest(word, known)}")
+        return cls(column)
+
+    @property
+    def spans_decades(self) -> bool:
+        """Then one failure would decide a mean, so the median is shown."""
+        return self.column in ("rel_mse", "residual")
+
+    @property
+    def title(self) -> str:
+        return "median " * self.spans_decades + TITLES.get(self.column, self.column)
+
+    def of(self, outcome: Outcome) -> float | None:
+        if self.column != EXCESS:
+            return outcome.value(self.column)
+        snr, bound = outcome.recovery_snr_db, outcome.crb_snr_db
+        return None if snr is None or bound is None else snr - bound
+
+    def values(self, point: Point) -> dict[int, float]:
+        """By trial."""
+        return {k: v for k, o in point.results.items() if (v := self.of(o)) is not None}
+
+    def interval(self, point: Point) -> Interval:
+        if self.column == "success":
+            return Interval(point.rate, *statistics.wilson(point.successes, point.trials))
+        values = list(self.values(point).values())
+        return (statistics.median_interval if self.spans_decades else statistics.mean_interval)(
+            values
+        )
+
+    def against(self, point: Point, other: Point) -> tuple[int, Interval, float | None]:
+        """How many trials both have, the difference on those, and its p-value."""
+        ours, theirs = self.values(point), self.values(other)
+        if not (common := sorted(ours.keys() & theirs.keys())):
+            return 0, Interval(None, None, None), None
+        sides = [
+            [-decibels(side[k]) if self.spans_decades else side[k] for k in common]
+            for side in (ours, theirs)
+        ]
+        test = statistics.paired_rates if self.column == "success" else statistics.paired_values
+        return len(common), *test(*sides)

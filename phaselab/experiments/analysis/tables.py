@@ -1,0 +1,201 @@
+"""A run as a table with intervals, or with paired tests, in Markdown, LaTeX or CSV."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from phaselab.errors import InputError, suggest
+from phaselab.experiments.analysis.overview import NOMINAL
+from phaselab.experiments.analysis.points import Point, default_axis, order, varying_problem
+from phaselab.experiments.analysis.quantities import Quantity
+from phaselab.experiments.analysis.selection import called
+from phaselab.experiments.analysis.statistics import Interval
+from phaselab.experiments.analysis.summary import KINDS, Summary, kind_of
+from phaselab.experiments.config.cases import brief, show
+from phaselab.files.atomic import csv_line
+
+SUFFIXES = {"markdown": "md", "latex": "tex", "csv": "csv"}
+_TEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # At the start of a row, TeX would read an argument.
+    "*": "{*}",
+    "λ": r"$\lambda$",
+    "μ": r"$\mu$",
+}
+
+
+class Row(NamedTuple):
+    """One method at one grid point."""
+
+    point: Point
+    quantity: Quantity
+    trials: int
+    errors: int
+    interval: Interval
+    p_value: float | None = None
+
+
+def table(
+    summary: Summary,
+    form: str = "markdown",
+    against: str | None = None,
+    y: str | None = None,
+    mathtext: bool = False,
+) -> str:
+    if form not in SUFFIXES:
+        raise InputError(f"unknown format {form!r}; {suggest(form, SUFFIXES)}")
+    if not summary.every_point:
+        raise InputError(f"{summary.folder} has no results yet")
+    base = _baseline(summary, against) if against else None
+    rows = list(_rows(summary, Quantity.named(y, summary.points) if y else None, base))
+    if not rows:
+        raise InputError(f"no other method shares a grid point with {against!r}")
+    keys = varying_problem(summary.every_point) or [default_axis(summary.every_point[:1])]
+    rows.sort(key=lambda row: [order(row.point.problem.get(key)) for key in keys])
+    label = next(iter(base.values())).case.variant.label if base else None
+    if form == "csv":
+        return _as_csv(rows, keys, label)
+    parts, words = [], _tex if form == "latex" else _markdown
+    name = (lambda text: _with_mathematics(text, words)) if mathtext else words
+    for quantity in dict.fromkeys(row.quantity for row in rows):
+        own = [row for row in rows if row.quantity == quantity]
+        cells = (_paired if label else _wide)(own, keys, name)
+        notes = [name(text) for text in _notes(summary, own, label) if text]
+        parts.append((_as_latex if form == "latex" else _as_markdown)(cells, notes))
+    return "\n".join(parts)
+
+
+def _baseline(summary: Summary, word: str) -> dict[Any, Point]:
+    points = called(summary.every_point, word)
+    if len(labels := dict.fromkeys(point.case.variant.label for point in points)) > 1:
+        raise InputError(f"--against needs one method, and {word!r} is {'; '.join(labels)}")
+    return {point.case[:2]: point for point in points}
+
+
+def _rows(summary: Summary, y: Quantity | None, base: dict[Any, Point] | None) -> Iterator[Row]:
+    for point in summary.every_point:
+        quantity, errors = y or Quantity(KINDS[kind_of(point.case)]), summary.errors_at(point)
+        if base is None:
+            interval = quantity.interval(point) if point.trials else Interval(None, None, None)
+            yield Row(point, quantity, point.trials, errors, interval)
+        elif (other := base.get(point.case[:2], point)) is not point:
+            pairs, *test = quantity.against(point, other)
+            yield Row(point, quantity, pairs, errors + summary.errors_at(other), *test)  # type: ignore[arg-type]
+
+
+def _notes(summary: Summary, rows: list[Row], against: str | None) -> Iterator[str]:
+    quantity, counts = rows[0].quantity, sorted({row.trials for row in rows})
+    trials = " to ".join(map(str, dict.fromkeys((counts[0], counts[-1]))))
+    what = quantity.title
+    if quantity.column == "success":
+        what += f" (relative MSE below {summary.success:g})"
+    if against:
+        test = "exact McNemar" if quantity.column == "success" else "Wilcoxon signed-rank"
+        what = what.removeprefix("median ") + " in dB" * quantity.spans_decades
+        what += f", less that of {against} on the same trials; p_value is of the {test} test"
+    yield f"{what[0].upper()}{what[1:]}. In brackets, 95 % intervals; {trials} trials a point."
+    yield NOMINAL * any(row.point.problem["signal_power"] == "unit" for row in rows)
+    yield summary.left_out
+    yield f"Partial: {summary.progress}." * bool(summary.lacking)
+
+
+def _settings(
+    rows: list[Row], keys: list[str], name: Callable[[str], str]
+) -> list[tuple[str, ...]]:
+    columns = [[row.point.problem.get(key) for row in rows] for key in keys]
+    shorts = [brief(map(show, column)) for column in columns]
+    texts = [
+        ["" if value is None else name(short[show(value)]) for value in column]
+        for column, short in zip(columns, shorts, strict=True)
+    ]
+    return list(zip(*texts, strict=True))
+
+
+def _wide(rows: list[Row], keys: list[str], name: Callable[[str], str]) -> list[list[str]]:
+    """A line for each grid point, and a column for each method."""
+    labels, lines = brief(r.point.case.variant.label for r in rows), dict[Any, dict[str, str]]()
+    for row, where in zip(rows, _settings(rows, keys, name), strict=True):
+        lines.setdefault(where, {})[row.point.case.variant.label] = _cell(row)
+    body = [[*where, *(cells.get(label, "") for label in labels)] for where, cells in lines.items()]
+    return [list(map(name, (*keys, *labels.values()))), *body]
+
+
+def _paired(rows: list[Row], keys: list[str], name: Callable[[str], str]) -> list[list[str]]:
+    labels = brief(row.point.case.variant.label for row in rows)
+    body = [
+        [
+            *where,
+            name(labels[row.point.case.variant.label]),
+            _cell(row),
+            _digits(row.p_value, ".2g"),
+        ]
+        for row, where in zip(rows, _settings(rows, keys, name), strict=True)
+    ]
+    return [list(map(name, (*keys, "method", "difference", "p_value"))), *body]
+
+
+def _cell(row: Row) -> str:
+    column = row.quantity.column
+    form = ".2f" if column == "success" else ".1f" if column.endswith("_db") else ".3g"
+    value, low, high = (_digits(number, form) for number in row.interval)
+    errors = f" ({row.errors} error{'s' * (row.errors > 1)})" * bool(row.errors)
+    return (value + f" [{low}, {high}]" * bool(low) + errors).strip()
+
+
+def _digits(number: float | None, form: str) -> str:
+    if number is None:
+        return ""
+    text = format(number, form)
+    return f"{number:.0f}" if re.search(r"e\+0[345]$", text) else text
+
+
+def _as_csv(rows: list[Row], keys: list[str], against: str | None) -> str:
+    middle = (
+        ["against", "difference", "low", "high", "p_value"] if against else ["value", "low", "high"]
+    )
+    lines: list[list[Any]] = [["label", *keys, "quantity", "trials", "errors", *middle]]
+    for point, quantity, trials, errors, interval, p in rows:
+        numbers = [against, *interval, p] if against else interval
+        column = quantity.column + "_db" * bool(against and quantity.spans_decades)
+        where = map(point.problem.get, keys)
+        lines.append([point.case.variant.label, *where, column, trials, errors, *numbers])
+    return b"".join(map(csv_line, lines)).decode()
+
+
+def _as_markdown(cells: list[list[str]], notes: list[str]) -> str:
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    rows = [cells[0], ["-" * width for width in widths], *cells[1:]]
+    lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows]
+    return "\n".join([*lines, "", *notes, ""])
+
+
+def _as_latex(cells: list[list[str]], notes: list[str]) -> str:
+    """It needs no package."""
+
+    def signed(cell: str) -> str:
+        is_numbers = re.fullmatch(r"[-+\d.e\[\], ]+( \(\d+ errors?\))?", cell)
+        return re.sub(r"(?<![\de])-(?=\d)", "$-$", cell) if is_numbers else cell
+
+    head, *body = (" & ".join(map(signed, row)) + r" \\" for row in cells)
+    lines = [rf"\begin{{tabular}}{{{'l' * len(cells[0])}}}", r"\hline", head, r"\hline", *body]
+    ending = [r"\hline", r"\end{tabular}", r"\par\smallskip{\footnotesize", *notes, r"\par}", ""]
+    return "\n".join(lines + ending)
+
+
+def _tex(text: str) -> str:
+    return "".join(_TEX.get(character, character) for character in text)
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"[\\|*`<$\[]|\b_|_\b", r"\\\g<0>", text)
+
+
+def _with_mathematics(text: str, escaped: Callable[[str], str]) -> str:
+    """Escape all but what stands between dollar signs."""
+    parts = re.split(r"(\$[^$]+\$)", text)
+    return "".join(part if k % 2 else escaped(part) for k, part in enumerate(parts))
