@@ -1,93 +1,174 @@
-"""Which figures a run gets."""
+"""Which figures a run gets, and what their subtitles say."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
+from matplotlib import rcParams
 from matplotlib.figure import Figure
 
 from phaselab.errors import InputError, suggest
-from phaselab.experiments.analysis.points import (
-    Curve,
-    Point,
-    curves,
-    is_number,
-    natural_curves,
-    swept,
-)
-from phaselab.experiments.analysis.summary import Summary
-from phaselab.experiments.config.cases import OPERATOR_NORM
+from phaselab.experiments.analysis import points as joining
+from phaselab.experiments.analysis.points import Curve, Point
+from phaselab.experiments.analysis.quantities import EXCESS, Quantity
+from phaselab.experiments.analysis.summary import KINDS, Summary
+from phaselab.experiments.config.cases import OPERATOR_NORM, brief, describe
+from phaselab.model.metrics import SUCCESS
 from phaselab.plots import style
+from phaselab.plots.convergence import convergence_figure, traces_of
 from phaselab.plots.cost import cost_figure
-from phaselab.plots.curves import arranged, bound_figure, norm_figure, snr_figure, success_figure
+from phaselab.plots.curves import NOMINAL, curve_figure
 from phaselab.plots.heat_map import heat_map_figure
+from phaselab.plots.sheet import MAX_PANELS, arranged
+from phaselab.plots.style import Page
 from phaselab.settings import respell
 
-_KINDS = {
-    "noiseless": ("success", success_figure, "95 % Wilson intervals"),
-    "noisy": ("snr", snr_figure, "standard errors"),
-    OPERATOR_NORM: (OPERATOR_NORM, norm_figure, "standard errors"),
-}
+Note = Callable[[str], None]
+BARS, BAND = "bars are 95 % intervals", "median and quartiles"
+MAX_TRACED = 6  # Problems in a figure of convergence. Of more, it shows the middle one.
+MAX_LISTED = 240  # Letters that a figure spends on errors.
+_NAMES = {"recovery_snr_db": "snr"}
+_USUAL = {"signal": "complex", "measurement": "gaussian"}  # A subtitle need not say these.
+
+
+class Drawn(NamedTuple):
+    name: str
+    figure: Figure
+    curves: list[Curve]
+    remark: str
 
 
 def draw(
-    summary: Summary, formats: Sequence[str], note: Callable[[str], None], x: str | None = None
+    summary: Summary,
+    folder: Path,
+    formats: Sequence[str],
+    note: Note,
+    page: Page | None = None,
+    x: str | None = None,
+    y: str | None = None,
 ) -> list[Path]:
-    """Write the run's figures into its folder, and list them."""
-    paths: list[Path] = []
-    if x and respell(x, axes := swept(summary.points)) not in axes:
-        hint = suggest(x, axes) if axes else "leave out --x"
-        raise InputError(f"{summary.folder} does not sweep {x}; {hint}")
-    with style.house_style():
-        for kind in _KINDS:
-            points = summary.select(kind)
-            for name, figure, remark in _figures(kind, points, x, note) if points else ():
-                _caption(figure, summary, points, remark)
-                files = {suffix: summary.folder / f"{name}.{suffix}" for suffix in formats}
-                style.save(figure, files)
-                paths += files.values()
+    """Write the run's figures into `folder`, and list them."""
+    paths, page = list[Path](), page or Page()
+    for name, figure in figures(summary, page, note, x, y).items():
+        folder.mkdir(parents=True, exist_ok=True)
+        stem = "".join(letter if letter.isalnum() else "_" for letter in name)
+        files = {suffix: folder / f"{stem}.{suffix}" for suffix in formats}
+        with page.styled():
+            style.save(figure, files)
+        paths += files.values()
     return paths
 
 
-def _figures(
-    kind: str, points: list[Point], x: str | None, note: Callable[[str], None]
-) -> Iterator[tuple[str, Figure, str]]:
-    axes = swept(points)
-    name, plot, bars = _KINDS[kind]
-    found = _drawable(curves(points, respell(x, axes)) if x else natural_curves(points), note)
-    x = found[0].x
-    yield name, plot(found), f"; bars are {bars}"
-    if any(point.mean("crb_snr_db")[0] is not None for point in points):
-        yield f"{name}_vs_bound", bound_figure(found), f"; bars are {bars}"
-    if len(found) > 1 and kind != OPERATOR_NORM:
-        yield f"{name}_vs_time", cost_figure(found), f"; bars are {bars}"
-    for y, values in axes.items() if kind == "noiseless" else ():
-        if y != x and all(map(is_number, values)):
+def figures(
+    summary: Summary, page: Page, note: Note, x: str | None, y: str | None
+) -> dict[str, Figure]:
+    if x and (x := respell(x, axes := joining.swept(summary.points))) not in axes:
+        hint = suggest(x, axes) if axes else "leave out --x"
+        raise InputError(f"{summary.folder} does not sweep {x}; {hint}")
+    asked, found = Quantity.named(y, summary.points) if y else None, dict[str, Figure]()
+    with page.styled():
+        for kind, column in KINDS.items():
+            if not (points := summary.select(kind)):
+                continue
+            curves = joining.curves(points, x) if x else joining.natural_curves(points)
+            for drawn in _figures(_drawable(curves, note), asked or Quantity(column), page):
+                name = drawn.name + f"_{kind}" * (drawn.name in found)
+                found[name] = _finished(drawn, summary, page, note)
+    return found
+
+
+def _figures(curves: list[Curve], quantity: Quantity, page: Page) -> Iterator[Drawn]:
+    def having(curves: list[Curve], quantity: Quantity) -> list[Curve]:
+        return [curve for curve in curves if any(map(quantity.values, curve.points))]
+
+    name = _NAMES.get(quantity.column, quantity.column)
+    if shown := having(curves, quantity):
+        yield Drawn(name, curve_figure(shown, quantity, page), shown, BARS)
+    if name == "snr" and (bounded := having(curves, Quantity(EXCESS))):
+        yield Drawn("snr_vs_bound", curve_figure(bounded, Quantity(EXCESS), page), bounded, BARS)
+    rivals = (
+        joining.at_one_problem(shown) if shown and name not in ("seconds", OPERATOR_NORM) else []
+    )
+    if len({curve.label for curve in rivals}) > 1:
+        yield Drawn(f"{name}_vs_time", cost_figure(rivals, quantity, page), rivals, BARS)
+    if name == "success":
+        yield from _heat_map(
+            [point for curve in curves for point in curve.points], curves[0].x, page
+        )
+    yield from _convergence(curves, quantity.column if quantity.spans_decades else "rel_mse", page)
+
+
+def _heat_map(points: list[Point], x: str, page: Page) -> Iterator[Drawn]:
+    for y, values in joining.swept(points).items():
+        if y != x and all(map(joining.is_number, values)):
             sheets = [
                 sheet
-                for sheet in curves(points, x, apart_from=y)
+                for sheet in joining.curves(points, x, apart_from=y)
                 if all(len({p.settings.get(key) for p in sheet.points}) > 1 for key in (x, y))
-            ]
+            ][:MAX_PANELS]
             if sheets:
-                yield "heat_map", heat_map_figure(sheets[: style.MAX_PANELS], y), ""
-                break
+                yield Drawn("heat_map", heat_map_figure(sheets, y, page), sheets, "")
+                return
 
 
-def _drawable(found: list[Curve], note: Callable[[str], None]) -> list[Curve]:
+def _convergence(curves: list[Curve], column: str, page: Page) -> Iterator[Drawn]:
+    kept = (curve._replace(points=list(filter(traces_of, curve.points))) for curve in curves)
+    if not (curves := [curve for curve in kept if curve.points]):
+        return
+    shown = joining.at_each_problem([point for curve in curves for point in curve.points])
+    if len({curve.context for curve in shown}) > MAX_TRACED:
+        shown = joining.at_one_problem(curves) or shown[:MAX_TRACED]
+    for name, along in ("convergence", "iteration"), ("convergence_vs_time", "seconds"):
+        yield Drawn(name, convergence_figure(shown, along, column, page), shown, BAND)
+
+
+def _drawable(found: list[Curve], note: Note) -> list[Curve]:
     """As many curves as a figure can hold."""
     groups = list(arranged(found).values())
-    if len(groups) <= style.MAX_PANELS:
+    if len(groups) <= MAX_PANELS:
         return found
-    kept = [curve for group in groups[: style.MAX_PANELS] for curve in group]
-    note(f"drawing the first {len(kept)} of {len(found)} curves; summary.csv has them all")
+    kept = [curve for group in groups[:MAX_PANELS] for curve in group]
+    note(f"drawing the first {len(kept)} of {len(found)} curves; choose others with --where")
     return kept
 
 
-def _caption(figure: Figure, summary: Summary, points: list[Point], remark: str) -> None:
+def _finished(drawn: Drawn, summary: Summary, page: Page, note: Note) -> Figure:
+    """The figure with its subtitle. Even a bare one says what is missing from it."""
+    figure, errors = drawn.figure, summary.left_out
+    if len(errors) > MAX_LISTED:
+        errors = f"{errors[:MAX_LISTED].rpartition(',')[0]}, ... ({summary.errors.total()} in all)."
+    faults = [f"PARTIAL: {summary.progress}." * bool(summary.lacking), errors]
+    size, texts = (
+        rcParams["font.size"] - 1,
+        [*faults, "" if page.bare else _subtitle(drawn, summary)],
+    )
+    lines = [style.wrapped(page.text(text), figure.get_figwidth(), size) for text in texts if text]
+    if lines:
+        figure.suptitle(
+            "\n".join(lines), size=size, color=style.RED if any(faults) else style.GUIDE
+        )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "constrained_layout")
+        figure.draw_without_rendering()  # Ticks are made now, under the style.
+    if any("constrained_layout" in str(warning.message) for warning in caught):
+        figure.set_layout_engine("none")
+        note(f"{drawn.name} does not fit in this size; choose fewer curves with --only or --where")
+    return figure
+
+
+def _subtitle(drawn: Drawn, summary: Summary) -> str:
+    """The settings that all its points share, and what its bars are."""
+    points = [point for curve in drawn.curves for point in curve.points]
+    first, unsaid = points[0].problem, {*joining.varying_problem(points), "seed", "signal_power"}
+    fixed = [key for key in first if key not in unsaid and first[key] != _USUAL.get(key)]
+    settings = brief([describe("", first, fixed)]).popitem()[1].replace("=", " = ")
+    if any(point.problem["signal_power"] == "unit" for point in points) and NOMINAL not in (
+        ax.get_xlabel() for ax in drawn.figure.axes
+    ):
+        settings += "; snr_db is nominal, taking b to have power 1"
     counts = sorted({point.trials for point in points})
     trials = " to ".join(map(str, dict.fromkeys((counts[0], counts[-1]))))
-    text = f"{trials} trial{'s' * (counts != [1])} a point{remark}"
-    if len(sizes := {point.case.setup.unknowns for point in points}) == 1:
-        text = f"n = {sizes.pop()}; {text}"
-    if summary.partial:
-        text = f"PARTIAL: {summary.done} of {summary.planned} rows; {text}"
-    figure.suptitle(text, size=8, color=style.RED if summary.partial else style.GUIDE)
+    rule = f"success is a relative MSE below {summary.success:g}" * (summary.success != SUCCESS)
+    parts = settings, f"{trials} trial{'s' * (counts != [1])} a point", rule, drawn.remark
+    return "; ".join(filter(None, parts))

@@ -7,13 +7,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from phaselab.experiments.analysis.points import Curve, order
-from phaselab.experiments.config.cases import show
+from phaselab.experiments.config.cases import brief, show
 from phaselab.plots import style
+from phaselab.plots.sheet import panels
+from phaselab.plots.style import Page
 
 
-def heat_map_figure(sheets: Sequence[Curve], y: str) -> Figure:
+def heat_map_figure(sheets: Sequence[Curve], y: str, page: Page) -> Figure:
     """A panel for each of `sheets`, whose points differ in their `x` and in `y`."""
-    figure, axes = style.panels([sheet.name for sheet in sheets])
+    figure = panels([sheet.name for sheet in sheets], page)
+    axes = list(figure.axes)
     for ax, sheet in zip(axes, sheets, strict=True):
         columns: list[Any]
         columns, rows = (
@@ -27,10 +30,10 @@ def heat_map_figure(sheets: Sequence[Curve], y: str) -> Figure:
         mesh = ax.pcolormesh(rates, cmap="cividis", vmin=0, vmax=1)
         for axis, key, values in (ax.xaxis, sheet.x, columns), (ax.yaxis, y, rows):
             shown = range(0, len(values), 1 + (len(values) - 1) // 6)
-            labels = [style.plain(show(values[k])) for k in shown]
-            axis.set_ticks([k + 0.5 for k in shown], labels)
+            labels = map(style.plain, brief(show(values[k]) for k in shown).values())
+            axis.set_ticks([k + 0.5 for k in shown], list(labels))
             axis.set_label_text(style.axis_title(key))
-        if sheet.x == "oversampling" and columns[0] <= 2 <= columns[-1]:
+        if not page.bare and sheet.x == "oversampling" and columns[0] <= 2 <= columns[-1]:
             place = float(np.interp(2, columns, range(len(columns)))) + 0.5
             style.mark(ax, place, "2n", color="white", linewidth=1.2)
     figure.colorbar(mesh, ax=axes, label="success rate")

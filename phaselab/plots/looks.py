@@ -1,57 +1,86 @@
-"""How each curve looks. A method has its colour and marker, and its variants differ in the line."""
+"""How each curve looks. Colour goes to whatever a figure compares.
 
+A method keeps its colour and marker from figure to figure. Its variants get colours of their own:
+along a ramp if they differ in one number, and otherwise those that no other curve has.
+"""
+
+import math
 import zlib
-from collections.abc import Sequence
-from itertools import product
+from collections.abc import Iterator, Sequence
+from itertools import cycle
 from typing import Any
 
-from matplotlib import colormaps
+import numpy as np
+from matplotlib import colormaps, rcParams, rcParamsDefault
+from matplotlib.colors import to_rgb
 
-from phaselab.experiments.analysis.points import Curve
+from phaselab.experiments.analysis.points import Curve, is_number
+from phaselab.experiments.config.cases import varying
 from phaselab.solvers.methods import METHODS
 
 # Okabe and Ito's colour-blind safe palette, and then Tol's muted one, in the order of METHODS.
-# A method past these, and a user's own, takes its look from its name.
 COLOURS = (
     "#000000", "#CC79A7", "#56B4E9", "#999933", "#882255", "#0072B2", "#E69F00", "#009E73",
-    "#44AA99", "#AA4499", "#777777", "#D55E00", "#332288", "#117733", "#CC6677",
+    "#44AA99", "#AA4499", "#777777", "#D55E00", "#332288", "#117733", "#CC6677", "#DDAA33",
 )  # fmt: skip
-MARKERS = "*v<>Pos^XDhpdH8"
+MARKERS = "*v<>Pos^XDhpdH8s"
+SPARE = tuple(COLOURS[k] for k in (11, 5, 7, 6, 1, 2, 4, 3, 12, 10, 13, 14, 8, 9))
+RAMPS = (("viridis", 0, 0.85), ("YlOrRd", 1, 0.35), ("RdPu", 1, 0.35), ("Greys", 1, 0.4))
 DASHES = ("-", "--", ":", "-.", (0, (7, 1.5)), (0, (5, 1, 1, 1, 1, 1)))
-FILLS = ("full", "none", "left", "right", "top", "bottom")
-# Each of the first variants differs from the others in both.
-VARIANTS = sorted(product(range(6), repeat=2), key=lambda pair: ((pair[1] - pair[0]) % 6, pair[0]))
+FILLS = ("full", "none", "left", "right", "top")
 
 
 def looks(curves: Sequence[Curve]) -> dict[str, dict[str, Any]]:
-    """The keywords of `plot` for each label. No two are the same."""
-    labels: dict[str, dict[str, None]] = {}
+    """The keywords of `plot` for each label."""
+    methods: dict[str, dict[str, Curve]] = {}
     for curve in curves:
-        labels.setdefault(curve.points[0].case.variant.method, {})[curve.label] = None
-    found: dict[str, dict[str, Any]] = {}
-    taken: set[int] = set()
-    for method, own in labels.items():
-        colour, marker = _identity(method, taken)
+        methods.setdefault(curve.variant.method, {}).setdefault(curve.label, curve)
+    usual = dict(zip(METHODS, COLOURS, strict=False))
+    ramped = [method for method, own in methods.items() if _numbers(own)]
+    spare = _unlike([usual[name] for name in methods if name in usual and name not in ramped])
+    found, ramps = {}, cycle(RAMPS)
+    for method, own in methods.items():
+        if method in ramped:
+            name, first, last = next(ramps)
+            ranks = np.argsort(np.argsort(_numbers(own)))
+            colours: list[Any] = list(
+                map(tuple, colormaps[name](np.linspace(first, last, len(own))[ranks]))
+            )
+        else:
+            colours = [usual.get(method) or next(spare), *(next(spare) for _ in list(own)[1:])]
         for k, label in enumerate(own):
-            dash, fill = VARIANTS[k % len(VARIANTS)]
-            found[label] = {
-                "color": colour,
-                "marker": marker,
-                "markersize": (5 if marker in tuple(MARKERS[1:]) else 7)
-                + 1.5 * (k // len(FILLS) % 3)
-                + 0.3 * (k // len(VARIANTS)),
-                "markeredgewidth": 0.8,
-                "linestyle": DASHES[dash],
-                "fillstyle": FILLS[fill],
-            }
+            found[label] = {"color": colours[k], **_marks(method, k)}
+    if (theirs := rcParams["axes.prop_cycle"]) != rcParamsDefault["axes.prop_cycle"]:
+        found = {
+            label: look | own for (label, look), own in zip(found.items(), theirs(), strict=False)
+        }
     return found
 
 
-def _identity(method: str, taken: set[int]) -> tuple[Any, Any]:
-    if (place := [*METHODS, method].index(method)) < len(COLOURS):
-        return COLOURS[place], MARKERS[place]
-    number = zlib.crc32(method.encode()) % 56
-    while number in taken and len(taken) < 56:
-        number = (number + 1) % 56
-    taken.add(number)
-    return colormaps["Dark2"](number % 8), (4 + number % 7, 1, 0)  # Stars of 4 to 10 points.
+def _unlike(taken: list[str]) -> Iterator[str]:
+    """Colours, each as far as can be from those before it."""
+    while True:
+        gaps = [min((math.dist(to_rgb(c), to_rgb(t)) for t in taken), default=0) for c in SPARE]
+        taken.append(SPARE[int(np.argmax(gaps))])
+        yield taken[-1]
+
+
+def _numbers(curves: dict[str, Curve]) -> list[float]:
+    """The values of the one number in which these curves differ, if that is all."""
+    settings = [curve.points[0].settings | {curve.x: None} for curve in curves.values()]
+    keys = varying(settings)
+    values = [one.get(keys[0]) for one in settings] if len(keys) == 1 else []
+    return values if all(map(is_number, values)) else []  # type: ignore[return-value]
+
+
+def _marks(method: str, variant: int) -> dict[str, Any]:
+    """What tells curves apart in black and white."""
+    star = (4 + zlib.crc32(method.encode()) % 5, 1, 0)
+    marker = dict(zip(METHODS, MARKERS, strict=False)).get(method, star)
+    return {
+        "marker": marker,
+        "markersize": rcParams["lines.markersize"] * (1.75 if marker in (star, "*") else 1.25),
+        "markeredgewidth": 0.8,
+        "linestyle": DASHES[variant % len(DASHES)],
+        "fillstyle": FILLS[variant % len(FILLS)],
+    }

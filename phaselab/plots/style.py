@@ -1,22 +1,23 @@
 """How figures look, and how they are saved."""
 
-import math
 import re
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 
+from phaselab.errors import InputError
 from phaselab.files.atomic import replacing
 
 BLUE, RED, GUIDE = "#0072B2", "#D55E00", "0.4"
-MAX_PANELS = 24
+LETTER = 0.58  # The mean width of a letter, as a share of the size of its font.
 AXIS_TITLES = {
     "m": "number of measurements m",
     "n": "signal length n",
@@ -36,7 +37,7 @@ AXIS_TITLES = {
 }
 _SETTINGS = {
     "font.size": 9,
-    "axes.titlesize": 9,
+    "axes.titlesize": "medium",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
@@ -47,6 +48,16 @@ _SETTINGS = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "phaselab",
 }
+_NARROW = {  # For one column of a journal.
+    "font.size": 8,
+    "legend.fontsize": 7,
+    "legend.handlelength": 2.4,
+    "legend.columnspacing": 1,
+    "legend.labelspacing": 0.3,
+    "lines.linewidth": 1,
+    "lines.markersize": 3,
+    "savefig.dpi": 400,
+}
 _UNDATED: dict[str, dict[str, Any]] = {
     "png": {"Software": None},
     "pdf": {"CreationDate": None},
@@ -54,10 +65,56 @@ _UNDATED: dict[str, dict[str, Any]] = {
 }
 
 
+class Page(NamedTuple):
+    """What a user asks of the figures of a run."""
+
+    size: tuple[float, float] | None = None  # In inches.
+    sheet: str | None = None  # A Matplotlib style.
+    bare: bool = False
+    mathtext: bool = False
+
+    @classmethod
+    def of(cls, size: Any, sheet: Any, bare: bool, mathtext: bool) -> "Page":
+        if size is not None:
+            try:
+                width, height = map(
+                    float, re.split("[xX\u00d7]", size) if isinstance(size, str) else size
+                )
+            except (ValueError, TypeError):
+                width = height = 0
+            if not (1 <= width <= 50 and 1 <= height <= 50):
+                raise InputError(
+                    f"size is a width and a height of 1 to 50 inches, as in 3.4x2.6, not {size}"
+                )
+            size = width, height
+        if sheet is not None and not (Path(sheet).is_file() or sheet in style.available):
+            raise InputError(f"there is no style sheet {sheet}; name a .mplstyle file")
+        return cls(size, sheet and str(sheet), bare, mathtext)
+
+    def styled(self) -> AbstractContextManager[None]:
+        narrow = self.size is not None and self.size[0] < 5
+        return house_style(*[_NARROW] * narrow, *filter(None, [self.sheet]))
+
+    def text(self, label: str) -> str:
+        """A label, with a swept lambda written as in the paper."""
+        label = re.sub(r"(^|, )lam_mu=([\d.e+-]+)", r"\1λ = \2μ", label)
+        label = re.sub(r"(^|, )lam=", r"\1λ = ", label)
+        if not self.mathtext:
+            return plain(label)
+        try:
+            if label.count("$") > 1:
+                MathTextParser("path").parse(label)
+        except ValueError:
+            raise InputError(
+                f"Matplotlib cannot read {label!r} as TeX; leave out --mathtext"
+            ) from None
+        return label
+
+
 @contextmanager
-def house_style() -> Iterator[None]:
+def house_style(*more: Any) -> Iterator[None]:
     """Our settings on Matplotlib's defaults, whatever the user's matplotlibrc says."""
-    with style.context(["default", _SETTINGS]), warnings.catch_warnings():
+    with style.context(["default", _SETTINGS, *more]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
@@ -67,52 +124,22 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def in_symbols(label: str) -> str:
-    """A curve's label, with a swept lambda written as in the paper."""
-    label = re.sub(r", lam_mu=([\d.e+-]+)", r", λ = \1μ", label)
-    return plain(label.replace(", lam=", ", λ = "))
-
-
 def axis_title(key: str) -> str:
     return plain(AXIS_TITLES.get(key, key))
 
 
-def panels(
-    titles: Sequence[str], legend_rows: int = 0, wide: bool = False
-) -> tuple[Figure, list[Axes]]:
-    """A figure with a titled panel for each of `titles`, and room for a legend below or, if
-    they are `wide`, beside each.
-    """
-    columns = len(titles) if len(titles) <= 3 else 2 if len(titles) == 4 else 3
-    columns = 1 + (len(titles) > 4) if wide else columns
-    rows = math.ceil(len(titles) / columns)
-    width, height = (6.6, 3.7) if len(titles) == 1 else (3.9 * columns, 3.1 * rows + 0.2)
-    width = 8.6 * columns if wide else width
-    figure = Figure((width, height + 0.19 * legend_rows), layout="constrained")
-    axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(titles))]
-    for ax, title in zip(axes, titles, strict=True):
-        ax.set_title(plain(textwrap.fill(title, 48 if columns > 1 else 80)), pad=14 if title else 0)
-    return figure, axes
+def wrapped(text: str, inches: float, points: float) -> str:
+    """Text in lines that fit this width, in a font of this size."""
+    return textwrap.fill(
+        text, max(int(inches * 72 / (LETTER * points)), 10), break_long_words=False
+    )
 
 
 def mark(ax: Axes, x: float, name: str, **look: Any) -> None:
     """A dotted vertical line with its name above the panel."""
     ax.axvline(x, linestyle=":", **look)
-    ax.text(x, 1.01, name, transform=ax.get_xaxis_transform(), ha="center", color=GUIDE, size=8)
-
-
-def legend(figure: Figure, handles: dict[str, Any]) -> None:
-    """One legend below the panels. Passing labels keeps those that start with an underscore."""
-    longest = max(map(len, handles))
-    columns = int(figure.get_figwidth() // (0.75 + 0.068 * longest))
-    labels = [in_symbols(label) for label in handles]
-    ncols = max(min(columns, 4, len(labels)), 1)
-    figure.legend(list(handles.values()), labels, loc="outside lower center", ncols=ncols)
-
-
-def side_legend(ax: Axes, handles: dict[str, Any]) -> None:
-    labels = [in_symbols(label) for label in handles]
-    ax.legend(list(handles.values()), labels, loc="center left", bbox_to_anchor=(1.01, 0.5))
+    above = ax.get_xaxis_transform()
+    ax.text(x, 1.01, name, transform=above, ha="center", color=GUIDE, size="small")
 
 
 def save(figure: Figure, paths: dict[str, Path]) -> None:
