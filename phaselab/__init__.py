@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from phaselab.errors import InputError
 
 if TYPE_CHECKING:
+    from phaselab.lab import Run, load, merge, sweep
     from phaselab.model.metrics import relative_mse
     from phaselab.model.operators.coded_diffraction import CodedDiffraction
     from phaselab.model.operators.defocus import Defocus
@@ -27,15 +28,20 @@ __all__ = [
     "Propagation",
     "Ptychography",
     "Result",
+    "Run",
     "assess",
+    "load",
+    "merge",
     "relative_mse",
     "solve",
     "solve_many",
+    "sweep",
 ]
 __version__ = "1.1.0"
 
 # Imported on first use, so that `phaselab --help` need not wait for NumPy and SciPy.
 _HOMES = {
+    **dict.fromkeys(("Run", "load", "merge", "sweep"), "lab"),
     "CodedDiffraction": "model.operators.coded_diffraction",
     "Defocus": "model.operators.defocus",
     "Finding": "recovery.finding",

@@ -7,4 +7,4 @@ cd "$root"
 "$venv/bin/ruff" check .
 "$venv/bin/ruff" format --check .
 "$venv/bin/mypy"
-"$venv/bin/pytest" "$@"
+"$venv/bin/pytest" --numprocesses=2 "$@"

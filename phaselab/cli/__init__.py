@@ -11,11 +11,14 @@ import click
 from phaselab import __version__
 from phaselab.cli.common import note
 from phaselab.cli.init import init
+from phaselab.cli.merge import merge
 from phaselab.cli.methods import methods
 from phaselab.cli.plot import plot
+from phaselab.cli.replay import replay
 from phaselab.cli.reproduce import reproduce
 from phaselab.cli.solve import solve
 from phaselab.cli.sweep import sweep
+from phaselab.cli.table import table
 from phaselab.errors import InputError
 
 RESUMABLE = ("sweep", "reproduce")
@@ -70,13 +73,14 @@ codecs.register_error("phaselab.terminal", _printable)
 def _how_to_go_on(ctx: click.Context) -> str:
     if ctx.invoked_subcommand not in RESUMABLE:
         return ""
-    but = ", without --fresh," * ("--fresh" in sys.argv)
+    given = [flag for flag in ("--fresh", "--redo") if any(flag in word for word in sys.argv)]
+    but = f", without {' and '.join(given)}," * bool(given)
     return f" Finished trials are saved; run the same command{but} to go on."
 
 
 @click.group(
     cls=Commands,
-    commands=[sweep, plot, reproduce, solve, init, methods],
+    commands=[sweep, plot, table, replay, merge, reproduce, solve, init, methods],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__)

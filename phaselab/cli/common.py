@@ -27,3 +27,45 @@ jobs_option = click.option("--jobs", "-j", **JOBS)
 def note(message: str) -> None:
     """Progress and warnings go to stderr; stdout is for results."""
     click.echo(message, err=True)
+
+
+def _settings(_: Any, __: Any, assignments: tuple[str, ...]) -> dict[str, list[Any]]:
+    """The values that --where gives each key."""
+    found: dict[str, list[Any]] = {}
+    for assignment in assignments:
+        from phaselab.experiments.config.overrides import split
+        from phaselab.experiments.config.values import several
+
+        key, node = split(assignment, "--where")
+        found.setdefault(key.removeprefix("problem."), []).extend(several(node))
+    return found
+
+
+where_option = click.option(
+    "--where",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_settings,
+    help="Only the points with this setting. Repeat it for others.",
+)
+
+
+def choosing(command: Any) -> Any:
+    """The options with which plot and table choose what to show."""
+    for option in (
+        click.option(
+            "--out",
+            type=click.Path(file_okay=False, path_type=Path),
+            metavar="FOLDER",
+            help="Write into this folder.",
+        ),
+        click.option("--mathtext", is_flag=True, help="Read $...$ in labels as TeX."),
+        click.option(
+            "--success", type=float, metavar="MSE", help="Success is below this.  [default: 1e-6]"
+        ),
+        where_option,
+        click.option("--only", multiple=True, metavar="LABEL", help="Only this method. Repeat it."),
+        click.option("--y", metavar="COLUMN", help="The column of trials.csv to show."),
+    ):
+        command = option(command)
+    return command

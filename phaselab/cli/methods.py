@@ -19,4 +19,5 @@ def methods() -> None:
             click.echo(f"  {key:<15} {show(field.default):<15} {field.description}")
         click.echo()
     click.echo("In a config, lam_mu sets lam as a multiple of the paper's mu.")
+    click.echo("The iterative methods also take start: spectral, truncated, optimal or random.")
     click.echo("A function of your own, f(A, b) -> x, is the method mymodule:f.")

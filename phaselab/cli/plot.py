@@ -1,11 +1,13 @@
 """phaselab plot"""
 
+import os
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
-from phaselab.cli.common import DEFAULT_FORMATS, FORMATS, note
+from phaselab.cli.common import DEFAULT_FORMATS, FORMATS, choosing, note
 from phaselab.errors import InputError
 
 
@@ -25,27 +27,41 @@ from phaselab.errors import InputError
     help="Repeat it for several.  [default: png and pdf]",
 )
 @click.option("--x", metavar="KEY", help="The x axis.  [default: the setting with most values]")
-def plot(paths: tuple[Path, ...], formats: tuple[str, ...], x: str | None) -> None:
+@choosing
+@click.option("--size", metavar="WxH", help="In inches, such as 3.4x2.6 for one column.")
+@click.option("--style", metavar="FILE", help="A Matplotlib style sheet.")
+@click.option("--bare", is_flag=True, help="Leave out the title and the guide lines.")
+def plot(paths: tuple[Path, ...], formats: tuple[str, ...], out: Path | None, **flags: Any) -> None:
     """Draw every run below PATH from its trials.csv.
 
     The runs in a folder `reference` are drawn only if it is named, or if there are no others.
     """
+    from phaselab.experiments.analysis.selection import narrowed
     from phaselab.experiments.analysis.summary import load_summary
     from phaselab.plots.draw import draw
+    from phaselab.plots.style import Page
 
-    files = [file for path in paths for file in _runs(path)]
+    page = Page.of(*map(flags.get, ("size", "style", "bare", "mathtext")))  # type: ignore[arg-type]
+    files = list(dict.fromkeys(file for path in paths for file in _runs(path)))
+    above = os.path.commonpath([file.parent.absolute() for file in files])
     failed = False
-    for file in dict.fromkeys(files):
+    for file in files:
         try:
             summary = load_summary(file)
-            if summary.partial:
-                note(f"{file.parent} is partial: {summary.done} of {summary.planned} rows")
+            if summary.lacking:
+                note(f"{file.parent} is partial: {summary.progress}")
             elif not summary.points:
                 note(f"{file.parent} has no results to draw")
-            for figure in draw(summary, formats or DEFAULT_FORMATS, note, x):
+            summary = narrowed(summary, flags["only"], flags["where"], flags["success"])
+            if summary.errors:
+                note(f"{file.parent}: {summary.left_out}")
+            folder = out / file.parent.absolute().relative_to(above) if out else file.parent
+            chosen = page, flags["x"], flags["y"]
+            for figure in draw(summary, folder, formats or DEFAULT_FORMATS, note, *chosen):
                 click.echo(figure)
         except InputError as error:  # One bad run does not hold up the others.
-            note(f"error: {error}")
+            named = str(file.parent) in str(error)
+            note(f"error: {error}" if named else f"error: {file.parent}: {error}")
             failed = True
     sys.exit(2 * failed)
 

@@ -31,11 +31,12 @@ def reproduce(quick: bool, root: Path, jobs: int | None) -> None:
     for name, trials in QUICK_TRIALS.items():
         config = load(shipped_configs()[name], [f"trials={trials}"] * quick)
         summary = runner.sweep(config, root, note, jobs)
-        draw(summary, DEFAULT_FORMATS, note)
+        draw(summary, summary.folder, DEFAULT_FORMATS, note)
         if report_errors(summary):
             sys.exit(1)
         paper = set(config.cases)  # The folder may also hold points that a user added.
-        summaries.append(replace(summary, points=[p for p in summary.points if p.case in paper]))
+        table = {case: rows for case, rows in summary.table.items() if case in paper}
+        summaries.append(replace(summary, table=table))
     norms, noiseless, noisy = summaries
     report = claims.report(norms, noiseless, noisy, quick)
     write_text(root / "report.md", report)

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 @click.option("--trials", type=click.IntRange(1), metavar="N", help="Trials at each grid point.")
 @click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key.")
 @click.option("--fresh", is_flag=True, help="Move the old run aside and start again.")
+@click.option("--redo", multiple=True, metavar="LABEL", help="Compute this method's rows again.")
+@click.option("--shard", metavar="K/N", help="Compute the Kth of N shares, for a job array.")
 @click.option("--dry-run", is_flag=True, help="Show the grid, the work left and the memory needed.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 @click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
@@ -32,6 +35,8 @@ def sweep(
     trials: int | None,
     overrides: tuple[str, ...],
     fresh: bool,
+    redo: tuple[str, ...],
+    shard: str | None,
     dry_run: bool,
     scheduler: str | None,
     quiet: bool,
@@ -41,7 +46,7 @@ def sweep(
     CONFIG is a YAML file, or the name of a shipped config such as noiseless.
     """
     from phaselab.experiments import runner
-    from phaselab.experiments.analysis.summary import as_text
+    from phaselab.experiments.analysis.overview import as_text
     from phaselab.experiments.config.loading import load
     from phaselab.experiments.config.shipped import locate
     from phaselab.experiments.run.store import Store
@@ -49,23 +54,27 @@ def sweep(
     if jobs and scheduler:
         note("--jobs counts local workers, so it has no effect with --scheduler")
     overrides += (f"trials={trials}",) * (trials is not None)
-    configs = [load(locate(name), overrides, local=scheduler is None) for name in names]
+    configs = [load(locate(name), overrides, scheduler is None, shard) for name in names]
     for message in dict.fromkeys(text for config in configs for text in config.notes):
         note(message)
     if len({config.name for config in configs}) < len(configs):
         raise InputError("two of these configs have the same name; give each its own")
     if dry_run:
-        click.echo("\n\n".join(_preview(config, root, jobs, fresh) for config in configs))
+        click.echo("\n\n".join(_preview(config, root, jobs, fresh, redo) for config in configs))
         return
     for config in configs[1:]:  # Refuse now, not hours from now.
-        runner.plan(config, Store(config.folder(root)), fresh)
+        runner.plan(config, Store(config.folder(root)), fresh, redo)
     failed = False
     for config in configs:
-        summary = runner.sweep(config, root, note, jobs, scheduler, fresh, progress=not quiet)
+        summary = runner.sweep(config, root, note, jobs, scheduler, fresh, not quiet, redo)
         click.echo(
             f"{as_text(summary)}\n\nWrote trials.csv, summary.csv and run.json in {summary.folder}"
         )
-        click.echo(f"Draw them with: phaselab plot {shlex.quote(str(summary.folder))}\n")
+        whole = shlex.quote(str(replace(config, shard=None).folder(root)))
+        if shard:
+            click.echo(f"Join the shards with: phaselab merge {whole}.shard-* -o {whole}\n")
+        else:
+            click.echo(f"Draw them with: phaselab plot {whole}\n")
         failed |= report_errors(summary)
     sys.exit(int(failed))
 
@@ -75,14 +84,17 @@ def report_errors(summary: "Summary") -> bool:
     if summary.errors:
         note(
             f"{summary.folder}: {summary.errors.total()} trials ended in an error. They are in "
-            "trials.csv and in no curve; the same command tries them again."
+            "trials.csv and in no curve; the same sweep tries them again, and `phaselab replay` "
+            "shows a traceback."
         )
         for message, count in summary.errors.most_common(5):
             note(f"  {count} x {message}")
     return bool(summary.errors)
 
 
-def _preview(config: "Config", root: Path, jobs: int | None, fresh: bool) -> str:
+def _preview(
+    config: "Config", root: Path, jobs: int | None, fresh: bool, redo: tuple[str, ...]
+) -> str:
     from phaselab.experiments import runner
     from phaselab.experiments.config.cases import show
     from phaselab.experiments.run import resume
@@ -93,7 +105,8 @@ def _preview(config: "Config", root: Path, jobs: int | None, fresh: bool) -> str
         short = [*words[:10], "...", f"{words[-1]} ({len(words)} in all)"]
         return separator.join(words if len(words) <= 12 else short)
 
-    left = resume.count_missing(runner.plan(config, Store(config.folder(root)), fresh), config)
+    kept, _ = runner.plan(config, Store(config.folder(root)), fresh, redo)
+    left = resume.count_missing(kept, config)
     total, workers = config.rows, runner.workers(config, jobs)
     grid, memory = config.resolved()["problem"], workers * config.memory
     lines = [

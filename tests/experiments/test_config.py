@@ -95,7 +95,7 @@ def test_a_sweep_passes_on_the_readers_notes_and_has_its_own_decimal_key(read):
     with pytest.raises(InputError, match="with `decimal: comma` or"):
         read(text)
     config = read(text + "decimal: comma")
-    assert [A.tolist() for A in config.matrices.values()] == [[[1.5], [2.25]]]
+    assert [A.tolist() for A in config.inputs.arrays.values()] == [[[1.5], [2.25]]]
     assert "the text above was left out" in config.notes[0]
 
 

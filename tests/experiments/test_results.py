@@ -18,10 +18,11 @@ from phaselab.experiments.analysis.summary import load_summary
 from phaselab.experiments.config.loading import load
 from phaselab.experiments.run.rows import read_rows
 from phaselab.experiments.run.trials import Trial, run_trial
-from phaselab.plots.curves import arranged
 from phaselab.plots.looks import looks
+from phaselab.plots.sheet import arranged
 
 STORED = Path(__file__).parents[1] / "format_1"  # Written by a release. Never regenerate it.
+FORMAT_2 = STORED.with_name("format_2")
 REFERENCE = Path(__file__).parents[2] / "results" / "reference"
 TRIALS = Path("run/trials.csv")
 
@@ -97,7 +98,10 @@ def test_same_data_gives_same_bytes_even_through_a_spreadsheet(run, cli):
 
 
 def test_resuming_a_resaved_file_keeps_a_copy(cli):
-    shutil.copytree(STORED.with_name("format_2"), "run")
+    shutil.copytree(FORMAT_2, "run")
+    cli("sweep", "run/config.yaml", "--out", ".")
+    assert Path("run/trials.csv.saved-1").read_bytes() == (FORMAT_2 / "trials.csv").read_bytes()
+    Path("run/trials.csv.saved-1").unlink()
     original = TRIALS.read_bytes()
     resave(TRIALS)
     saved = TRIALS.read_bytes()
@@ -119,7 +123,7 @@ def test_labels_stay_text(run, cli):
     ("old", "new", "message"),
     [
         (",success,", ",hit,", r"trials.csv:1: columns are missing or repeated: success"),
-        (",1\n", ",3\n", r"trials.csv:2: this row has format 3, not 1 to 2; update phaselab"),
+        (",1\n", ",4\n", r"trials.csv:2: this row has format 4, not 1 to 3; update phaselab"),
         (",1\n", ",2\n", r"trials.csv:2: columns are missing: revision"),
         (",1\n", "\n", r"trials.csv:2: this row is cut short"),
         (",4,8,", ",4,08. Jan,", r"trials.csv:2: `m` is '08. Jan'"),
@@ -146,12 +150,24 @@ def test_plots_follow_the_config(cli):
     assert "does not sweep beta" in cli("plot", "results", "--x", "beta", code=2).stderr
 
 
-def test_a_method_keeps_its_look_and_many_curves_are_dealt_among_panels():
+def test_a_method_keeps_its_look_and_panels_are_split_by_meaning():
     curves = load_summary(REFERENCE / "methods" / "trials.csv").curves("noiseless")
-    every, few = looks(curves), looks(curves[-2:])
-    assert len({repr(look) for look in every.values()}) == len(curves) > 16
+    every, few, panels = looks(curves), looks(curves[-2:]), arranged(curves)
     assert all(every[label] == look for label, look in few.items())
-    assert max(map(len, arranged(curves).values())) <= 8
+    assert set(panels) == {
+        "searches and projections",
+        "lifted and convex methods",
+        "gradient flows",
+    }
+    for group in panels.values():
+        assert len({look["color"] for look in looks(group).values()}) == len(group) <= 8
+
+
+def test_the_values_of_a_swept_number_get_colours_in_order():
+    curves = load_summary(REFERENCE / "noisy" / "trials.csv").curves("noisy")
+    assert [curve.points[0].settings["lam_mu"] for curve in curves] == [0.01, 0.2, 2.5, 50]
+    lightness = [np.dot(look["color"][:3], (0.2, 0.7, 0.1)) for look in looks(curves).values()]
+    assert np.diff(lightness).min() > 0.1
 
 
 def test_the_reference_is_drawn_only_if_it_is_named_or_alone(cli):

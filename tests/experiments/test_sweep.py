@@ -36,7 +36,7 @@ def test_one_and_two_workers_give_the_same_rows(sweep):
     assert result.stderr.splitlines()[0] == "run: 0 of 18 done"
     assert "\r" not in result.stderr
     record = json.loads(Path("results/run/run.json").read_text())
-    assert (record["format"], record["config"]["problem"]["m"]) == (2, [8, 16])
+    assert (record["format"], record["config"]["problem"]["m"]) == (3, [8, 16])
     assert record["environments"][0]["blas"]
     rows, summary = read_csv(TRIALS), read_csv("results/run/summary.csv")
     assert sum(int(r["success"]) for r in rows) == sum(int(s["successes"]) for s in summary) > 0
@@ -109,6 +109,8 @@ def test_a_trial_that_raises_is_recorded_left_out_and_retried(cli):
     assert len(Path("calls").read_text()) == 8 + len(failed)
     assert [row["status"] for row in read_csv(TRIALS)] == ["converged"] * 8
     Path("mine.py").write_text(Path("mine.py").read_text() + "# edited")
+    cli("sweep", "run.yaml")
+    Path("mine.py").write_text(Path("mine.py").read_text().replace("rrr", "vamp"))
     assert "module was edited" in cli("sweep", "run.yaml", code=2).stderr
 
 

@@ -1,6 +1,8 @@
 """A row's hash covers the user's code that ran, and a worker runs no other."""
 
+import hashlib
 import json
+import os
 import sys
 from pathlib import Path
 
@@ -43,7 +45,7 @@ def test_one_worker_serves_two_sweeps_and_later_edits_do_not_reach_it(here):
     (bad, _), (good, _) = trials(project("a", BAD)), trials(project("b", GOOD))
     project("b", BAD)
     assert [run_trial(trial).success for trial in (bad, good, bad, good)] == [0, 1, 0, 1]
-    assert "not the one that its row names" in run_trial(good._replace(code=bad.code)).message
+    assert "not the one that its row names" in run_trial(good._replace(inputs=bad.inputs)).message
     assert not {"mine", "helper"} & sys.modules.keys()
 
 
@@ -60,3 +62,26 @@ def test_a_keyword_that_the_function_takes_reaches_it(cli):
     cli("sweep", "c.yaml", "--trials", 1)
     assert Path("seen").read_text() == "(None, 'red', 9)"
     assert json.loads(read_csv("results/c/trials.csv")[0]["options"])["noise"] == "red"
+
+
+def test_rows_that_hash_the_code_to_the_letter_still_resume(cli):
+    Path("mine.py").write_text("def f(A, b):\n    return A[0]  # Not much.\n")
+    Path("c.yaml").write_text("trials: 1\nproblem: {n: 3, m: 9}\nmethods: ['mine:f']")
+    cli("sweep", "c.yaml")
+    stored = Path("results/c/trials.csv")
+    ours = json.loads(read_csv(stored)[0]["options"])["_source"]
+    letter = hashlib.sha256(Path("mine.py").read_bytes()).hexdigest()[:12]
+    stored.write_text(stored.read_text().replace(ours, letter))
+    assert "1 done, 0 left" in cli("sweep", "c.yaml", "--dry-run").stdout
+
+
+def test_a_library_on_pythonpath_is_not_the_users_code(spawn, here):
+    Path("modules/fast-1.0.dist-info").mkdir(parents=True)
+    Path("modules/fast-1.0.dist-info/RECORD").write_text("fast/__init__.py,,\n")
+    Path("modules/fast").mkdir()
+    Path("modules/fast/__init__.py").write_text("")
+    Path("mine.py").write_text("import fast\ndef f(A, b):\n    return A[0]\n")
+    Path("c.yaml").write_text("trials: 1\nproblem: {n: 3, m: 9}\nmethods: ['mine:f']")
+    environment = os.environ | {"PYTHONPATH": str(here / "modules")}
+    assert spawn("-m", "phaselab", "sweep", "c.yaml", env=environment).wait(60) == 0
+    assert read_csv("results/c/trials.csv")[0]["revision"] == "1"  # That of a single file.

@@ -23,7 +23,15 @@ NOT_LIFTED = [
 def test_public_names():
     released = {"CodedDiffraction", "InputError", "Result", "relative_mse", "solve"}
     released |= {"Defocus", "Fourier", "Propagation", "Ptychography"}
-    assert set(phaselab.__all__) == released | {"Finding", "assess", "solve_many"}
+    assert set(phaselab.__all__) == released | {
+        "Finding",
+        "assess",
+        "solve_many",
+        "Run",
+        "load",
+        "merge",
+        "sweep",
+    }
     assert all(getattr(phaselab, name).__name__ == name for name in phaselab.__all__)
 
 

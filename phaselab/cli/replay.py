@@ -1,0 +1,56 @@
+"""phaselab replay"""
+
+import sys
+import traceback
+from pathlib import Path
+from typing import Any
+
+import click
+
+from phaselab.cli.common import note, where_option
+from phaselab.errors import InputError
+
+_SHOWN = ("status", "success", "rel_mse", "residual", "iterations", "seconds")
+
+
+@click.command()
+@click.argument("folder", type=click.Path(exists=True, path_type=Path), metavar="RUN")
+@click.option("--label", metavar="LABEL", help="The method, if the run has several.")
+@click.option("--trial", type=click.IntRange(0), default=0, metavar="K", help="[default: 0]")
+@where_option
+@click.option(
+    "--output",
+    "-o",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE.npz",
+    help="Write its A, b and x.",
+)
+def replay(
+    folder: Path, label: str | None, trial: int, where: dict[str, Any], output: Path | None
+) -> None:
+    """Run one trial again, here, with its traceback."""
+    from phaselab.experiments.analysis.summary import load_summary, trials_of
+    from phaselab.experiments.config.cases import show
+    from phaselab.experiments.config.inputs import Inputs
+    from phaselab.experiments.replay import Replay
+
+    summary = load_summary(trials_of(folder))
+    again = Replay.of(summary, label, trial, where, Inputs(), note)
+    if output:
+        if output.suffix.lower() != ".npz":
+            raise InputError(f"{output}: the name must end in .npz")
+        again.save(output)
+        note(f"wrote the instance to {output}")
+        if not label and len(again.cases) > 1:
+            return
+    run = again.run()
+    try:
+        now = run()
+    except Exception:
+        traceback.print_exc()
+        sys.exit(1)
+    stored = summary.table[again.cases[0]].get(trial)
+    click.echo(f"{'':12}{'now':16}stored")
+    for column in _SHOWN:
+        new, old = (show(getattr(outcome, column, None), 6) for outcome in (now, stored))
+        click.echo(f"{column:12}{new:16}{old}")

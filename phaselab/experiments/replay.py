@@ -1,0 +1,117 @@
+"""One stored trial, drawn or run again in this process."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phaselab import machine
+from phaselab.errors import InputError
+from phaselab.experiments.analysis.points import varying_problem
+from phaselab.experiments.analysis.selection import narrowed
+from phaselab.experiments.analysis.summary import Summary
+from phaselab.experiments.config.cases import SOURCE, Case
+from phaselab.experiments.config.inputs import Inputs, functions_of
+from phaselab.experiments.run.instances import Instance, draw
+from phaselab.experiments.run.store import Store
+from phaselab.experiments.run.trials import Outcome, Trial, measure
+from phaselab.files.atomic import replacing
+from phaselab.model.operators.matrix import Matrix
+from phaselab.solvers.methods import METHODS
+from phaselab.solvers.user.function import UserFunction
+
+MAX_DENSE = 2**22  # An instrument is saved as a matrix too, up to this many entries.
+_OPTICS = ("masks", "probe", "positions", "distances", "wavelength", "pixel")
+
+
+class Replay(NamedTuple):
+    cases: list[Case]  # Of one problem, under one method or several.
+    trial: int
+    store: Store
+    known: Inputs  # Of a sweep that has just run here.
+    note: Callable[[str], None]
+
+    @classmethod
+    def of(
+        cls,
+        summary: Summary,
+        label: str | None,
+        trial: int,
+        where: Mapping[str, Any],
+        known: Inputs,
+        note: Callable[[str], None],
+    ) -> "Replay":
+        chosen = narrowed(summary, [label] if label else [], where)
+        if not (points := chosen.every_point):
+            raise InputError(f"{summary.folder} has no trials yet")
+        if keys := varying_problem(points):
+            example = f"{keys[0]}={points[0].problem.get(keys[0])}"
+            raise InputError(f"choose one grid point: give {' and '.join(keys)}, as in {example}")
+        if trial not in (numbers := {k for found in chosen.table.values() for k in found}):
+            raise InputError(f"there is no trial {trial}; choose {min(numbers)} to {max(numbers)}")
+        return cls([point.case for point in points], trial, Store(summary.folder), known, note)
+
+    def instance(self) -> Instance:
+        seed, setup, _ = self.cases[0]
+        return draw(seed, setup, self.trial, self._inputs(setup.functions))
+
+    def run(self) -> Callable[[], Outcome]:
+        """Check the choice, and give a function that runs it. That raises what the method does."""
+        case, *others = self.cases
+        if others:
+            labels = "; ".join(one.variant.label for one in self.cases)
+            raise InputError(f"choose one method by its label: {labels}")
+        inputs = self._inputs(functions_of(case))
+        if not _is_unedited(case, inputs):
+            self.note(
+                f"{case.variant.label} has changed since the sweep; this runs it as it is now"
+            )
+
+        def outcome() -> Outcome:
+            with machine.blas().limit(limits=1):  # As in a worker, so that both round alike.
+                found, cause = measure(Trial(case, self.trial, inputs))
+            if cause:
+                raise cause
+            return found
+
+        return outcome
+
+    def save(self, path: Path) -> None:
+        """Write A, b and x, which `phaselab solve` reads; and what defines an instrument."""
+        problem, x, *_ = self.instance()
+        A, b = problem.A, problem.readings
+        arrays = {name: getattr(A, name, None) for name in _OPTICS}
+        arrays |= {"b": b.reshape(A.data_shape), "x": x.reshape(A.signal_shape)}
+        if isinstance(A, Matrix) or A.m * A.n <= MAX_DENSE:
+            arrays |= {"A": A.matrix(), "b": b, "x": x}
+        with replacing(path) as file:
+            np.savez(file, **{name: one for name, one in arrays.items() if one is not None})
+
+    def _inputs(self, names: Iterable[str]) -> Inputs:
+        """The arrays that the run kept, and these functions as they are now."""
+        folders = [self.store.folder / self.store.read_record().get("code", "."), Path()]
+        inputs, setup = Inputs(self.store.read_arrays() | self.known.arrays), self.cases[0].setup
+        for name in names:
+            own = self.known.functions.get(name)
+            own = inputs.functions[name] = (
+                own if own and own.pickled else UserFunction.read(name, folders)
+            )
+            _ = own.function
+        for tag in setup.matrix, setup.x:
+            if tag and tag not in (*inputs.arrays, *inputs.functions, "smooth"):
+                raise InputError(f"{self.store.arrays} lacks {tag}; sweep again, which writes it")
+        if inputs.source(setup.functions) != setup.source:
+            self.note("the problem's code was edited, so this may not be the sweep's instance")
+        return inputs
+
+
+def _is_unedited(case: Case, inputs: Inputs) -> bool:
+    variant = case.variant
+    if variant.method in METHODS and METHODS[variant.method].revision != variant.revision:
+        return False
+    code = getattr(inputs.functions.get(variant.method), "code", None)
+    return variant.settings.get(SOURCE) in (
+        inputs.source(variant.functions),
+        code and code.fingerprint,
+    )

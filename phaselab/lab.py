@@ -1,0 +1,159 @@
+"""Experiments from Python. The commands sweep, merge, plot, table and replay are this code too."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from phaselab.errors import InputError
+from phaselab.experiments import runner
+from phaselab.experiments.analysis import overview, selection, tables
+from phaselab.experiments.analysis.summary import Summary, load_summary, trials_of
+from phaselab.experiments.config import loading
+from phaselab.experiments.config.inputs import Inputs
+from phaselab.experiments.config.shipped import locate
+from phaselab.experiments.replay import Replay
+from phaselab.experiments.run import rows, traces
+from phaselab.model.arrays import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PathLike = str | os.PathLike[str]
+Labels = str | Iterable[str]
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=3)
+
+
+@dataclass(frozen=True, repr=False)
+class Run:
+    """The results of a sweep. `only` takes labels, and `where` settings, such as {"m": 64}."""
+
+    _summary: Summary
+    _inputs: Inputs = field(default_factory=Inputs)
+
+    def __repr__(self) -> str:
+        return f"Run in {self.folder}\n\n{overview.as_text(self._summary)}"
+
+    @property
+    def folder(self) -> Path:
+        return self._summary.folder
+
+    @property
+    def trials(self) -> list[dict[str, Any]]:
+        """The rows of trials.csv, with numbers as numbers and None for an empty cell."""
+        return _whole(rows.records(self._summary.table), rows.header_of(self._summary.table))
+
+    @property
+    def summary(self) -> list[dict[str, Any]]:
+        """The rows of summary.csv."""
+        return self._summary.records()
+
+    @property
+    def traces(self) -> list[dict[str, Any]]:
+        """The rows of traces.csv. There are none unless the config has `trace: true`."""
+        return _whole(traces.records(self._summary.table), traces.header_of(self._summary.table))
+
+    def figures(
+        self,
+        only: Labels = (),
+        where: Mapping[str, Any] | None = None,
+        *,
+        x: str | None = None,
+        y: str | None = None,
+        success: float | None = None,
+        size: str | tuple[float, float] | None = None,
+        style: PathLike | None = None,
+        bare: bool = False,
+        mathtext: bool = False,
+    ) -> "dict[str, Figure]":
+        """The Matplotlib figures of `phaselab plot`, by name. Nothing is written."""
+        from phaselab.plots.draw import figures
+        from phaselab.plots.style import Page
+
+        summary = selection.narrowed(self._summary, only, where, success)
+        return figures(summary, Page.of(size, style, bare, mathtext), _warn, x, y)
+
+    def table(
+        self,
+        format: str = "markdown",
+        against: str | None = None,
+        *,
+        y: str | None = None,
+        only: Labels = (),
+        where: Mapping[str, Any] | None = None,
+        success: float | None = None,
+        mathtext: bool = False,
+    ) -> str:
+        """The text of `phaselab table`: "markdown", "latex" or "csv"."""
+        labels = [only] if isinstance(only, str) else list(only)
+        labels += [against] if labels and against else []
+        summary = selection.narrowed(self._summary, labels, where, success)
+        return tables.table(summary, format, against, y, mathtext)
+
+    def instance(self, trial: int = 0, **where: Any) -> tuple[Any, Array, Array]:
+        """A, b and x of one trial, at the grid point that the keywords choose."""
+        problem, x, *_ = Replay.of(
+            self._summary, None, trial, where, self._inputs, _warn
+        ).instance()
+        A = problem.A
+        return A.as_given(), problem.readings.reshape(A.data_shape), x.reshape(A.signal_shape)
+
+    def replay(self, label: str | None = None, trial: int = 0, **where: Any) -> dict[str, Any]:
+        """Run one trial in this process, and return its row. What the method raises is raised."""
+        again = Replay.of(self._summary, label, trial, where, self._inputs, _warn)
+        return rows.record(rows.case_cells(again.cases[0]), trial, again.run()())
+
+
+def sweep(
+    config: PathLike | Mapping[str, Any],
+    *,
+    out: PathLike = "results",
+    jobs: int | None = None,
+    trials: int | None = None,
+    fresh: bool = False,
+    redo: Labels = (),
+    shard: str | None = None,
+    scheduler: str | None = None,
+    quiet: bool = False,
+) -> Run:
+    """Run or resume an experiment, as `phaselab sweep` does.
+
+    `config` is a YAML file, the name of a shipped one, or a dict with the same keys. In a dict,
+    a function can stand wherever a file has "module:function", and an array for a file.
+    """
+    from phaselab.cli.common import note
+
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs must be at least 1, not {jobs}")
+    given = config if isinstance(config, Mapping) else locate(os.fspath(config))
+    overrides = [f"trials={trials}"] * (trials is not None)
+    loaded = loading.load(given, overrides, scheduler is None, shard)
+    for message in loaded.notes:
+        note(message)
+    labels = [redo] if isinstance(redo, str) else list(redo)
+    summary = runner.sweep(loaded, Path(out), note, jobs, scheduler, fresh, not quiet, labels)
+    if summary.errors:
+        _warn(f"{summary.left_out} The first was {next(iter(summary.errors))}")
+    return Run(summary, loaded.inputs)
+
+
+def load(path: PathLike) -> Run:
+    """The run in this folder."""
+    return Run(load_summary(trials_of(Path(path))))
+
+
+def merge(folders: Iterable[PathLike], out: PathLike) -> Run:
+    """Join shards, or other runs of one experiment, into the folder `out`."""
+    summary, lacking = runner.merge([Path(folder) for folder in folders], Path(out))
+    if lacking:
+        _warn(lacking)
+    return Run(summary)
+
+
+def _whole(records: Iterable[dict[str, Any]], header: list[str]) -> list[dict[str, Any]]:
+    return [{name: record.get(name) for name in header} for record in records]
