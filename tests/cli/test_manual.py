@@ -19,6 +19,13 @@ def blocks(page, language):
     )
 
 
+def shell(script):
+    path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
+    return subprocess.check_output(
+        ["bash", "-ec", script], env=os.environ | {"PATH": path}, text=True
+    )
+
+
 EXAMPLES = {
     f"{page}-{k}": script
     for page in ("solve.md", "instruments.md", "detector.md")
@@ -28,9 +35,7 @@ EXAMPLES = {
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_shell_examples(here, name):
-    path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
-    script = ["bash", "-ec", EXAMPLES[name]]
-    output = subprocess.check_output(script, env=os.environ | {"PATH": path}, text=True)
+    output = shell(EXAMPLES[name])
     verdict = re.search(r"verdict: +(fits.*)", output)[1]
     assert name != "solve.md-0" or f"`{verdict}`" in (ROOT / "docs/solve.md").read_text("utf-8")
 
@@ -49,12 +54,19 @@ def test_config_examples(cli):
         assert "left" in cli("sweep", "c.yaml", "--dry-run").stdout
 
 
-def test_own_method_example(cli):
-    Path("mine.py").write_text(blocks("own-method.md", "python")[0])
-    Path("mine.yaml").write_text(blocks("own-method.md", "yaml")[0])
-    cli("sweep", "mine.yaml")
-    rows = read_csv("results/mine/trials.csv")
-    assert any(row["success"] == "1" for row in rows if row["label"] == "mine, steps=500")
+def test_the_tutorial_goes_from_a_method_to_a_paper(here):
+    method, script, world = blocks("own-method.md", "python")
+    config, own_problem = blocks("own-method.md", "yaml")
+    files = {"mine.py": method, "try.py": script, "world.py": world}
+    for name, text in (files | {"mine.yaml": config, "world.yaml": own_problem}).items():
+        Path(name).write_text(text)
+    output = shell("\n".join([*blocks("own-method.md", "sh"), "python try.py"]))
+    for shown in blocks("own-method.md", "text"):
+        assert shown.splitlines()[0].split() in [line.split() for line in output.splitlines()]
+    for name in "paper/all/success.pdf", "paper/convergence.pdf", "success.pdf":
+        assert Path(name).read_bytes().startswith(b"%PDF")
+    assert r"\begin{tabular}" in Path("paper/table.tex").read_text()
+    assert read_csv("results/mine/summary.csv")[-1]["success_rate"] == "1.0"
 
 
 @pytest.mark.parametrize(
