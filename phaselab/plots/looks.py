@@ -25,7 +25,7 @@ COLOURS = (
 )  # fmt: skip
 MARKERS = "*v<>Pos^XDhpdH8s"
 SPARE = tuple(COLOURS[k] for k in (11, 5, 7, 6, 1, 2, 4, 3, 12, 10, 13, 14, 8, 9))
-RAMPS = (("viridis", 0, 0.85), ("YlOrRd", 1, 0.35), ("RdPu", 1, 0.35), ("Greys", 1, 0.4))
+RAMPS = (("plasma", 0, 0.85), ("Greens", 1, 0.4), ("Blues", 1, 0.4), ("Greys", 1, 0.4))
 DASHES = ("-", "--", ":", "-.", (0, (7, 1.5)), (0, (5, 1, 1, 1, 1, 1)))
 FILLS = ("full", "none", "left", "right", "top")
 
