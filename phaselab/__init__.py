@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from phaselab.model.operators.fourier import Fourier
     from phaselab.model.operators.propagation import Propagation
     from phaselab.model.operators.ptychography import Ptychography
-    from phaselab.recovery.assess import assess
-    from phaselab.recovery.finding import Finding
     from phaselab.solvers.api import solve
     from phaselab.solvers.many import solve_many
     from phaselab.solvers.result import Result
+    from phaselab.verdict.assess import assess
+    from phaselab.verdict.finding import Finding
 
 __all__ = [
     "CodedDiffraction",
@@ -44,12 +44,12 @@ _HOMES = {
     **dict.fromkeys(("Run", "load", "merge", "sweep"), "lab"),
     "CodedDiffraction": "model.operators.coded_diffraction",
     "Defocus": "model.operators.defocus",
-    "Finding": "recovery.finding",
+    "Finding": "verdict.finding",
     "Fourier": "model.operators.fourier",
     "Propagation": "model.operators.propagation",
     "Ptychography": "model.operators.ptychography",
     "Result": "solvers.result",
-    "assess": "recovery.assess",
+    "assess": "verdict.assess",
     "relative_mse": "model.metrics",
     "solve": "solvers.api",
     "solve_many": "solvers.many",

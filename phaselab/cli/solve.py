@@ -14,8 +14,8 @@ from phaselab.errors import InputError
 
 if TYPE_CHECKING:
     from phaselab.model.arrays import Array
-    from phaselab.recovery.finding import Finding
     from phaselab.solvers.many import Batch
+    from phaselab.verdict.finding import Finding
 
 
 @click.command(cls=Grouped)
@@ -31,12 +31,12 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
     from phaselab.experiments.config.values import single
     from phaselab.files.arrays import OUTPUTS
     from phaselab.files.table import Reading
-    from phaselab.recovery import report
     from phaselab.recovery.batch import score
     from phaselab.recovery.flags import keywords, measurements
     from phaselab.recovery.inputs import Reader
     from phaselab.solvers.many import Batch
     from phaselab.solvers.user.function import search_in
+    from phaselab.verdict import report
 
     search_in(Path())
     options = {key: single(node) for key, node in map(split, flags["options"])}
@@ -127,7 +127,7 @@ def _write(path: Path, signals: "Sequence[Array]") -> None:
 
 def _draw(path: Path, batch: "Batch", findings: "list[Finding]", truths: "Array | None") -> None:
     from phaselab.plots.fit import draw_fit
-    from phaselab.recovery.report import verdict_text
+    from phaselab.verdict.report import verdict_text
 
     k = max(range(len(findings)), key=lambda k: findings[k].misfit or 0)
     if findings[k].misfit is None:

@@ -13,7 +13,7 @@ from phaselab.model.metrics import aligned
 from phaselab.model.problem import Problem
 from phaselab.model.units import in_unit
 from phaselab.plots import style
-from phaselab.recovery.finding import Finding
+from phaselab.verdict.finding import Finding
 
 MAX_DOTS = 4000
 MAX_FRAMES = 3

@@ -1,1 +1,1 @@
-"""Recovering a user's own signal: from files to x, with a verdict on it."""
+"""From a user's files and flags to a problem, and on to its findings."""

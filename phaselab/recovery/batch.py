@@ -15,11 +15,11 @@ from phaselab.model.operators.base import Operator
 from phaselab.model.problem import Problem, lit
 from phaselab.parallel.local import LocalPool
 from phaselab.parallel.window import run_all
-from phaselab.recovery.finding import Finding
-from phaselab.recovery.verdict import judge, judge_together
 from phaselab.solvers import api, many, watch
 from phaselab.solvers.many import Batch
 from phaselab.solvers.result import Result
+from phaselab.verdict.finding import Finding
+from phaselab.verdict.judge import judge, judge_together
 
 FEW = 4  # So few signals are sooner solved than a worker process is started.
 

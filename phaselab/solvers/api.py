@@ -20,10 +20,11 @@ from phaselab.model.problem import Problem, as_readings
 from phaselab.settings import Settings
 from phaselab.solvers import requirements, watch
 from phaselab.solvers.base import Estimate, MethodOptions, Status, Step, stopped
+from phaselab.solvers.fit import calibration
+from phaselab.solvers.fit.least_squares import Fit, fit
 from phaselab.solvers.methods import Method, find
-from phaselab.solvers.parts import calibration, starts
-from phaselab.solvers.parts.least_squares import Fit, fit
 from phaselab.solvers.result import Result
+from phaselab.solvers.search import starts
 from phaselab.solvers.user.method import Custom
 
 DETECTOR = ("valid", "noise", "background", "saturation", "gains")

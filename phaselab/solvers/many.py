@@ -20,7 +20,7 @@ from phaselab.parallel.threads import ThreadPool
 from phaselab.parallel.window import run_all
 from phaselab.solvers import api, requirements
 from phaselab.solvers.auto import together
-from phaselab.solvers.parts import calibration
+from phaselab.solvers.fit import calibration
 from phaselab.solvers.requirements import ReadingsError
 from phaselab.solvers.result import Result
 

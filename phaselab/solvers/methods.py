@@ -31,7 +31,7 @@ from phaselab.solvers.lifted import (
     phaseliftoff,
 )
 from phaselab.solvers.lifted.subproblem.base import SolverOptions
-from phaselab.solvers.parts import alternation, descent
+from phaselab.solvers.search import alternation, descent
 from phaselab.solvers.user import method as custom
 from phaselab.solvers.user.function import UserFunction
 

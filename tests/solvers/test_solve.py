@@ -6,8 +6,8 @@ from scipy.optimize import least_squares
 
 import phaselab
 from phaselab.model.bounds import cramer_rao
+from phaselab.solvers.fit import least_squares as fitting
 from phaselab.solvers.methods import METHODS
-from phaselab.solvers.parts import least_squares as fitting
 
 NOT_LIFTED = [
     "auto",

@@ -17,7 +17,7 @@ from phaselab.model.noise import Kind
 from phaselab.model.operators.simulation import Size
 from phaselab.settings import Settings
 from phaselab.solvers.methods import Method, find
-from phaselab.solvers.parts import starts
+from phaselab.solvers.search import starts
 from phaselab.solvers.user.method import Custom
 
 

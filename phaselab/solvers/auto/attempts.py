@@ -12,9 +12,9 @@ from phaselab.model.operators.matrix import Matrix
 from phaselab.model.problem import Problem
 from phaselab.solvers.iterative import fienup, raar, rrr, vamp
 from phaselab.solvers.lifted import phaseliftoff
-from phaselab.solvers.parts.projections import error_reduction
-from phaselab.solvers.parts.search import FOUND, SURE, Search, affordable_starts
-from phaselab.solvers.parts.starts import flat_start
+from phaselab.solvers.search.ensemble import FOUND, SURE, Search, affordable_starts
+from phaselab.solvers.search.projections import error_reduction
+from phaselab.solvers.search.starts import flat_start
 
 KEPT = 3  # The best starts of a search, which go on to a fit.
 TRIMS = (0.04, 0.15, 0.08, 0.25)  # The shares of b that trimmed searches leave out.

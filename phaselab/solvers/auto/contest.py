@@ -10,8 +10,8 @@ import numpy as np
 from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
 from phaselab.solvers.auto.attempts import Found, Stage
-from phaselab.solvers.parts import calibration, residuals
-from phaselab.solvers.parts.least_squares import Fit, fit
+from phaselab.solvers.fit import calibration, residuals
+from phaselab.solvers.fit.least_squares import Fit, fit
 
 AGREEING = 3  # Starts that must end at the same x.
 SHALLOW = 3e-3  # A misfit below the noise of most cameras.

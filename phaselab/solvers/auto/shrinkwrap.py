@@ -14,10 +14,10 @@ import numpy as np
 from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate, Step, stopped
+from phaselab.solvers.fit import calibration
+from phaselab.solvers.fit.least_squares import Fit, fit
 from phaselab.solvers.iterative import fienup, raar
-from phaselab.solvers.parts import calibration
-from phaselab.solvers.parts.least_squares import Fit, fit
-from phaselab.solvers.parts.search import Search, Wrap
+from phaselab.solvers.search.ensemble import Search, Wrap
 
 AGREED = 0.985  # The overlap of two starts that have found the same object.
 MOVES = {"raar": raar.move, "fienup": fienup.move}  # One stands noise, the other leaves traps.

@@ -15,11 +15,11 @@ from phaselab.model.operators.optics import squared_frequencies, transform
 from phaselab.model.problem import Problem
 from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, Status, Step
-from phaselab.solvers.parts import calibration
-from phaselab.solvers.parts.least_squares import Fit, fit
-from phaselab.solvers.parts.projections import Sets, error_reduction
-from phaselab.solvers.parts.search import Search
-from phaselab.solvers.parts.starts import flat_start
+from phaselab.solvers.fit import calibration
+from phaselab.solvers.fit.least_squares import Fit, fit
+from phaselab.solvers.search.ensemble import Search
+from phaselab.solvers.search.projections import Sets, error_reduction
+from phaselab.solvers.search.starts import flat_start
 
 PENALTIES = (1, 0.3, 0.1, 0.03, 0.01)  # Each times the squared frequency, in cycles a pixel.
 STAGE = 150

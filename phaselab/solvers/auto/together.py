@@ -14,10 +14,10 @@ import numpy as np
 from phaselab.model.arrays import Array, dot
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate, Status, Step
+from phaselab.solvers.fit import calibration, residuals
+from phaselab.solvers.fit.least_squares import Fit, fit
 from phaselab.solvers.iterative import raar, vamp
-from phaselab.solvers.parts import calibration, residuals
-from phaselab.solvers.parts.least_squares import Fit, fit
-from phaselab.solvers.parts.search import Search
+from phaselab.solvers.search.ensemble import Search
 
 Searcher = Callable[[Problem, np.random.Generator], Search]
 

@@ -19,7 +19,7 @@ from pydantic import Field
 from phaselab.model.arrays import Array, abs2
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate
-from phaselab.solvers.parts import descent
+from phaselab.solvers.search import descent
 
 # The step of each variant's paper, for complex fields and for real ones.
 STEPS = {"plain": (2.5, 2.5), "truncated": (1.0, 0.6), "reweighted": (6.0, 2.0)}

@@ -13,8 +13,8 @@ from phaselab.model.arrays import Array
 from phaselab.model.blocks import blockwise
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate
-from phaselab.solvers.parts import alternation
-from phaselab.solvers.parts.projections import Sets
+from phaselab.solvers.search import alternation
+from phaselab.solvers.search.projections import Sets
 
 BETA = 0.9
 

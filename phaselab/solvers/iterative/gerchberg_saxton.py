@@ -8,8 +8,8 @@ import numpy as np
 
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate
-from phaselab.solvers.parts import alternation
-from phaselab.solvers.parts.projections import error_reduction
+from phaselab.solvers.search import alternation
+from phaselab.solvers.search.projections import error_reduction
 
 
 def solve(problem: Problem, options: alternation.Options, rng: np.random.Generator) -> Estimate:

@@ -13,7 +13,7 @@ from phaselab.model.arrays import Signal
 from phaselab.model.problem import Problem
 from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
-from phaselab.solvers.parts.starts import first_guess
+from phaselab.solvers.search.starts import first_guess
 
 
 class Options(MethodOptions):

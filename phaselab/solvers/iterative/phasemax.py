@@ -13,8 +13,8 @@ from numpy.linalg import norm
 from phaselab.model.arrays import Array, dot
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate, Step, stopped
-from phaselab.solvers.parts import descent
-from phaselab.solvers.parts.starts import first_guess
+from phaselab.solvers.search import descent
+from phaselab.solvers.search.starts import first_guess
 
 PULL = 0.03  # The weight of the anchor beside the penalty.
 MAX_ROUNDS = 60

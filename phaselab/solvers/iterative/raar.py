@@ -12,8 +12,8 @@ from pydantic import Field
 from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate
-from phaselab.solvers.parts import alternation
-from phaselab.solvers.parts.projections import Sets, reflected
+from phaselab.solvers.search import alternation
+from phaselab.solvers.search.projections import Sets, reflected
 
 BETA = 0.9
 

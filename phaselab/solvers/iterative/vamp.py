@@ -14,7 +14,7 @@ from phaselab.model.arrays import Array
 from phaselab.model.blocks import blockwise
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate
-from phaselab.solvers.parts.search import Search, SearchOptions, affordable_starts
+from phaselab.solvers.search.ensemble import Search, SearchOptions, affordable_starts
 
 CERTAIN = 1e4  # The highest precision g that single-precision messages resolve.
 HAND_OVER = 300.0  # From this precision on, a stall is due to noise.

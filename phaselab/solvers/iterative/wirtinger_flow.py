@@ -16,7 +16,7 @@ from pydantic import Field
 from phaselab.model.arrays import Array, abs2
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate
-from phaselab.solvers.parts import descent
+from phaselab.solvers.search import descent
 
 
 class Options(descent.FlowOptions):

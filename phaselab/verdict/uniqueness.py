@@ -11,11 +11,11 @@ from phaselab.model.metrics import SUCCESS
 from phaselab.model.operators.base import probes
 from phaselab.model.operators.matrix import Matrix
 from phaselab.model.problem import Problem
-from phaselab.recovery import measures
-from phaselab.recovery.finding import Remark, warning
-from phaselab.recovery.review import Review
 from phaselab.solvers import api
 from phaselab.solvers.lifted.subproblem.base import is_definite
+from phaselab.verdict import evidence
+from phaselab.verdict.finding import Remark, warning
+from phaselab.verdict.review import Review
 
 MAX_ROWS = 2000  # The rank of the lifted operator is not sought above this m.
 MAX_SECOND_START = 2**17  # Nor is an exact fit solved again above this one.
@@ -30,7 +30,7 @@ def too_few(review: Review) -> Iterator[Remark]:
         limit = f"the {needed} that are needed"
     if m < needed:
         yield warning(f"m = {m} is below {limit}, so the answer cannot be unique")
-    elif review.thorough and m <= MAX_ROWS and measures.is_small(problem):
+    elif review.thorough and m <= MAX_ROWS and evidence.is_small(problem):
         rank = _independent(problem.without_bounds().balanced, needed)
         if rank < min(needed, problem.A.n * (problem.A.n + 1) // 2):
             yield warning(
@@ -66,15 +66,15 @@ def flat_directions(review: Review) -> Iterator[Remark]:
     problem, found = review.problem, review.fit
     if not review.thorough or review.smoothest or not found.x.any():
         return
-    if review.stacked or not measures.is_small(problem):
-        flat = measures.drift(found, review.rng) > 0.05
+    if review.stacked or not evidence.is_small(problem):
+        flat = evidence.drift(found, review.rng) > 0.05
     elif review.measures:
         flat = not np.isfinite(review.measures.error)
     else:  # With rows of equal norm, since rounding is relative to each row.
         even = replace(found, problem=problem.even)
         misfit = max(even.problem.residual(even.x), review.precision)
         variances = np.full(problem.A.m, misfit**2 * np.mean(even.problem.b**2))
-        flat = bool(measures.expected_error(even, variances, review.rng) > SUCCESS)
+        flat = bool(evidence.expected_error(even, variances, review.rng) > SUCCESS)
     if flat:
         yield warning(
             "x is not determined: b hardly changes along some directions of x, so other signals "

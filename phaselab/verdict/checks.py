@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from phaselab.model.operators.matrix import Matrix
-from phaselab.recovery.finding import Remark, cause, warning
-from phaselab.recovery.measures import POWERS, Measures, reread_as, share_if_reread
-from phaselab.recovery.review import Review
+from phaselab.solvers.fit.residuals import STRONG, STRUCTURED
 from phaselab.solvers.iterative import vamp
-from phaselab.solvers.parts.residuals import STRONG, STRUCTURED
-from phaselab.solvers.parts.search import affordable_starts
+from phaselab.solvers.search.ensemble import affordable_starts
+from phaselab.verdict.evidence import POWERS, Measures, reread_as, share_if_reread
+from phaselab.verdict.finding import Remark, cause, warning
+from phaselab.verdict.review import Review
 
 SKILL = 0.8  # Values that were left out must be missed by less than this share of their spread.
 POOR = 0.04  # An expected error that earns a warning.

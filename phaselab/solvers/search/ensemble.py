@@ -12,7 +12,7 @@ from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
 from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
-from phaselab.solvers.parts.projections import Move, Sets
+from phaselab.solvers.search.projections import Move, Sets
 
 FOUND = 1e-3  # A relative misfit of the amplitudes that marks a solution,
 SURE = 1e-5  # and one that does so even where A is structured, and false minima are shallow.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from phaselab.model.problem import Problem
-from phaselab.recovery.finding import Finding
+from phaselab.verdict.finding import Finding
 
 MAX_LINES = 20
 MAX_REMARKS = 10

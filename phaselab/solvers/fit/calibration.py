@@ -13,8 +13,8 @@ from scipy.special import fdtri
 
 from phaselab.model.arrays import Array, dot
 from phaselab.model.problem import Problem
-from phaselab.solvers.parts import residuals
-from phaselab.solvers.parts.least_squares import Fit, fit
+from phaselab.solvers.fit import residuals
+from phaselab.solvers.fit.least_squares import Fit, fit
 
 MAX_ROUNDS = 8
 MARGIN = 4.0  # The deviance that one more parameter of the noise must save.

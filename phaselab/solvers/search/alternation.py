@@ -10,9 +10,9 @@ from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
 from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
-from phaselab.solvers.parts.projections import Move, Sets, error_reduction
-from phaselab.solvers.parts.search import SURE, Search
-from phaselab.solvers.parts.starts import first_guess
+from phaselab.solvers.search.ensemble import SURE, Search
+from phaselab.solvers.search.projections import Move, Sets, error_reduction
+from phaselab.solvers.search.starts import first_guess
 
 
 class Options(MethodOptions):

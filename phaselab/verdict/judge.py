@@ -10,16 +10,16 @@ from phaselab.model.arrays import Array
 from phaselab.model.detector import Detector
 from phaselab.model.metrics import decibels
 from phaselab.model.problem import EXACT, Problem
-from phaselab.recovery import misfit, uniqueness
-from phaselab.recovery.finding import Finding, Remark, cause, warning
-from phaselab.recovery.measures import measured
-from phaselab.recovery.notes import detector_fields, detector_notes
-from phaselab.recovery.review import Review
 from phaselab.solvers import api
 from phaselab.solvers.base import Status
-from phaselab.solvers.parts import residuals
-from phaselab.solvers.parts.least_squares import Fit
+from phaselab.solvers.fit import residuals
+from phaselab.solvers.fit.least_squares import Fit
 from phaselab.solvers.result import Result
+from phaselab.verdict import checks, uniqueness
+from phaselab.verdict.evidence import measured
+from phaselab.verdict.finding import Finding, Remark, cause, warning
+from phaselab.verdict.notes import detector_fields, detector_notes
+from phaselab.verdict.review import Review
 
 DOUBLE = float(np.finfo(float).eps)
 
@@ -78,9 +78,9 @@ def judge_together(
 def _remarks(review: Review) -> list[Remark]:
     remarks = [remark for check in uniqueness.CHECKS for remark in check(review)]
     if measures := review.measures:
-        remarks += [remark for check in misfit.CHECKS for remark in check(review, measures)]
+        remarks += [remark for check in checks.CHECKS for remark in check(review, measures)]
     if any(remark.kind == "causes" for remark in remarks):
-        remarks += misfit.hints(review)
+        remarks += checks.hints(review)
     return remarks
 
 

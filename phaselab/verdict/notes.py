@@ -7,8 +7,8 @@ import numpy as np
 
 from phaselab.model.arrays import Array
 from phaselab.model.noise import Noise
-from phaselab.recovery.finding import Remark, note
 from phaselab.solvers.result import Result
+from phaselab.verdict.finding import Remark, note
 
 MAX_LISTED = 8
 

@@ -9,12 +9,12 @@ from phaselab.model.arrays import as_numbers, precision_of, shaped
 from phaselab.model.operators.base import Operator
 from phaselab.model.operators.matrix import as_operator
 from phaselab.model.problem import Problem, as_readings
-from phaselab.recovery.finding import Finding
-from phaselab.recovery.verdict import is_autos, judge, judge_together
 from phaselab.solvers import api
 from phaselab.solvers.auto import together
 from phaselab.solvers.many import as_columns, block_size
 from phaselab.solvers.result import Result
+from phaselab.verdict.finding import Finding
+from phaselab.verdict.judge import is_autos, judge, judge_together
 
 
 @overload

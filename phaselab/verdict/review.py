@@ -7,10 +7,10 @@ import numpy as np
 
 from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
-from phaselab.recovery.measures import Measures
 from phaselab.solvers.auto import smoothest
-from phaselab.solvers.parts.least_squares import Fit
+from phaselab.solvers.fit.least_squares import Fit
 from phaselab.solvers.result import Result
+from phaselab.verdict.evidence import Measures
 
 
 @dataclass

@@ -19,7 +19,7 @@ from phaselab.model.operators.base import SVD
 from phaselab.model.operators.matrix import Matrix
 from phaselab.model.problem import Problem
 from phaselab.solvers import watch
-from phaselab.solvers.parts.nuisance import Nuisance
+from phaselab.solvers.fit.nuisance import Nuisance
 
 ALWAYS_DIRECT = 64  # Up to this n a Cholesky solve is the faster,
 MAX_DIRECT = 300  # and up to this it takes over when conjugate gradients are slow.

@@ -11,8 +11,8 @@ from phaselab.model.arrays import Array, dot, gaussian
 from phaselab.model.detector import Detector
 from phaselab.model.operators.matrix import Matrix
 from phaselab.model.problem import Problem
-from phaselab.solvers.parts import residuals
-from phaselab.solvers.parts.least_squares import Fit, fit
+from phaselab.solvers.fit import residuals
+from phaselab.solvers.fit.least_squares import Fit, fit
 
 MAX_ENTRIES = 2**19  # A dense matrix with more is not factorised for a verdict.
 POWERS = (2.0, 0.5)  # What makes intensities of amplitudes, and of squared intensities.

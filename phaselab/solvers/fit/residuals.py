@@ -12,7 +12,7 @@ from phaselab.model.bounds import linearised
 from phaselab.model.noise import Noise, fitted_noise
 from phaselab.model.operators.matrix import Matrix
 from phaselab.model.problem import Problem
-from phaselab.solvers.parts.least_squares import ALWAYS_DIRECT, Fit
+from phaselab.solvers.fit.least_squares import ALWAYS_DIRECT, Fit
 
 FALSE_ALARM = 3e-4  # The chance that clean data is said to hold an outlier.
 STRONG = 2.0  # `evidence` that no false minimum of a random problem reaches.

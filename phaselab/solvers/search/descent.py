@@ -14,7 +14,7 @@ from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
 from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
-from phaselab.solvers.parts.starts import first_guess, stretch
+from phaselab.solvers.search.starts import first_guess, stretch
 
 # Given the fields and the problem, a term for each measurement and its gradient in that field.
 Loss = Callable[[Array, Problem], tuple[Array, Array]]

@@ -1,0 +1,1 @@
+"""From near x to the best x, together with the other unknowns."""

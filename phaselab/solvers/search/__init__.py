@@ -1,0 +1,1 @@
+"""From nothing to near x: starts, projections and descent."""

@@ -1,0 +1,1 @@
+"""Whether to trust x, from the data alone: evidence, checks, advice and the report."""
