@@ -32,6 +32,7 @@ SECTIONS = {
         release.release,
         peer.peer,
         calibration.verdict,
+        calibration.tuning,
         sweeps.workers,
         sweeps.scale,
         sweeps.startup,

@@ -1,6 +1,11 @@
-"""How far the verdict can be believed."""
+"""How far the verdict can be believed.
+
+Rules are chosen on the part `tuning`. The part `verdict` has other seeds, and only its totals are
+ever looked at.
+"""
 
 import multiprocessing
+import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
@@ -8,17 +13,35 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import phaselab
-from benchmarks.tools import SEED, table
+from benchmarks import scenes
+from benchmarks.scenes import Scene, one_of
+from benchmarks.tools import table
 from phaselab import machine
 from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.run.instances import draw
-from phaselab.model.bounds import cramer_rao
-from phaselab.model.metrics import SUCCESS
+from phaselab.model.arrays import Array
+from phaselab.model.metrics import scaled_mse
+from phaselab.model.sampling import photon_counts
 
-KINDS = ("clean", "noisy", "faulty", "too few measurements", "b from another A")
-COUNT = 240  # Of each kind.
-WRONG = 0.1  # A relative MSE above this is a wrong x. A right one is within 4 times the bound,
-RIGHT = 0.03  # and below this.
+OF_MATRICES = ("clean", "noisy", "faulty", "too few measurements", "b from another A")
+OPTICS = {"exact optics": 0.0, "slightly wrong optics": 0.2, "badly wrong optics": 1.0}
+KINDS = (*OF_MATRICES, *OPTICS, "frames out of order")
+WRONG_MODEL = ("b from another A", *list(OPTICS)[1:], "frames out of order")
+TUNING, UNSEEN = 1, 2718
+COUNT = 200  # Of each kind.
+WRONG, RIGHT = (
+    0.1,
+    0.01,
+)  # A relative MSE above the first is a wrong x, and below the second a right one.
+EVENTS: tuple[str, ...] = (
+    "problems",
+    "wrong",
+    "wrong and trusted",
+    "right",
+    "right and rejected",
+    "right and warned",
+)
+EVENTS += ("error stated", "off by over 3", "invented")
 NOISES: list[dict[str, Any]] = [
     *({"snr_db": snr, "signal_power": "measured"} for snr in (10, 20, 30, 50)),
     *({"photons": photons} for photons in (10, 100, 1000)),
@@ -34,71 +57,98 @@ FAULTS: list[dict[str, Any]] = [
 
 
 class Judged(NamedTuple):
-    setup: Setup
+    name: str
     error: float
-    right: bool
+    seconds: float
     finding: phaselab.Finding
 
 
 def verdict() -> None:
-    """`auto` and `assess`, with no options, on mixed problems; on every core."""
-    tasks = [(kind, index) for kind in KINDS for index in range(COUNT)]
-    spawn = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(machine.usable_cores(), spawn) as pool:
-        counts = {kind: Counter[str]() for kind in (*KINDS, "all")}
-        for (kind, _), one in zip(tasks, pool.map(judged, tasks), strict=True):
-            for key in kind, "all":
-                counts[key].update(_events(kind, one))
-    events = ("problems", "wrong", "wrong and trusted", "right", "right and rejected", "invented")
-    table(" | ".join(["kind", *events]), ([k, *(c[e] for e in events)] for k, c in counts.items()))
+    """`auto` and `assess` on mixed problems that no rule was chosen on; on every core."""
+    _tabulate(UNSEEN)
 
 
-def judged(task: tuple[str, int]) -> Judged:
-    kind, index = task
-    setup = _setup(kind, np.random.default_rng([SEED, KINDS.index(kind), index]))
-    instance = draw(SEED, setup, index)
-    A, b, truth = instance.problem.A, instance.problem.readings, instance.truth
-    if kind == "b from another A":
-        A = draw(SEED, setup, index + COUNT).problem.A
-    result = phaselab.solve(A, b, signal=setup.signal)
-    error, limit = A.error(result.x.ravel(), truth), SUCCESS
-    if setup.noisy:
-        sigma = instance.deviations(setup)
-        limit = min(4 * cramer_rao(A.matrix(), truth, sigma, instance.problem.real), RIGHT)
-    return Judged(setup, error, error < limit, phaselab.assess(A, b, result))
+def tuning() -> None:
+    """The same mixture under the seeds on which rules are chosen."""
+    _tabulate(TUNING)
 
 
-def _events(kind: str, one: Judged) -> list[str]:
-    finding = one.finding
+def _tabulate(seed: int) -> None:
+    tasks = [(seed, kind, index) for index in range(COUNT) for kind in KINDS]
+    counts = {kind: Counter[str]() for kind in (*KINDS, "right model", "all")}
+    with ProcessPoolExecutor(machine.usable_cores(), multiprocessing.get_context("spawn")) as pool:
+        for (_, kind, _), one in zip(tasks, pool.map(judged, tasks), strict=True):
+            for key in kind, "all", *["right model"] * (kind not in WRONG_MODEL):
+                counts[key].update(events(kind, one))
+    table(
+        " | ".join(["kind", *EVENTS]), ([k, *map(c.__getitem__, EVENTS)] for k, c in counts.items())
+    )
+
+
+def judged(task: tuple[int, str, int]) -> Judged:
+    seed, kind, index = task
+    machine.become_worker()
+    name, (A, b, x, options) = problem(seed, kind, index)
+    start = time.perf_counter()
+    finding = phaselab.assess(A, b, phaselab.solve(A, b, **options))
+    return Judged(
+        name, _error(A, finding.x.ravel(), x.ravel()), time.perf_counter() - start, finding
+    )
+
+
+def problem(seed: int, kind: str, index: int) -> tuple[str, Scene]:
+    rng = np.random.default_rng([seed, KINDS.index(kind), index])
+    if kind in OF_MATRICES:
+        setup = _setup(kind, rng)
+        (given, x, *_), other = draw(seed, setup, index), draw(seed, setup, index + COUNT).problem
+        A = other.A if kind == "b from another A" else given.A
+        name = str(setup.model_dump(exclude_defaults=True))
+        return name, Scene(A, given.readings, x, {"signal": setup.signal})
+    make = scenes.INSTRUMENTS[index % (len(scenes.INSTRUMENTS) - (kind not in OPTICS))]
+    scene, photons = make(rng, OPTICS.get(kind, 0.0)), one_of(rng, 100, 1000, 10_000)
+    light = scene.light
+    if kind not in OPTICS:  # Every frame is in the wrong place, or turned.
+        light = np.array([np.rot90(frame, rng.integers(4)) for frame in np.roll(light, 1, axis=0)])
+    b = photon_counts(rng, light, photons, one_of(rng, 0, 0, 3))
+    return f"{make.__name__}, {photons} photons", scene._replace(light=b)
+
+
+def _error(A: Any, x: Array, truth: Array) -> float:
+    """At the best scale, with each pixel weighted by the light that reaches it."""
+    weights = A.column_norms()
+    return scaled_mse(weights * A.aligned(x, truth), weights * truth)
+
+
+def events(kind: str, one: Judged) -> list[str]:
+    finding, wrong, right = one.finding, one.error > WRONG, one.error < RIGHT
     terms = finding.outliers, finding.saturated, finding.background, finding.gains
-    happened = {
-        "problems": True,
-        "wrong": one.error > WRONG,
-        "wrong and trusted": one.error > WRONG and not (finding.causes or finding.warnings),
-        "right": one.right,
-        "right and rejected": one.right and finding.verdict == "no_fit",
-        "invented": kind in ("clean", "noisy") and any(terms),
-    }
-    return [event for event, true in happened.items() if true]
+    stated = finding.expected_rel_mse
+    happened = (
+        True,
+        wrong,
+        wrong and not (finding.causes or finding.warnings),
+        right,
+        right and finding.verdict == "no_fit",
+        right and finding.verdict != "no_fit" and finding.warnings,
+        stated,
+        stated and not stated / 3 < one.error < 3 * stated,
+        kind in ("clean", "noisy", "exact optics") and any(terms),
+    )
+    return [event for event, true in zip(EVENTS, happened, strict=True) if true]
 
 
 def _setup(kind: str, rng: np.random.Generator) -> Setup:
-    def one_of(*choices: Any) -> Any:
-        return choices[rng.integers(len(choices))]
-
-    scarce = kind == "too few measurements"
-    problem = {"n": one_of(8, 12, 16) if kind in KINDS[3:] else one_of(8, 16, 32)}
-    ratio = rng.uniform(1.3, 2.4) if scarce else one_of(4, 5, 6, 8, 12)
-    frames = one_of(1, 2, 2) if scarce else one_of(4, 6, 8)
+    scarce, slow = kind == "too few measurements", kind in OF_MATRICES[3:]
+    problem = {"n": one_of(rng, 8, 12, 16) if slow else one_of(rng, 8, 16, 32)}
+    ratio = rng.uniform(1.3, 2.4) if scarce else one_of(rng, 4, 5, 6, 8, 12)
+    frames = one_of(rng, 1, 2, 2) if scarce else one_of(rng, 4, 6, 8)
     sizes: dict[str, Any] = one_of(
+        rng,
         *[problem | {"oversampling": ratio}] * 4,
         problem | {"oversampling": ratio * 0.8, "measurement": "real_gaussian", "signal": "real"},
-        {
-            "shape": "4x4" if kind in KINDS[3:] else "8x8",
-            "measurement": "coded_diffraction",
-            "masks": frames,
-        },
+        {"shape": "4x4" if slow else "8x8", "measurement": "coded_diffraction", "masks": frames},
         problem | {"measurement": "ptychography", "probe": 8, "overlap": 0.5 if scarce else 0.85},
     )
-    noise = one_of(*NOISES) if kind == "noisy" or (kind != "clean" and rng.random() < 0.6) else {}
-    return Setup.parse(sizes | noise | (one_of(*FAULTS) if kind == "faulty" else {}))
+    noisy = kind == "noisy" or (kind != "clean" and rng.random() < 0.6)
+    sizes = sizes | (one_of(rng, *NOISES) if noisy else {})
+    return Setup.parse(sizes | (one_of(rng, *FAULTS) if kind == "faulty" else {}))
