@@ -5,6 +5,9 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
+from phaselab.solvers.methods import METHODS
+
+OF_MATRICES = [name for name in METHODS if name != "rpie"]
 SIGNALS = ("complex", "real", "nonnegative")
 
 # A user's method whose behaviour a test steers with files, so that its source never changes.

@@ -22,7 +22,6 @@ class Detector:
     free: frozenset[str] = frozenset()  # Of "background" and "gains", those that a fit adjusts.
     outliers: Array | None = None  # True where a reading is not to be believed.
     noise: Noise | None = None
-    suspected: float | Array | None = None  # A background that is too faint to be sure of.
 
     @classmethod
     def checked(
@@ -86,9 +85,17 @@ class Detector:
                 return value
             return value[index].item() if value[index].shape == (1,) else value[index]
 
-        stacked = ("valid", "saturation", "background", "outliers", "suspected")
+        stacked = ("valid", "saturation", "background", "outliers")
         noise = self.noise and Noise(*map(take, self.noise))
         return replace(self, noise=noise, **{name: take(getattr(self, name)) for name in stacked})
+
+    def some_frames(self, chosen: Array, frames: int) -> "Detector":
+        """The detector of these frames alone."""
+        arrays = {
+            name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        parts: Any = {name: one.reshape(frames, -1)[chosen].ravel() for name, one in arrays.items()}
+        return replace(self, **parts)
 
     def response(self, m: int) -> float | Array:
         """The gain of each of m readings."""

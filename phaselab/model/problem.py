@@ -12,9 +12,12 @@ from phaselab.model.detector import Detector
 from phaselab.model.lifted import Lifted
 from phaselab.model.operators.base import SVD, Operator, evening
 from phaselab.model.operators.matrix import Matrix
+from phaselab.model.operators.patched import Patched
 from phaselab.model.prior import Prior
 
 EXACT = 1e-10  # A relative misfit that only an exact solution reaches, in double precision.
+SAMPLE, LEAST_FRAMES = 2**18, 25  # Values that give a statistic to 1 %, and a scan of five by five.
+_OF_READINGS = ("_corrected", "amplitudes", "counts")
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Problem:
     emphasis: float | Array = 1.0  # The squares of the factors by which the rows were scaled.
     # If x is only some of the unknowns: the operator on all of them, and which these are.
     whole: tuple[Operator, Array] | None = None
+    tol: float = EXACT  # A relative misfit that is good enough.
+    share: float = 1.0  # Of the values that x is fitted to, those that this problem holds.
 
     @property
     def signal(self) -> Signal:
@@ -90,18 +95,64 @@ class Problem:
             n = max(int(np.count_nonzero(x)), 1)
         free = self.detector.free
         nuisance = ("background" in free) + ("gains" in free) * (self.A.frames - 1)
-        return (n if self.real else 2 * n - 1) + nuisance
+        return round(self.share * (n if self.real else 2 * n - 1)) + nuisance
 
     def spare(self, x: Array | None = None) -> int:
         """The measurements beyond those that the fit absorbs."""
-        return int(self.used.sum(axis=-1).min()) - self.freedom(x)
+        return int(self.counts.min()) - self.freedom(x)
+
+    @cached_property
+    def counts(self) -> Array:
+        """The number of measurements of each signal, as a column."""
+        unused = 0 if self.bounded is None else np.count_nonzero(self.bounded, -1, keepdims=True)
+        return np.full((*self.b.shape[:-1], 1), self.A.m) - unused
 
     def part(self, index: int | Array) -> "Problem":
         """The problem of one signal of a stack, or of some."""
         return replace(self, readings=self.readings[index], detector=self.detector.part(index))
 
     def with_detector(self, **changes: Any) -> "Problem":
-        return replace(self, detector=replace(self.detector, **changes))
+        changed = replace(self, detector=replace(self.detector, **changes))
+        if all(
+            key == "noise" or new is getattr(self.detector, key) for key, new in changes.items()
+        ):
+            vars(changed).update({k: v for k, v in vars(self).items() if k in _OF_READINGS})
+        return changed
+
+    def with_instrument(self, A: Operator) -> "Problem":
+        """The same unknowns, under another instrument."""
+        if self.whole is None:
+            return replace(self, A=A)
+        return replace(self, A=A.restricted(self.whole[1]), whole=(A, self.whole[1]))
+
+    def some_frames(self, chosen: Array) -> "Problem":
+        """These frames of a scan."""
+        A = self.instrument
+        assert isinstance(A, Patched)
+        readings = self.readings.reshape(A.frames, -1)[chosen].ravel()
+        part = replace(
+            self, readings=readings, detector=self.detector.some_frames(chosen, A.frames)
+        )
+        return part.with_instrument(A.some_frames(chosen))
+
+    @property
+    def sampled_frames(self) -> int:
+        """How many frames stand for a long scan, and 0 for any other problem."""
+        A = self.instrument
+        count = max(SAMPLE * A.frames // A.m, LEAST_FRAMES)
+        return (
+            count
+            if isinstance(A, Patched) and self.readings.ndim == 1 and A.frames > 2 * count
+            else 0
+        )
+
+    @cached_property
+    def excerpt(self) -> "Problem":
+        """The middle of a long scan, to try things on; or else the whole problem."""
+        if not (count := self.sampled_frames) or not isinstance(A := self.instrument, Patched):
+            return self
+        remoteness = np.linalg.norm(A.corners - np.median(A.corners, axis=0), axis=1)
+        return self.some_frames(np.sort(np.argsort(remoteness)[:count])).determined()
 
     @cached_property
     def _evened(self) -> "Problem":
@@ -180,8 +231,9 @@ class Problem:
         """The relative misfit || |A x|^2 - b || / ||b||, over the values that are used."""
         return float(self.residuals(abs2(self.A.forward(x))))
 
-    def is_exact(self, intensities: Array, tolerance: float = EXACT) -> Array:
+    def is_exact(self, intensities: Array, tolerance: float = 0) -> Array:
         """Whether each signal reproduces b, in its weak rows as well as its strong ones."""
+        tolerance = max(tolerance, self.tol)
         close = self.residuals(intensities) <= tolerance
         if self.A.evening is None or not close.any():
             return close

@@ -20,8 +20,9 @@ from phaselab.model.problem import Problem, as_readings
 from phaselab.settings import Settings
 from phaselab.solvers import requirements, watch
 from phaselab.solvers.base import Estimate, MethodOptions, Status, Step, stopped
-from phaselab.solvers.fit import calibration
-from phaselab.solvers.fit.least_squares import Fit, fit
+from phaselab.solvers.fit import calibration, terms
+from phaselab.solvers.fit.fitted import Fit
+from phaselab.solvers.fit.local import fit
 from phaselab.solvers.methods import Method, find
 from phaselab.solvers.result import Result
 from phaselab.solvers.search import starts
@@ -133,7 +134,7 @@ def run(given: Problem, call: Call) -> Result:
 
     with threads_for(given.A), np.errstate(all="ignore"):  # Overflow is caught, as a breakdown.
         requirements.check_readings(given)
-        problem = calibration.prepared(given.determined())
+        problem = terms.prepared(given.determined())
         notes = requirements.check(given, problem, call.name, call.method, call.options)
         with watch.watching(show) if call.callback else nullcontext():
             estimate = attempt(problem, call)
@@ -149,7 +150,7 @@ def threads_for(A: Operator) -> Iterator[None]:
         yield
         return
     dense, cores = isinstance(A, Matrix), machine.own_cores()
-    blas = None if dense and A.cost >= 1e6 and cores > 1 else 1
+    blas = min(cores, machine.blas_threads()) if dense and A.cost >= 1e6 else 1
     with machine.blas().limit(limits=blas), fft.set_workers(1 if dense or A.m < 2**17 else cores):
         yield
 
@@ -193,6 +194,7 @@ def _finished(problem: Problem, estimate: Estimate, refine: bool) -> Estimate:
     final = fit(Fit(problem, problem.prior.oriented(estimate.x)))
     for _ in range(2 * named):
         final = calibration.weighted(final, tol=1e-7)
+    final = final.with_first_gain_one()
     r = problem.excess(final.intensities, final.problem.b)
     return replace(
         estimate,

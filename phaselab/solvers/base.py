@@ -1,5 +1,6 @@
 """What every method takes and returns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from pydantic import Field
 from phaselab.model.arrays import Array, Signal
 from phaselab.model.detector import Detector
 from phaselab.settings import Settings
+from phaselab.solvers.fit.fitted import Fit
 
 
 class Status(StrEnum):
@@ -41,6 +43,25 @@ class Estimate:
     detector: Detector | None = None  # If the method fitted it.
     agreement: float | None = None  # The overlap of x with what another start found.
     info: dict[str, float] = field(default_factory=dict)  # What a user's function says of its run.
+
+    @classmethod
+    def of(
+        cls,
+        fit: Fit,
+        status: Status,
+        history: Iterable[Step],
+        winner: str,
+        agreement: float | None = None,
+    ) -> "Estimate":
+        fit = fit.with_first_gain_one()
+        return cls(
+            fit.x,
+            status,
+            tuple(history),
+            winner=winner,
+            detector=fit.problem.detector,
+            agreement=agreement,
+        )
 
     @property
     def iterations(self) -> int:

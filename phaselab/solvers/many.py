@@ -20,7 +20,7 @@ from phaselab.parallel.threads import ThreadPool
 from phaselab.parallel.window import run_all
 from phaselab.solvers import api, requirements
 from phaselab.solvers.auto import together
-from phaselab.solvers.fit import calibration
+from phaselab.solvers.fit import terms
 from phaselab.solvers.requirements import ReadingsError
 from phaselab.solvers.result import Result
 
@@ -128,7 +128,7 @@ class Batch:
             )
             return {
                 columns[row]: Result.of(given[columns[row]], shared, estimate, called, notes)
-                for row, estimate in together.solve(calibration.prepared(stack), rng)
+                for row, estimate in together.solve(terms.prepared(stack), rng)
             }
 
     @cached_property

@@ -18,6 +18,7 @@ from phaselab.solvers.iterative import (
     kaczmarz,
     phasemax,
     raar,
+    rpie,
     rrr,
     vamp,
     wirtinger_flow,
@@ -59,7 +60,7 @@ class Method(NamedTuple):
 
 
 METHODS = {  # Tables and legends keep this order.
-    "auto": Method("auto", auto.solve, auto.Options, EVERYTHING, 2),
+    "auto": Method("auto", auto.solve, auto.Options, EVERYTHING, 3),
     "rrr": Method("RRR", rrr.solve, rrr.Options, EVERYTHING, 2),
     "vamp": Method("VAMP", vamp.solve, vamp.Options, DESCENT, 2),
     "fienup": Method("Fienup", fienup.solve, fienup.Options, EVERYTHING, 2),
@@ -82,6 +83,7 @@ METHODS = {  # Tables and legends keep this order.
         "Gerchberg-Saxton", gerchberg_saxton.solve, alternation.Options, EVERYTHING, 2
     ),
     "kaczmarz": Method("Kaczmarz", kaczmarz.solve, kaczmarz.Options, frozenset({"x0"})),
+    "rpie": Method("rPIE", rpie.solve, rpie.Options, DESCENT),
 }
 
 

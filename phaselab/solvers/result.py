@@ -18,6 +18,17 @@ def _none() -> Array:
 
 
 @dataclass(frozen=True)
+class Account:
+    """What a solve was told and what it fitted, for the verdict. It is no part of the interface."""
+
+    method: str = ""
+    seed: int = 0
+    prior: Prior = field(default_factory=Prior)
+    told: Detector = field(default_factory=Detector)
+    detector: Detector = field(default_factory=Detector)
+
+
+@dataclass(frozen=True)
 class Result:
     """The outcome of `solve`."""
 
@@ -47,10 +58,7 @@ class Result:
     """What was left out of x or of the search."""
     info: dict[str, float] = field(default_factory=dict, repr=False)
     """The numbers that a user's own function returned beside x."""
-    _called: tuple[str, int] = field(default=("", 0), repr=False)  # The method, and the seed.
-    _prior: Prior = field(default_factory=Prior, repr=False)
-    _given: Detector = field(default_factory=Detector, repr=False)
-    _detector: Detector = field(default_factory=Detector, repr=False)
+    account: Account = field(default_factory=Account, repr=False)
 
     @classmethod
     def of(
@@ -85,10 +93,7 @@ class Result:
             estimate.agreement,
             tuple(notes),
             estimate.info,
-            called,
-            prior,
-            given.detector,
-            detector,
+            Account(*called, prior, given.detector, detector),
         )
 
     @classmethod
@@ -109,19 +114,19 @@ class Result:
     @property
     def background(self) -> float | Array | None:
         """The dark level that was given or fitted, in the units of b; a dark frame is flat."""
-        return self._detector.background
+        return self.account.detector.background
 
     @property
     def gains(self) -> Array | None:
         """The gain of each frame. If they were fitted, the first is 1."""
-        return self._detector.gains
+        return self.account.detector.gains
 
     @property
     def saturation(self) -> float | None:
         """The level at which b is clipped."""
-        return self._detector.saturation
+        return self.account.detector.saturation
 
     @property
     def noise(self) -> Noise | None:
         """The `kind`, `gain` and `constant` of the noise that weighted the fit."""
-        return self._detector.noise
+        return self.account.detector.noise

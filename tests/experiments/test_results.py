@@ -49,7 +49,7 @@ def test_each_format_opens_whole_and_its_trials_can_be_drawn_again(number):
 def test_format_1_resumes_and_two_revisions_never_share_a_curve(run, cli):
     before = read_csv(TRIALS)
     messages = cli("sweep", "run/config.yaml", "--out", ".").stderr
-    assert "auto has changed from revision 1 to 2" in messages
+    assert "auto has changed from revision 1 to 3" in messages
     assert "12 of 24 done" in messages
     rows = read_csv(TRIALS)
     kept = [row["seconds"] for row in rows if row["revision"] == "1"]

@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import counted, instance, normal, scene
+from helpers import OF_MATRICES, counted, instance, normal, scene
 from scipy.optimize import least_squares
 from scipy.stats import norm, poisson
 
 import phaselab
 from phaselab import relative_mse, solve
 from phaselab.model.bounds import counting_deviation, cramer_rao
-from phaselab.solvers.methods import METHODS
 
 seeds = pytest.mark.parametrize("seed", range(3))
 
@@ -89,7 +88,7 @@ def test_background_and_gains_together_and_a_dark_frame():
         assert result.gains == pytest.approx(gains)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OF_MATRICES)
 def test_no_method_fits_a_missing_value_as_data(method):
     A, x, b = instance(5, 60)
     valid = np.arange(60) % 10 != 3

@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
-from helpers import SIGNALS, instance, instrument, normal
+from helpers import OF_MATRICES, SIGNALS, instance, instrument, normal
 from scipy import sparse
 from scipy.optimize import least_squares
 
 import phaselab
 from phaselab.model.bounds import cramer_rao
-from phaselab.solvers.fit import least_squares as fitting
-from phaselab.solvers.methods import METHODS
+from phaselab.solvers.fit import newton as fitting
 
 NOT_LIFTED = [
     "auto",
@@ -38,7 +37,7 @@ def test_public_names():
 @pytest.mark.parametrize(
     ("signal", "real_A"), [*((signal, False) for signal in SIGNALS), ("real", True)]
 )
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OF_MATRICES)
 def test_every_method_recovers_every_kind_of_signal(method, signal, real_A):
     A, x, b = instance(6, 48, signal=signal, real_A=real_A)
     result = phaselab.solve(A, b, method, signal=signal)
@@ -67,7 +66,7 @@ def test_lifted_method_on_coded_diffraction():
 
 
 @pytest.mark.parametrize("gain", [1e-6, 1e6])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OF_MATRICES)
 def test_units_do_not_matter(method, gain):
     A, x, b = instance(6, 40)
     for scaled_A, scaled_x in (gain * A, x), (A, gain * x):
@@ -142,7 +141,7 @@ def test_real_matrix_with_a_complex_signal_gives_it_or_its_conjugate():
     assert min(phaselab.relative_mse(found, x), phaselab.relative_mse(found, x.conj())) < 1e-12
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OF_MATRICES)
 def test_no_signal_and_extreme_units(method):
     A, _, b = instance(3, 24)
     assert phaselab.solve(A, 0 * b, method).residual == 0

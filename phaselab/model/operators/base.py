@@ -19,6 +19,7 @@ from phaselab.model.metrics import aligned, squared_error
 from phaselab.model.operators.algebra import MatrixLike
 
 MAX_GRAM = 1024  # Up to this n, an operator with no structure is factorised through A* A.
+WELL_LIT = 0.5  # Of the typical light. With less, a pixel has over twice the typical error.
 
 
 class Operator(MatrixLike, ABC):
@@ -29,6 +30,7 @@ class Operator(MatrixLike, ABC):
     pixel: float | None = None  # The spacing of x in metres, if it is known,
     camera_pixel: float | None = None  # and that of b.
     aperture: float | None = None  # If x is a pupil: the numerical aperture at its edge.
+    guided = False  # Whether it looks at smooth objects, so that a flat start lies near.
     far_field = False  # Whether zero frequency is in the corner of each frame.
 
     def __init__(self, signal_shape: tuple[int, ...], data_shape: tuple[int, ...]) -> None:
@@ -80,9 +82,9 @@ class Operator(MatrixLike, ABC):
         """The relative MSE of x, at the best of those signals."""
         return squared_error(self.aligned(x, truth), truth)
 
-    def guess(self, amplitudes: Array) -> Array | None:
-        """A flat signal to start from, at any scale, if this instrument looks at smooth ones."""
-        return None
+    def starts(self, amplitudes: Array) -> Iterator[Array]:
+        """If it is `guided`: signals to start from, at any scale. The first has a flat phase."""
+        yield np.ones(self.n)
 
     def outline(self, b: Array) -> Array:
         """True wherever b leaves room for a compact x."""
@@ -122,6 +124,18 @@ class Operator(MatrixLike, ABC):
         return self.row_norms()
 
     @cached_property
+    def lighting(self) -> Array:
+        """How much each pixel counts in an error: 1 where it is well lit, and 0 in the dark."""
+        if (light := self.diagonal()) is None or not light.any():
+            return np.ones(self.n)
+        return np.minimum(light * light.sum() / (WELL_LIT * light @ light), 1) ** 2
+
+    @cached_property
+    def in_single(self) -> Self:
+        """`single`, made once."""
+        return self.single()
+
+    @cached_property
     def evening(self) -> Array | None:
         """The factors that give the rows equal norms; None if they have them."""
         return evening(self.norms)
@@ -131,17 +145,23 @@ class Operator(MatrixLike, ABC):
         """A with its rows multiplied by `evening`, which must not be None."""
         return self.scaled(np.asarray(self.evening))
 
-    def single(self) -> Self:
-        """A in single precision."""
+    def copied(self) -> Self:
+        """A shallow copy to change, which has forgotten all that was computed of A."""
         twin = copy.copy(self)
-        for name, value in vars(self).items():
+        for name in vars(self):
             if isinstance(getattr(type(self), name, None), cached_property):
                 delattr(twin, name)
-            elif isinstance(value, Operator):
+        twin._svds = {}
+        return twin
+
+    def single(self) -> Self:
+        """A in single precision."""
+        twin = self.copied()
+        for name, value in vars(twin).items():
+            if isinstance(value, Operator):
                 setattr(twin, name, value.single())
             elif (isinstance(value, np.ndarray) or issparse(value)) and value.dtype.kind in "fc":
                 setattr(twin, name, to_single(value))
-        twin._svds = {}
         return twin
 
     def svd(self, real: bool) -> "SVD":

@@ -25,6 +25,8 @@ class Defocus(CodedDiffraction):
     (2, 8, 8)
     """
 
+    guided = True
+
     def __init__(
         self,
         shape: Any,
@@ -47,9 +49,6 @@ class Defocus(CodedDiffraction):
         super().__init__(phases * (np.sqrt(f2) <= na / wavelength), centred=True)
         self.aperture = wavelength / (2 * pixel)
         self.camera_pixel, self._clipped = pixel, 2 * pixel * na > wavelength
-
-    def guess(self, amplitudes: Array) -> Array:
-        return np.ones(self.n)
 
     def doubts(self, x: Array) -> Iterator[str]:
         if np.ptp(self.distances) == 0:

@@ -1,5 +1,6 @@
 """Free space between a field and a camera."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,9 @@ class Propagation(Operator):
     >>> Propagation((4, 4), [0, 0.1], 633e-9, 10e-6).intensities(np.ones((4, 4))).shape
     (2, 4, 4)
     """
+
+    guided = True
+    pixel: float
 
     def __init__(
         self, shape: Any, distances: Any, wavelength: float, pixel: float, pad: int | None = None
@@ -64,10 +68,25 @@ class Propagation(Operator):
     def column_norms(self) -> Array:
         return np.full(self.n, np.sqrt(self.frames))
 
-    def guess(self, amplitudes: Array) -> Array:
-        """The field that has a flat phase in the plane nearest to x."""
-        nearest = np.arange(self.frames) == np.abs(self.distances).argmin()
-        return self.adjoint(amplitudes * np.repeat(nearest, self.n))
+    def starts(self, amplitudes: Array) -> Iterator[Array]:
+        """A flat phase in the plane nearest to x; and the phase that the transport of intensity
+        gives in the middle plane (Teague, 1983), which is right even if it is many radians thick.
+        """
+        planes, z = amplitudes.reshape(self.frames, -1), self.distances - self.distances.mean()
+        yield self._carried_back(planes, int(np.abs(self.distances).argmin()), 0)
+        if z.any() and planes.any(axis=1).all():
+            light, seen = planes**2 / np.mean(planes**2, axis=1, keepdims=True), planes > 0
+            light = np.where(seen, light, light.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
+            f2 = squared_frequencies(self.signal_shape, self.pixel).ravel()
+            slope = transform(z @ light / (z @ z), self.signal_shape, False, True)
+            spectrum = slope / (2 * np.pi * self.wavelength * np.where(f2 > 0, f2, np.inf))
+            phase = transform(spectrum, self.signal_shape, True, True).real
+            yield self._carried_back(planes, int(np.abs(z).argmin()), phase)
+
+    def _carried_back(self, planes: Array, k: int, phase: Array | float) -> Array:
+        fields = np.zeros(planes.shape, complex)
+        fields[k] = planes[k] * np.exp(1j * phase)
+        return self.adjoint(fields.ravel())
 
     def _padded(self, flat: Array) -> Array:
         if not self.pad:

@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 from pydantic import Field
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from phaselab.errors import InputError, SettingError
-from phaselab.model.arrays import Array, abs2, as_numbers
+from phaselab.model.arrays import Array, as_numbers
 from phaselab.model.operators.base import Operator
 from phaselab.model.operators.optics import as_shape, centring, miscentred, transform
+from phaselab.model.operators.patched import Patched
 from phaselab.model.operators.simulation import Simulation, Size
 from phaselab.model.sampling import phase_masks
 
 
-class Ptychography(Operator):
+class Ptychography(Patched):
     """b = |fftn(probe * patch, norm="ortho")|^2, for the patch of x at each of `positions`.
 
     A position is the patch's first corner, in pixels. x is as large as the scan; with a `shape`
@@ -27,6 +26,8 @@ class Ptychography(Operator):
     >>> Ptychography(np.ones(4), [0, 2, 4]).signal_shape
     (8,)
     """
+
+    per_frame = ("corners", "positions")
 
     def __init__(
         self, probe: Any, positions: Any, centred: bool = False, shape: Any = None
@@ -37,33 +38,21 @@ class Ptychography(Operator):
         shape = as_shape(scan if shape is None else shape)
         if len(shape) != self.probe.ndim or np.any(np.less(shape, self.probe.shape)):
             raise InputError(f"a probe of shape {self.probe.shape} does not fit in shape {shape}")
-        super().__init__(shape, (len(self.positions), *self.probe.shape))
-        self.frames, self.far_field = len(self.positions), not centred
-        offsets = np.indices(self.probe.shape).reshape(len(shape), 1, -1)
-        pixels = np.ravel_multi_index(tuple(self.positions.T[..., None] + offsets), shape, "wrap")
-        self._pixels = pixels.ravel()  # The pixel of x under each pixel of each patch.
+        super().__init__(shape, self.probe.shape, self.positions % shape)
+        self.far_field = not centred
         self._window = (self.probe * (centring(self.probe.shape) if centred else 1)).ravel()
-        entries = np.tile(self._window.conj(), self.frames), (self._pixels, np.arange(self.m))
-        self._paste = sparse.csc_array(entries, (self.n, self.m))
 
-    def forward(self, x: Array) -> Array:
-        patches = x.take(self._pixels, axis=-1).reshape(-1, self.probe.size) * self._window
-        return transform(patches, self.probe.shape, False, True).reshape(*x.shape[:-1], -1)
+    def windows(self, frames: slice) -> Array:
+        return self._window
 
-    def adjoint(self, z: Array) -> Array:
-        return np.ascontiguousarray((self._paste @ transform(z, self.probe.shape, True, False).T).T)
+    def to_camera(self, waves: Array, frames: slice) -> Array:
+        return transform(waves, self.frame, False, True)
 
-    def diagonal(self) -> Array:
-        return np.bincount(self._pixels, np.tile(abs2(self._window), self.frames), self.n)
-
-    def guess(self, amplitudes: Array) -> Array:
-        return np.ones(self.n)
+    def from_camera(self, fields: Array, frames: slice) -> Array:
+        return transform(fields, self.frame, True, False)
 
     def doubts(self, x: Array) -> Iterator[str]:
-        bright = np.tile(np.abs(self._window) > 1e-3 * np.abs(self._window).max(), self.frames)
-        pairs = np.flatnonzero(bright) // self.probe.size, self._pixels[bright]
-        lights = sparse.csr_array((np.ones(bright.sum()), pairs), (self.frames, self.n))
-        if (groups := connected_components(lights @ lights.T, directed=False)[0]) > 1:
+        if (groups := self.groups()) > 1:
             yield (
                 f"the scan falls into {groups} parts that do not overlap, and each has a phase of "
                 "its own, so x is not determined; scan in smaller steps"

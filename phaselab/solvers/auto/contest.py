@@ -1,179 +1,154 @@
-"""How auto chooses among what its searches find."""
+"""Which of auto's fits is the best, and when to stop looking for a better one."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
-from phaselab.solvers.auto.attempts import Found, Stage
-from phaselab.solvers.fit import calibration, residuals
-from phaselab.solvers.fit.least_squares import Fit, fit
+from phaselab.solvers.auto.plan import Attempt
+from phaselab.solvers.fit import residuals, terms
+from phaselab.solvers.fit.calibration import calibrated
+from phaselab.solvers.fit.fitted import Fit
 
-AGREEING = 3  # Starts that must end at the same x.
-SHALLOW = 3e-3  # A misfit below the noise of most cameras.
-
-
-class Entry(NamedTuple):
-    misfit: float
-    method: str
-    rough: Fit
-    trimmed: bool
+SHALLOW = 3e-3  # A misfit below the noise of most cameras, which may be that of a false minimum.
+RIVAL = 1.1  # A rough fit within this factor of the least misfit may be the better, once finished.
+HOPELESS = 0.3  # The misfit of a chance fit that has many values to spare.
+UNEVEN_ROWS = (
+    4  # Rows whose norms differ more are also tried as they are, since weak ones are noisy.
+)
+UNDOING = 0.2  # The share of the budget that may go to undoing a few vortices.
 
 
 @dataclass
-class Contest:
-    """The best fit so far, and how many starts have agreed with it."""
-
-    problem: Problem
-    best: Fit | None = None
-    method: str = ""
-    exact: bool = False
-    evidence: float = -np.inf
-    scale: float = np.inf  # Its `_misfit`.
-    structured: bool = False
-    votes: int = 0
+class Leader:
+    fit: Fit
+    method: str
+    score: float  # `residuals.evidence`.
+    white: bool = True  # Whether its residuals look like noise.
+    vortices: float = np.inf
+    votes: int = 1  # The starts that have ended here.
     agreement: float | None = None
-    work: int = 0
-    least: float = np.inf  # The least misfit of a rough fit,
-    reserve: Entry | None = None  # and that fit.
-    records: dict[tuple[object, ...], float] = field(default_factory=dict)
-    waiting: list[Entry] = field(default_factory=list)
 
-    def stage(self, turn: int) -> Stage:
-        structured = self.structured or bool(self.waiting)
-        return Stage(turn, self.evidence > residuals.STRONG and not structured, structured)
+    @property
+    def smooth(self) -> bool:
+        return self.vortices < residuals.FEW_VORTICES
+
+    @property
+    def confirmed(self) -> bool:
+        return self.fit.exact or self.smooth or self.votes > 1
+
+
+class Contest:
+    def __init__(self, problem: Problem, budget: float) -> None:
+        self.problem, self.budget, self.work, self.improved = problem, budget, 0, 0
+        self.leader: Leader | None = None
+        self.records: dict[object, tuple[float, Fit, str]] = {}  # The least misfit of each kind.
+
+    def is_over(self, round_ended: bool) -> bool:
+        """The stopping rule. With many values to spare, what one round cannot find is not there."""
+        leader, spent = self.leader, self.work / self.budget
+        if (
+            leader
+            and leader.white
+            and leader.confirmed
+            and (leader.smooth or leader.score > residuals.STRONG)
+        ):
+            return True
+        if (
+            leader and leader.smooth and leader.fit.gap > SHALLOW
+        ):  # What is left is the model's error.
+            return not leader.vortices or spent >= UNDOING
+        if spent >= 1:
+            return True
+        scarcity = min(self.problem.freedom() / max(2 * self.problem.spare(), 1), 1)
+        patience = self.budget * scarcity**2 / (leader.votes if leader else 1)
+        return round_ended and self.work - self.improved >= patience
 
     def views(self) -> Iterator[Problem]:
-        """The readings of the data to search under. A convincing fit settles which is right."""
-        if self.best is None or self.evidence < residuals.STRONG:
-            yield self.problem.even
+        """The readings of b to search under. A fit with strong evidence settles which."""
+        if self.leader and self.leader.score > residuals.STRONG:
+            yield self.leader.fit.problem.even
+            if self.leader.white or self.leader.fit.problem.detector.outliers is None:
+                return
+        yield self.problem.even
+        if not (self.leader and (self.leader.smooth or self.leader.score > residuals.STRONG)):
             yield from self._other_readings
-        else:
-            yield self.best.problem.even
-            if self.structured and self.best.problem.detector.outliers is not None:
-                yield self.problem.even
+
+    def enter(self, attempt: Attempt, fits: list[Fit]) -> None:
+        """Count each rough fit for the leader, and finish it if it may be better."""
+        self.work += sum(rough.work for rough in fits)
+        for misfit, rough in sorted(
+            ((_misfit(one), one) for one in fits), key=lambda pair: pair[0]
+        ):
+            if self.leader and self.leader.fit.exact:
+                return
+            detector, same = rough.problem.detector, self._vote(rough)
+            kind = (
+                attempt.trims,
+                rough.problem.A.evening is None,
+                detector.free,
+                detector.saturation,
+            )
+            record = self.records.get(kind, (np.inf,))[0]
+            if misfit < record:
+                self.records[kind] = misfit, rough, attempt.method
+            if rough.exact or (
+                misfit < (0.5 if same else RIVAL) * record and _may_be_right(rough, misfit)
+            ):
+                self._challenge(rough, attempt.method, same, misfit)
+
+    def winner(self) -> Leader:
+        if self.leader is None:
+            misfit, rough, method = next(iter(self.records.values()))
+            self._challenge(rough, method, False, misfit)
+        assert self.leader is not None
+        return self.leader
 
     @cached_property
     def _other_readings(self) -> list[Problem]:
-        views = [one.even for one in calibration.readings_of(self.problem)][1:]
-        views = [view for view in views if view.spare() > 0]
-        norms = self.problem.A.norms
-        return views + [self.problem] * bool(norms.max() > 4 * norms.min())  # Weak rows are noisy.
+        _, *others = terms.readings_of(self.problem)
+        uneven = self.problem.A.norms.max() > UNEVEN_ROWS * self.problem.A.norms.min()
+        return [view.even for view in others if view.spare() > 0] + [self.problem] * bool(uneven)
 
-    def enter(self, view: Problem, found: Found) -> None:
-        """Fit each signal roughly. One with a smooth misfit waits for the end of the round, since
-        the full fit is dear, and a later search may well be exact.
-        """
-        self.work += found.work
-        entries = []
-        for x in found.signals:
-            start = Fit(view, x)
-            rough = (
-                calibration.robust(start)
-                if found.trimmed
-                else fit(start, amplitudes=True, tol=1e-3)
-            )
-            self.work += rough.work
-            if rough.exact and view is self.problem:
-                self.best, self.exact, self.method, self.agreement = rough, True, found.method, None
-                return
-            if rough.exact:
-                self._challenge(Entry(0.0, found.method, rough, found.trimmed), same=False)
-                return
-            entries.append(Entry(_misfit(view, rough.x), found.method, rough, found.trimmed))
-        for entry in sorted(entries, key=lambda one: one.misfit):
-            if entry.misfit < self.least or self.reserve is None:
-                self.least, self.reserve = entry.misfit, entry
-            if entry.misfit < 0.1 and residuals.structure(entry.rough) >= residuals.STRUCTURED:
-                self.waiting.append(entry)
-            else:
-                self._weigh(entry)
-
-    def close_round(self) -> None:
-        for entry in sorted(self.waiting, key=lambda one: one.misfit):
-            self._weigh(entry)
-        self.waiting.clear()
-
-    def settled(self, spent: float) -> bool:
-        """Whether to stop, when this share of the budget is spent."""
-        if self.exact or spent >= 1:
-            return True
-        if self.structured or self.waiting:
-            return self.votes >= AGREEING and spent >= 0.5 and not self.waiting
-        if self.evidence > residuals.STRONG:  # Below about m = 4n, a false minimum can lie near.
-            return self.votes >= 2 and (
-                spent >= 0.05 or self.problem.spare() >= self.problem.freedom()
-            )
-        return self.votes >= AGREEING and spent >= (0.05 if self.evidence > 1 else 0.25)
-
-    def _weigh(self, entry: Entry) -> None:
-        """Count a rough fit for the best, and fit it in full if it may be better."""
-        if self.exact:
-            return
-        misfit, detector = entry.misfit, entry.rough.problem.detector
-        # The misfits of one kind of fit can be compared.
-        kind = entry.trimmed, entry.rough.problem.A, detector.free, detector.saturation
-        record = self.records.get(kind, np.inf)
-        self.records[kind] = min(misfit, record)
-        same = self._vote(entry.rough.x)
-        new = misfit < 0.5 * min(record, self.scale) if same else misfit < 1.1 * record
-        if new and _may_be_right(entry.rough, misfit):
-            self._challenge(entry, same)
-
-    def winner(self) -> Fit:
-        self.close_round()
-        if self.best is None and self.reserve is not None:
-            self._challenge(self.reserve, same=False)
-        assert self.best is not None
-        return self.best
-
-    def _vote(self, x: Array) -> bool:
-        """Count x for the best fit if they differ by no more than noise of its size explains.
-
-        A rough fit weights the values otherwise, so one that is near first gets the same weights.
-        """
-        if (best := self.best) is None:
+    def _vote(self, rough: Fit) -> bool:
+        """Count a fit for the leader if they differ by no more than noise of its size explains."""
+        if (leader := self.leader) is None:
             return False
-        tolerance = np.clip(3 * best.gap**2, 1e-4, 0.1)
-        overlap = self.problem.overlap(x, best.x)
-        if tolerance < 1 - overlap**2 < 0.3:
-            again = fit(Fit(best.problem, x), calibration.weights_of(best), tol=1e-3, steps=20)
-            overlap, self.work = self.problem.overlap(again.x, best.x), self.work + again.work
-        self.agreement = max(self.agreement or 0, overlap)
-        same = bool(1 - overlap**2 < tolerance)
-        self.votes += same
+        overlap = self.problem.overlap(rough.x, leader.fit.x)
+        same = bool(1 - overlap**2 < np.clip(3 * leader.fit.gap**2, 1e-4, 0.1))
+        leader.votes, leader.agreement = leader.votes + same, max(leader.agreement or 0, overlap)
         return same
 
-    def _challenge(self, entry: Entry, same: bool) -> None:
-        found = calibration.calibrated(self.problem, replace(entry.rough, work=0))
-        self.work += found.work
+    def _challenge(self, rough: Fit, method: str, same: bool, misfit: float) -> None:
+        found, old = calibrated(self.problem, rough), self.leader
+        self.work += found.work - rough.work
         if found.exact:
-            self.best, self.exact, self.method, self.agreement = found, True, entry.method, None
-            return
-        evidence = float(residuals.evidence(found))
-        if not (evidence > self.evidence or self.best is None):
-            return
-        if not same:
-            self.method, self.votes = entry.method, 1
-            self.agreement = self.problem.overlap(found.x, self.best.x) if self.best else None
-        self.best, self.evidence = found, evidence
-        self.scale = _misfit(found.problem.even, found.x)
-        # A full fit can hide what is wrong with a very shallow false minimum.
-        judged = (found, entry.rough) if entry.misfit < SHALLOW else (found,)
-        self.structured = any(residuals.structure(one) >= residuals.STRUCTURED for one in judged)
+            self.leader = Leader(found, method, np.inf)
+        elif (score := float(residuals.evidence(found))) > (
+            old.score if old else -np.inf
+        ) or not old:
+            judged = (found, rough) if misfit < SHALLOW else (found,)  # A full fit can hide that.
+            white = not any(map(residuals.is_structured, judged))
+            self.leader = Leader(found, method, score, white, residuals.vortices(found))
+            if old and same:
+                self.leader = replace(self.leader, votes=old.votes, agreement=old.agreement)
+            elif old:
+                self.leader.agreement = self.problem.overlap(found.x, old.fit.x)
+            if not same and score > 1:  # Below that, it is one chance fit after another.
+                self.improved = self.work
 
 
-def _misfit(view: Problem, x: Array) -> float:
+def _misfit(rough: Fit) -> float:
     """The typical residual of the amplitudes, relative to theirs."""
-    scale = residuals.amplitude_scale(view, x)[1].item()
-    return scale / np.sqrt(np.mean(view.amplitudes[view.used] ** 2))
+    problem = rough.sample.problem
+    scale = residuals.amplitude_scale(rough.sample)[1].item()
+    return scale / np.sqrt(np.mean(problem.amplitudes[problem.used] ** 2))
 
 
 def _may_be_right(rough: Fit, misfit: float) -> bool:
     """Where measurements are scarce, most fits are false minima, and are known by their misfit."""
     spare, freedom = rough.problem.spare(rough.x), rough.problem.freedom(rough.x)
-    return spare >= freedom or spare * np.log(0.3 / (misfit + 1e-300)) > 0.5 * freedom
+    gain = spare * np.log(HOPELESS / (misfit + 1e-300))
+    return spare >= freedom or gain > freedom / 2 or rough.problem.instrument.guided

@@ -1,27 +1,36 @@
 """auto for a compact object of unknown support.
 
-A looser support always fits better, so the misfit cannot choose one. Agreement can: on a support
-that is too loose, independent starts part ways. So find a pair that agree on a tight support, and
-loosen it for as long as they do.
+A looser support always fits better, so the misfit alone cannot choose one. Agreement can: on a
+support that is too loose, independent starts part ways. So take the best fit on which two starts
+agree, and loosen its support for as long as they do.
 """
 
-from dataclasses import replace
 from itertools import combinations, cycle
 from typing import NamedTuple
 
 import numpy as np
 
-from phaselab.model.arrays import Array
-from phaselab.model.problem import Problem
+from phaselab.model.problem import EXACT, Problem
 from phaselab.solvers.base import Estimate, Step, stopped
-from phaselab.solvers.fit import calibration
-from phaselab.solvers.fit.least_squares import Fit, fit
+from phaselab.solvers.fit.calibration import ROUGH, calibrated
+from phaselab.solvers.fit.fitted import Fit
+from phaselab.solvers.fit.local import fit
 from phaselab.solvers.iterative import fienup, raar
 from phaselab.solvers.search.ensemble import Search, Wrap
 
 AGREED = 0.985  # The overlap of two starts that have found the same object.
+COLLAPSED = 1.3  # Starts also agree on a support that has lost a piece, but misfit this much more.
+LOOSER, GAIN = 0.85, 0.97  # A step of the threshold, which must leave less of the misfit than this.
 MOVES = {"raar": raar.move, "fienup": fienup.move}  # One stands noise, the other leaves traps.
-SEARCHES = [(name, threshold) for threshold in (0.3, 0.22, 0.36, 0.12) for name in MOVES]
+FINE, COARSE = Wrap(0.15, 2, 0.8), Wrap(0.3)  # One keeps separate pieces, the other stands noise.
+SEARCHES: tuple[tuple[str, Wrap], ...] = (
+    ("fienup", FINE),
+    ("raar", COARSE),
+    ("raar", FINE),
+    ("fienup", COARSE),
+)
+SEARCHES += (("raar", Wrap(0.22)), ("fienup", Wrap(0.1, 2, 1)), ("raar", Wrap(0.36)))
+STARTS, LENGTH = 4, 1000
 
 
 class Pair(NamedTuple):
@@ -29,51 +38,54 @@ class Pair(NamedTuple):
 
     fits: tuple[Fit, Fit]
     overlap: float
-    misfit: float
     method: str
-    threshold: float
+    wrap: Wrap
+
+    @property
+    def misfit(self) -> float:
+        """A support so loose that it leaves few values to spare fits anything."""
+        best = self.fits[0]
+        return best.gap if best.problem.spare(best.x) >= best.problem.freedom(best.x) / 4 else 1.0
 
 
 def solve(problem: Problem, budget: float, rng: np.random.Generator) -> Estimate:
-    history: list[Step] = []
+    history, pairs = list[Step](), list[Pair]()
 
-    def run(method: str, threshold: float, starts: Array | None = None) -> Pair:
-        search = Search(problem.even, 4 if starts is None else len(starts))
-        if starts is None:
-            search.run(MOVES[method], search.random_starts(rng), 1500, Wrap(threshold))
+    def run(method: str, wrap: Wrap, earlier: Pair | None = None) -> Pair:
+        search = Search(problem.even, 2 if earlier else STARTS)
+        if earlier:
+            search.sets.support = (starts := np.array([one.x for one in earlier.fits])) != 0
+            search.run(MOVES[method], search.sets.fields(starts), LENGTH // 4, wrap)
         else:
-            search.sets.support = starts != 0
-            search.run(MOVES[method], search.sets.fields(starts), 300, Wrap(threshold, blur=1.5))
-        fits = [fit(Fit(problem.even, x), amplitudes=True, tol=1e-3) for x in search.signals()]
-        pairs = list(combinations(sorted(fits, key=lambda one: one.gap), 2))
-        overlaps = [problem.overlap(one.x, other.x) for one, other in pairs]
-        closest = pairs[int(np.argmax(overlaps))]
-        history.append(Step(closest[0].gap, search.iterations + sum(f.work for f in fits)))
-        return Pair(closest, max(overlaps), closest[0].gap, method, threshold)
+            search.run(MOVES[method], search.random_starts(rng), LENGTH, wrap)
+        fits = [
+            fit(Fit(problem.even, x), amplitudes=True, tol=10 * ROUGH) for x in search.signals()
+        ]
+        history.append(
+            Step(min(f.gap for f in fits), search.iterations + sum(f.work for f in fits))
+        )
+        twos = combinations(sorted(fits, key=lambda one: one.gap), 2)
+        found = [Pair(two, problem.overlap(two[0].x, two[1].x), method, wrap) for two in twos]
+        return min(found, key=_rank)
 
-    def onward(pair: Pair, method: str, factor: float) -> Pair:
-        return run(method, factor * pair.threshold, np.array([one.x for one in pair.fits]))
-
-    best = None
-    for method, threshold in cycle(SEARCHES):
-        pair = run(method, threshold)
-        best = pair if best is None or pair.overlap > best.overlap else best
-        if best.overlap >= AGREED or sum(step.iterations for step in history) >= budget:
+    for method, wrap in cycle(SEARCHES):
+        pairs.append(run(method, wrap))
+        roomy = COLLAPSED * min(pair.misfit for pair in pairs) + EXACT
+        best = min((pair for pair in pairs if pair.misfit <= roomy), key=_rank)
+        spent = sum(step.iterations for step in history) >= budget
+        if len(pairs) > 1 and (best.overlap >= AGREED or spent):
             break
-    assert best is not None
     for method in MOVES:
-        factor = 0.85 if method == best.method else 1.0
         while best.overlap >= AGREED and not best.fits[0].exact:
-            looser = onward(best, method, factor)
-            if looser.overlap < AGREED or looser.misfit > 0.97 * best.misfit:
+            sharpest = best.wrap.sharpest
+            looser = run(method, Wrap(LOOSER * best.wrap.threshold, sharpest, sharpest), best)
+            if looser.overlap < AGREED or looser.misfit > GAIN * best.misfit:
                 break
-            best, factor = looser, 0.85
-    final = calibration.calibrated(problem, replace(best.fits[0], work=0))
-    return Estimate(
-        final.x,
-        stopped(best.overlap >= AGREED),
-        (*history, Step(final.gap, final.work)),
-        winner=best.method,
-        detector=final.problem.detector,
-        agreement=best.overlap,
-    )
+            best = looser
+    final = calibrated(problem, best.fits[0])
+    history.append(Step(final.gap, final.work - best.fits[0].work))
+    return Estimate.of(final, stopped(best.overlap >= AGREED), history, best.method, best.overlap)
+
+
+def _rank(pair: Pair) -> tuple[float, float]:
+    return -min(pair.overlap, AGREED), pair.misfit

@@ -15,51 +15,38 @@ from phaselab.model.operators.optics import squared_frequencies, transform
 from phaselab.model.problem import Problem
 from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, Status, Step
-from phaselab.solvers.fit import calibration
-from phaselab.solvers.fit.least_squares import Fit, fit
-from phaselab.solvers.search.ensemble import Search
-from phaselab.solvers.search.projections import Sets, error_reduction
-from phaselab.solvers.search.starts import flat_start
+from phaselab.solvers.fit import terms
+from phaselab.solvers.fit.fitted import Fit
+from phaselab.solvers.fit.local import fit
+from phaselab.solvers.search.projections import Sets
+from phaselab.solvers.search.starts import guided_starts
 
+SCARCE = 0.25  # It applies with fewer spare values than this for each unknown.
 PENALTIES = (1, 0.3, 0.1, 0.03, 0.01)  # Each times the squared frequency, in cycles a pixel.
 STAGE = 150
 MOMENTUM = 0.9
 
 
 def applies(problem: Problem, x: Array | None = None) -> bool:
-    """Whether b has next to nothing to spare, on an instrument that has a flat start."""
-    return problem.spare(x) < 0.25 * problem.freedom(x) and flat_start(problem) is not None
+    return problem.spare(x) < SCARCE * problem.freedom(x) and problem.instrument.guided
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Estimate:
     # With nothing to spare any term fits, so one that was not asked for must halve the misfit.
-    fits = [smooth_fit(reading) for reading in calibration.readings_of(problem)]
+    fits = [smooth_fit(reading) for reading in terms.readings_of(problem)]
     best = min(fits, key=lambda one: one.gap * 2 ** len(_terms(one.problem) - _terms(problem)))
-    history = [Step(one.gap, one.work) for one in fits]
     polished = fit(replace(best, work=0), amplitudes=True, tol=1e-2)
-    history.append(Step(polished.gap, polished.work))
+    history = [Step(one.gap, one.work) for one in (*fits, polished)]
     best = polished if polished.exact else best  # Short of that, it has only fitted the noise.
-    other = Search(replace(best.problem.even, prior=replace(problem.prior, x0=None)), 1)
-    other.run(error_reduction, other.random_starts(rng), STAGE)
-    return Estimate(
-        best.x,
-        Status.CONVERGED,
-        tuple(history),
-        winner="gerchberg_saxton",
-        detector=best.problem.detector,
-        agreement=problem.overlap(other.signals()[0], best.x),
-    )
+    return Estimate.of(best, Status.CONVERGED, history, "gerchberg_saxton")
 
 
 def smooth_fit(problem: Problem) -> Fit:
     sets, shape = Sets(problem.even, single=True), problem.instrument.signal_shape
     svd, frequencies = sets.svd, squared_frequencies(shape).ravel()
-    x = (
-        flat_start(problem)
-        if problem.prior.x0 is None
-        else problem.prior.oriented(problem.prior.x0)
-    )
-    z = before = sets.fields(np.asarray(x))
+    x0, starts = problem.prior.x0, guided_starts(problem)
+    fields = map(sets.fields, starts if x0 is None else [problem.prior.oriented(x0)])
+    z = before = min(fields, key=sets.misfits)
 
     def smoothed(c: Array, passed: Array) -> Array:
         spectrum = transform(problem.expand(sets.cast(svd.signal(c))), shape, False, True)
@@ -76,4 +63,4 @@ def smooth_fit(problem: Problem) -> Fit:
 
 
 def _terms(problem: Problem) -> set[str]:
-    return {name for name in calibration.TERMS if getattr(problem.detector, name) is not None}
+    return {name for name in terms.TERMS if getattr(problem.detector, name) is not None}

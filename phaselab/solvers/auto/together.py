@@ -14,8 +14,9 @@ import numpy as np
 from phaselab.model.arrays import Array, dot
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate, Status, Step
-from phaselab.solvers.fit import calibration, residuals
-from phaselab.solvers.fit.least_squares import Fit, fit
+from phaselab.solvers.fit import calibration, outliers, residuals, terms
+from phaselab.solvers.fit.fitted import Fit
+from phaselab.solvers.fit.local import fit
 from phaselab.solvers.iterative import raar, vamp
 from phaselab.solvers.search.ensemble import Search
 
@@ -47,7 +48,7 @@ def suits(problem: Problem) -> bool:
 
 def solve(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[int, Estimate]]:
     """The index and the estimate of each signal that it settles."""
-    *_, view = calibration.readings_of(problem)
+    *_, view = terms.readings_of(problem)
     waiting, earlier = np.arange(len(problem.b)), list[Array]()
     x = np.zeros((len(waiting), problem.A.n), float if problem.real else complex)
     methods, work = np.full(len(x), "", object), np.zeros(len(x), int)
@@ -61,7 +62,7 @@ def solve(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[int, Est
         for k in waiting[exact].tolist():
             step, detector = Step(0.0, int(work[k])), problem.detector.part(k)
             yield k, Estimate(x[k], Status.CONVERGED, (step,), winner=method, detector=detector)
-        evidence = residuals.evidence(rough.with_detector(noise=residuals.noise_of(rough)))
+        evidence = residuals.evidence(residuals.with_noise(rough))
         repeated = np.any([_overlaps(rough.x, old[waiting]) > 0.995 for old in earlier], axis=0)
         found = ~exact & ((evidence > residuals.STRONG) | (repeated & (evidence > 1)))
         methods[waiting[found]], waiting = method, waiting[~(found | exact)]
@@ -70,7 +71,7 @@ def solve(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[int, Est
             break
     if not len(settled := np.flatnonzero(methods != "")):
         return
-    suspect = calibration.has_suspects(Fit(view, x).part(settled))
+    suspect = outliers.has_suspects(Fit(view, x).part(settled))
     for noisy in filter(len, (settled[~suspect], settled[suspect])):  # Outliers take more rounds.
         final = calibration.calibrated(problem.part(noisy), Fit(view, x).part(noisy))
         misfits = final.problem.residuals(final.intensities)

@@ -4,24 +4,31 @@ These take the problem as the user gave it, with rows that are not rescaled.
 """
 
 import numpy as np
+import scipy  # Its submodules load when they are first used.
 from scipy.linalg import solve_triangular
-from scipy.special import entr, gammaln, stdtrit
+from scipy.special import entr, gammaln
 
-from phaselab.model.arrays import Array, dot
+from phaselab.model.arrays import Array, abs2, dot
 from phaselab.model.bounds import linearised
 from phaselab.model.noise import Noise, fitted_noise
 from phaselab.model.operators.matrix import Matrix
-from phaselab.model.problem import Problem
-from phaselab.solvers.fit.least_squares import ALWAYS_DIRECT, Fit
+from phaselab.model.operators.optics import squared_frequencies
+from phaselab.solvers.fit.fitted import Fit
+from phaselab.solvers.fit.newton import ALWAYS_DIRECT
 
-FALSE_ALARM = 3e-4  # The chance that clean data is said to hold an outlier.
 STRONG = 2.0  # `evidence` that no false minimum of a random problem reaches.
-STRUCTURED = 0.25  # A correlation between neighbouring residuals that noise does not have.
+STRUCTURED = 0.25  # A correlation between neighbouring residuals that noise does not have,
+NOT_NOISE = 0.1  # and one from which the error of the model outweighs the noise in x.
+LEAST_LEFT = (
+    0.02  # Of a value's noise, a fit is taken to leave at least this share in its residual.
+)
+DARK = 0.1  # Of the mean intensity. Nine in ten values of speckle are brighter.
+FEW_VORTICES = 0.05  # If all were false, they would cause half of the error that makes x wrong.
 
 
 def spare(fit: Fit) -> Array:
     """For each signal, the measurements beyond those that the fit absorbs; a column."""
-    return fit.problem.used.sum(axis=-1, keepdims=True) - fit.problem.freedom(fit.x)
+    return fit.problem.counts - fit.problem.freedom(fit.x)
 
 
 def variances(fit: Fit, intensities: Array | None = None) -> Array:
@@ -41,7 +48,7 @@ def leverages(fit: Fit) -> Array:
     """
     problem, x = fit.problem, fit.x
     if not isinstance(problem.A, Matrix):
-        share = problem.freedom(x) / np.maximum(problem.used.sum(axis=-1, keepdims=True), 1)
+        share = problem.freedom(x) / np.maximum(problem.counts, 1)
         return np.broadcast_to(np.minimum(share, 1), problem.b.shape)
     if x.ndim == 1 and problem.A.n <= ALWAYS_DIRECT and x.any():
         svd = (problem.restricted(x != 0) if problem.prior.selective else problem).svd
@@ -60,42 +67,24 @@ def leverages(fit: Fit) -> Array:
 def noise_of(fit: Fit) -> Noise:
     problem = fit.problem
     response = problem.detector.response(problem.A.m)
-    squares = (response * (fit.intensities - problem.b)) ** 2 / np.maximum(1 - leverages(fit), 0.02)
+    squares = (response * (fit.intensities - problem.b)) ** 2 / np.maximum(
+        1 - leverages(fit), LEAST_LEFT
+    )
     return fitted_noise(response * fit.intensities, squares, problem.used, problem.detector.kind)
 
 
-def deviance(fit: Fit) -> Array:
-    """Minus twice the log-likelihood of each value as the others predict it, summed."""
-    left, variance = np.maximum(1 - leverages(fit), 0.02), variances(fit)
-    terms = np.log(variance / left) + (fit.intensities - fit.problem.b) ** 2 / (variance * left)
-    return np.sum(terms, axis=-1, where=fit.problem.used)
+def with_noise(fit: Fit) -> Fit:
+    return fit.with_detector(noise=noise_of(fit.sample))
+
+
+def weights_of(fit: Fit) -> Array:
+    weights = variances(fit) ** -0.5
+    return weights / weights.max(axis=-1, keepdims=True)
 
 
 def standardised(fit: Fit) -> Array:
     """Each residual in deviations of its noise; 0 for a value that is not used."""
     return fit.problem.used * (fit.intensities - fit.problem.b) / np.sqrt(variances(fit))
-
-
-def surprises(fit: Fit) -> Array:
-    """How far each measured value lies from what the others predict, in units of the distance
-    that noise alone exceeds, anywhere in b, with the chance FALSE_ALARM.
-    """
-    problem, light = fit.problem, fit.intensities
-    everything = problem.with_detector(outliers=None)
-    r = everything.excess(light, everything.b)
-    # Half-way to the reading, which allows for the long tail of a small count. Few values cannot
-    # tell the kinds of noise apart, so none is held to less than either kind would allow.
-    between = np.maximum(light - r / 2, 0)
-    typical = np.median(light, axis=-1, keepdims=True) + 1e-300
-    either = variances(fit, typical + 0 * light) * np.clip(between / typical, 1, 4)
-    share = np.maximum(1 + np.where(problem.used, -1, 1) * leverages(fit), 0.02)
-    t2 = r**2 / (np.maximum(variances(fit, between), either) * share)
-    dof = np.maximum(spare(fit), 2)
-    t2 = np.where(problem.used, t2 * (dof - 1) / np.maximum(dof - t2, 1e-3), t2)
-    limit = -stdtrit(dof - 1, FALSE_ALARM / (2 * problem.A.m))
-    # Numbers that were rounded have errors in proportion to their size, but small ones.
-    rounding = np.abs(r) < 1e-3 * light + 1e-6 * typical
-    return np.sqrt(t2) / limit * ~rounding
 
 
 def structure(fit: Fit) -> Array:
@@ -105,22 +94,31 @@ def structure(fit: Fit) -> Array:
     A false minimum may be wrong in one place alone. So the sizes of the residuals count too, once
     they are more alike than a poor fit of the noise can make them.
     """
-    shape, r = fit.problem.A.data_shape, standardised(fit)
-    typical = np.median(np.abs(r), axis=-1, keepdims=True) + 1e-300
-    informative = fit.problem.used & (fit.problem.b > 0)
-    sizes = np.log(np.abs(r) / typical + 0.03) * informative
-    sizes -= (
-        informative * sizes.sum(-1, keepdims=True) / (informative.sum(-1, keepdims=True) + 1e-9)
-    )
+    fit = fit.sample
+    problem, r = fit.problem, standardised(fit)
+    shape, noise = problem.A.data_shape, problem.detector.noise
+    # Where no photon is expected, most residuals are alike: the little that was expected.
+    counted = problem.used & (fit.intensities >= (2 * noise.gain if noise else 0))
+    count = counted.sum(axis=-1, keepdims=True) + 1e-9
+
+    def mean(v: Array) -> Array:
+        return np.sum(v, axis=-1, keepdims=True, where=counted) / count
+
+    typical = mean(np.sqrt(np.abs(r))) ** 2 + 1e-300  # Near the median, and far quicker.
 
     def likeness(v: Array) -> Array:
-        grid = v.reshape(*v.shape[:-1], *shape)
-        axes = [axis for axis in range(-len(shape), 0) if shape[axis] > 2]
-        products = [dot(v, np.roll(grid, 1, axis).reshape(v.shape)) for axis in axes]
+        v = (v - mean(v)) * counted
+        grid, axes = v.reshape(*v.shape[:-1], *shape), np.flatnonzero(np.greater(shape, 2))
+        products = [dot(v, np.roll(grid, 1, k - len(shape)).reshape(v.shape)) for k in axes]
         return np.max([np.zeros_like(typical), *products], axis=0) / (dot(v, v) + 1e-300)
 
-    clipped = np.clip(r, -3 * typical, 3 * typical)  # A few values must not decide.
-    return np.maximum(likeness(clipped), likeness(sizes) - 0.1)[..., 0] - 2 / np.sqrt(r.shape[-1])
+    signs = likeness(np.clip(r, -3 * typical, 3 * typical))  # A few values must not decide.
+    sizes = likeness(np.log(np.abs(r) / typical + 0.03)) - 0.1
+    return (np.maximum(signs, sizes) - 2 / np.sqrt(count))[..., 0]
+
+
+def is_structured(fit: Fit) -> bool:
+    return bool(np.median(structure(fit)) >= STRUCTURED)
 
 
 def evidence(fit: Fit) -> Array:
@@ -130,7 +128,7 @@ def evidence(fit: Fit) -> Array:
     of the noise. Naming the outliers costs. Among the many minima of a wrong problem, one gains
     less than 1.
     """
-    problem = fit.problem
+    problem = (fit := fit.sample).problem
     used, power = problem.used, problem.A.norms**2 + 1e-300
     used = used & (power > 1e-24 * power.max())
     count, gain = np.maximum(used.sum(axis=-1), 1), np.zeros(1)
@@ -146,15 +144,44 @@ def evidence(fit: Fit) -> Array:
     return (gain - naming) / problem.freedom(fit.x)
 
 
-def amplitude_scale(problem: Problem, x: Array) -> tuple[Array, Array]:
+def amplitude_scale(fit: Fit) -> tuple[Array, Array]:
     """The residuals of the amplitudes, and their typical size, whatever the outliers are.
 
-    A fit can make as many of them zero as it has freedom, so this is the median of the others.
+    A fit can make as many of them zero as it has freedom, so this is the median of the others. It
+    leaves out the dark, which is most of a far field and has hardly any noise.
     """
-    r = np.abs(problem.excess(np.abs(problem.A.forward(x)), problem.amplitudes))
-    count = int(problem.used.sum(axis=-1).min())
-    rank = min((count + problem.freedom(x)) // 2, count - 1)
-    return r, np.partition(np.where(problem.used, r, np.inf), rank)[..., rank, None]
+    problem, light = fit.problem, fit.intensities
+    r = np.abs(problem.excess(np.sqrt(light), problem.amplitudes))
+    dark = light < DARK * light.mean(axis=-1, keepdims=True)
+    counted = problem.used & ~dark if dark.mean() > 0.5 else problem.used
+    count = int(counted.sum(axis=-1).min())
+    rank = min(
+        int(count * (1 + problem.freedom(fit.x) / max(problem.counts.min(), 1)) / 2), count - 1
+    )
+    return r, np.partition(np.where(counted, r, np.inf), rank)[..., rank, None]
+
+
+def vortices(fit: Fit) -> float:
+    """The mean square of the phase that the vortices of x cause, where it is lit and bright.
+
+    The false minima of an instrument that looks at smooth objects are made of vortices, and a
+    chance fit is full of them. Under any other instrument this is infinite.
+    """
+    A = fit.problem.instrument
+    if not (A.guided and len(A.signal_shape) == 2 and min(A.signal_shape) > 8 and fit.x.any()):
+        return np.inf
+    x, lit = (v.reshape(A.signal_shape) for v in (fit.problem.expand(fit.x), A.lighting > DARK))
+    power = scipy.ndimage.gaussian_filter(abs2(x) * lit, 2)  # Over the dark core of a vortex.
+    bright = lit & (power > DARK * np.sum(power**2) / power.sum())
+    corners = x, np.roll(x, 1, 0), np.roll(x, 1, (0, 1)), np.roll(x, 1, 1)
+    winding = sum(np.angle(corners[k] * corners[k - 1].conj()) for k in range(4)) * bright
+    charges = np.fft.fft2(np.round(winding / (2 * np.pi))[1:, 1:])
+    f2 = squared_frequencies(charges.shape).ravel()[1:]
+    return float(np.sum(abs2(charges.ravel()[1:] / (2 * np.pi * f2))) / charges.size / bright.sum())
+
+
+def is_smooth(fit: Fit) -> bool:
+    return vortices(fit) < FEW_VORTICES
 
 
 def _information(u: Array, v: Array, used: Array) -> Array:

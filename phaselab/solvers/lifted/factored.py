@@ -14,7 +14,8 @@ from numpy.linalg import norm
 from phaselab.model.arrays import Array, abs2, gaussian, to_single
 from phaselab.model.problem import Problem
 from phaselab.solvers.base import Estimate, Step, stopped
-from phaselab.solvers.fit.least_squares import Fit, fit
+from phaselab.solvers.fit.fitted import Fit
+from phaselab.solvers.fit.local import fit
 from phaselab.solvers.search import descent
 
 LADDER = (

@@ -20,11 +20,12 @@ SURE = 1e-5  # and one that does so even where A is structured, and false minima
 
 class Wrap(NamedTuple):
     """Shrinkwrap's settings. Every 20 steps the support becomes what, under a blur that falls to
-    1.5 pixels, is above the threshold. For the last fifth of a run it stays as it is.
+    `sharpest` pixels, is above the threshold. For the last fifth of a run it stays as it is.
     """
 
     threshold: float = 0.3
     blur: float = 3.0
+    sharpest: float = 1.5
 
 
 USUAL = Wrap()
@@ -63,7 +64,7 @@ class Search:
         for iteration in range(cap):
             p = sets.data(z)
             if shrinking and iteration % 20 == 19 and (progress := 1.25 * iteration / cap) < 1:
-                sets.shrink(p, wrap.blur + (1.5 - wrap.blur) * progress, wrap.threshold)
+                sets.shrink(p, wrap.blur + (wrap.sharpest - wrap.blur) * progress, wrap.threshold)
                 self.misfits[:] = np.inf  # A looser support fits better, and means less.
             point = move(sets, z, p)
             self.count(point[0])

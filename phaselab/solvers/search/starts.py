@@ -1,15 +1,16 @@
 """Where a method that runs once starts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from phaselab.errors import SettingError, suggest
-from phaselab.model.arrays import Array, abs2, gaussian
+from phaselab.model.arrays import Array, gaussian
 from phaselab.model.problem import Problem
 from phaselab.settings import respell
+from phaselab.solvers.fit.fitted import Fit
 from phaselab.solvers.user.function import UserFunction
 from phaselab.solvers.user.method import Custom, Options
 
@@ -43,20 +44,25 @@ def first_guess(problem: Problem, rng: np.random.Generator) -> Array:
         return prior.oriented(prior.x0)
     if isinstance(prior.start, UserFunction):
         return prior.oriented(Custom(prior.start)(problem, Options.parse({}), rng).x)
-    if prior.start or (x := flat_start(problem)) is None:
+    if prior.start or (x := next(guided_starts(problem), None)) is None:
         name = prior.start or ("random" if prior.shrinkwrap else "optimal")
         x = noise if name == "random" else spectral_start(problem, noise, name)
     # With a real A that start is real, and descent would never leave the real signals.
-    x = prior.oriented(x) + 1e-3 * np.linalg.norm(x) / np.sqrt(len(x)) * noise
-    even = problem.even
-    return x * np.sqrt(np.sum(even.amplitudes**2) / np.sum(abs2(even.A.forward(x))[even.used]))
+    return to_scale(problem, prior.oriented(x) + 1e-3 * np.linalg.norm(x) / np.sqrt(len(x)) * noise)
 
 
-def flat_start(problem: Problem) -> Array | None:
-    guess = problem.instrument.guess(problem.amplitudes)
-    if guess is None or not (x := problem.contract(guess)).any():
-        return None
-    return problem.prior.oriented(x)
+def guided_starts(problem: Problem) -> Iterator[Array]:
+    """Those that the instrument offers, at any scale."""
+    for guess in problem.instrument.starts(problem.amplitudes) if problem.instrument.guided else ():
+        x = problem.contract(guess)
+        yield problem.prior.oriented(x if x.any() else x + 1)
+
+
+def to_scale(problem: Problem, x: Array) -> Array:
+    """x with as much light as b has."""
+    sample = Fit(problem.even, x).sample
+    even, light = sample.problem, sample.intensities
+    return x * np.sqrt(np.sum(even.amplitudes**2) / (np.sum(light[even.used]) or 1))
 
 
 def stretch(problem: Problem) -> Array:

@@ -1,112 +1,35 @@
-"""The rank-one least-squares fit, by Levenberg-Marquardt: minimise || w (|A x|^2 - b) || over x.
+"""The least-squares fit by Levenberg-Marquardt.
 
 It works on the coefficients c of A x in an orthonormal basis, so the conditioning of A is no
 matter. Misfits are in double precision. A step is a Cholesky solve for a small matrix, and
 otherwise conjugate gradients in single precision, for a whole stack of signals at once.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
 
-from phaselab.model.arrays import Array, abs2, dot, to_single
+from phaselab.model.arrays import Array, dot, to_single
 from phaselab.model.blocks import blockwise
 from phaselab.model.bounds import linearised
 from phaselab.model.krylov import conjugate_gradients
 from phaselab.model.operators.base import SVD
 from phaselab.model.operators.matrix import Matrix
-from phaselab.model.problem import Problem
+from phaselab.model.problem import EXACT
 from phaselab.solvers import watch
+from phaselab.solvers.fit.fitted import Fit
 from phaselab.solvers.fit.nuisance import Nuisance
 
 ALWAYS_DIRECT = 64  # Up to this n a Cholesky solve is the faster,
 MAX_DIRECT = 300  # and up to this it takes over when conjugate gradients are slow.
-MAX_STEPS = 200
 MAX_PRODUCTS = 1500  # For all the steps by conjugate gradients,
 STEP_PRODUCTS = 100  # and for one.
 DIRECT_WORK = 200  # A Cholesky step, in products.
-ROUNDING = 1e-14  # The relative misfit at which a fit ends,
-ENOUGH = 2e-11  # and the same on a large problem, where each digit takes dozens of products.
+ROUNDING = 1e-14  # The relative misfit at which the fit of a small problem ends.
 
 
-@dataclass(frozen=True)
-class Fit:
-    """A signal, and the problem with the detector that was fitted beside it."""
-
-    problem: Problem
-    x: Array
-    converged: bool = True
-    work: int = 0  # Products with A and A*, or as much work.
-
-    @cached_property
-    def intensities(self) -> Array:
-        return abs2(self.problem.A.forward(self.x))
-
-    @cached_property
-    def exact(self) -> bool:
-        return bool(self.problem.is_exact(self.intensities).all())
-
-    @cached_property
-    def gap(self) -> float:
-        """The relative misfit of the amplitudes."""
-        y = self.problem.amplitudes
-        return float(
-            np.linalg.norm(self.problem.excess(np.sqrt(self.intensities), y)) / np.linalg.norm(y)
-        )
-
-    def part(self, index: int | Array) -> "Fit":
-        return replace(self, problem=self.problem.part(index), x=self.x[index])
-
-    def with_detector(self, **changes: object) -> "Fit":
-        return replace(self, problem=self.problem.with_detector(**changes))
-
-
-def fit(
-    start: Fit,
-    weights: Array | None = None,
-    amplitudes: bool = False,
-    tol: float = 1e-10,
-    steps: int = MAX_STEPS,
-) -> Fit:
-    """The local minimiser near `start`. It stops when a step lowers the misfit by less than `tol`.
-
-    With `amplitudes` it fits |A x| to sqrt(b) instead, which is better conditioned and has the
-    same exact solutions; a background and gains then stay as they are.
-
-    Under a selective prior it fits the nonzero entries, and lets a gradient step revise which
-    those are: Foucart, "Hard thresholding pursuit" (2011).
-    """
-    prior = start.problem.prior
-    if not prior.selective:
-        return _descend(start, weights, amplitudes, tol, steps)
-    found, keep = start, np.zeros(len(start.x), bool)
-    for _ in range(6):
-        before, keep = keep, _promising(found, weights)
-        if np.sum(keep != before) <= tol * keep.sum() or not keep.any():
-            break
-        part = replace(found, problem=found.problem.restricted(keep), x=found.x[keep])
-        part, x = _descend(part, weights, amplitudes, tol, steps), np.zeros_like(found.x)
-        x[keep] = part.x
-        problem = replace(start.problem, detector=part.problem.detector)
-        if (found := replace(part, problem=problem, x=prior.project(x))).exact:
-            break
-    return found
-
-
-def _promising(found: Fit, weights: Array | None) -> Array:
-    """The entries that are nonzero after a projected gradient step on the amplitudes."""
-    problem, x = found.problem, found.x
-    if problem.prior.shrinkwrap:
-        return x != 0
-    z = problem.A.forward(x)
-    excess = problem.excess(np.abs(z), problem.amplitudes) * (1 if weights is None else weights > 0)
-    gradient = problem.A.adjoint(z * (excess / (np.abs(z) + 1e-300)))
-    return problem.prior.project(x - gradient / (problem.A.column_norms() ** 2 + 1e-300)) != 0
-
-
-def _descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, steps: int) -> Fit:
+def descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, steps: int) -> Fit:
     problem, svd = start.problem, start.problem.basis
     can_factorise = isinstance(svd.U, Matrix) and svd.U.n <= MAX_DIRECT and problem.b.ndim == 1
     direct = can_factorise and svd.U.n <= ALWAYS_DIRECT
@@ -120,7 +43,10 @@ def _descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, st
 
     c = svd.coordinates(start.x.real if problem.real else start.x.astype(complex, copy=False))
     z, r, misfit = evaluate(c)
-    floor, work = (ENOUGH if problem.A.cost > 1e6 else ROUNDING) * data.size, 0
+    early = (
+        problem.A.cost > 1e6 or problem.tol > EXACT
+    )  # There each digit takes dozens of products.
+    floor, work = (problem.tol / 5 if early else ROUNDING) * data.size, 0
     damping, done, progress = np.full(misfit.shape, 1e-4), misfit <= floor, 1.0
     for _ in range(steps):
         if done.all() or (not direct and work > MAX_PRODUCTS):

@@ -1,0 +1,111 @@
+"""An instrument whose frames each see one patch of x, through a window and a unitary transform."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from phaselab.model.arrays import Array, abs2
+from phaselab.model.blocks import BLOCK
+from phaselab.model.operators.base import Operator
+
+DIM = 1e-3  # Of the peak amplitude: a millionth of the light, which no camera sees beside it.
+
+
+class Patched(Operator):
+    """Frame j is to_camera(windows[j] * x[pixels[j]]). Frames are taken a slice at a time, so that
+    the work stays in cache and memory grows as b does.
+    """
+
+    guided = True
+    per_frame: tuple[str, ...] = ("corners",)  # The attributes that have a row for each frame.
+
+    def __init__(self, shape: tuple[int, ...], frame: tuple[int, ...], corners: Array) -> None:
+        super().__init__(shape, (len(corners), *frame))
+        self.frames, self.frame, self.corners = len(corners), frame, corners
+
+    @abstractmethod
+    def windows(self, frames: slice) -> Array:
+        """A flat window for each of these frames, or one for all."""
+
+    @abstractmethod
+    def to_camera(self, waves: Array, frames: slice) -> Array:
+        """The fields on the camera. `waves` may be overwritten."""
+
+    @abstractmethod
+    def from_camera(self, fields: Array, frames: slice) -> Array:
+        """The inverse of `to_camera`."""
+
+    def pixels(self, frames: slice) -> Array:
+        """The index in x of each pixel of these patches, which wrap around its edges."""
+        first, offsets, wrapped = self._layout
+        pixels = first[frames, None] + offsets
+        return pixels if wrapped is None else wrapped[pixels]
+
+    def slices(self) -> Iterator[slice]:
+        count = max(2 * BLOCK * self.frames // self.m, 1)
+        return (slice(k, k + count) for k in range(0, self.frames, count))
+
+    def forward(self, x: Array) -> Array:
+        kind = np.result_type(x, self.windows(slice(1)), np.complex64)
+        z = np.empty((*x.shape[:-1], self.frames, self.m // self.frames), kind)
+        for frames in self.slices():
+            waves = x.take(self.pixels(frames), axis=-1, mode="clip") * self.windows(frames)
+            z[..., frames, :] = self.to_camera(waves, frames)
+        return z.reshape(*x.shape[:-1], -1)
+
+    def adjoint(self, z: Array) -> Array:
+        fields = z.reshape(-1, self.frames, self.m // self.frames)
+        x = np.zeros(len(fields) * self.n, np.result_type(z, self.windows(slice(1)), np.complex64))
+        rows = self.n * np.arange(len(fields))[:, None, None]
+        for frames in self.slices():
+            waves = self.from_camera(fields[:, frames], frames)
+            waves *= self.windows(frames).conj()
+            np.add.at(x, (rows + self.pixels(frames)).ravel(), waves.ravel())
+        return x.reshape(*z.shape[:-1], -1)
+
+    def diagonal(self) -> Array:
+        return self._light
+
+    def some_frames(self, chosen: Array) -> Self:
+        """The instrument that takes only these frames, of the same x."""
+        twin = self.copied()
+        for name in self.per_frame:
+            setattr(twin, name, getattr(self, name)[chosen])
+        Patched.__init__(twin, self.signal_shape, self.frame, twin.corners)
+        return twin
+
+    def groups(self) -> int:
+        """How many sets of frames there are that share no lit pixel with each other."""
+        size = np.abs(self.windows(slice(1))).ravel()
+        bright, owners, links = size > DIM * size.max(), np.full(self.n, -1), list[Array]()
+        for frame in range(self.frames):
+            pixels = self.pixels(slice(frame, frame + 1))[0, bright]
+            earlier, owners[pixels] = owners[pixels], frame
+            links.append(np.flatnonzero(np.bincount(earlier + 1)[1:]))
+        starts = np.cumsum([0, *map(len, links)])
+        graph = sparse.csr_array(
+            (np.ones(starts[-1]), np.concatenate(links), starts), (self.frames,) * 2
+        )
+        return int(sparse.csgraph.connected_components(graph, directed=False)[0])
+
+    @cached_property
+    def _light(self) -> Array:
+        light = np.zeros(self.n)
+        for frames in self.slices():
+            pixels, power = np.broadcast_arrays(self.pixels(frames), abs2(self.windows(frames)))
+            np.add.at(light, pixels.ravel(), power.astype(float).ravel())
+        return light
+
+    @cached_property
+    def _layout(self) -> tuple[Array, Array, Array | None]:
+        """Flat indices on a grid that holds every patch, and the way from that grid into x."""
+        shape = self.signal_shape
+        grid = tuple(np.maximum(shape, self.corners.max(axis=0) + self.frame))
+        first = np.ravel_multi_index(tuple(self.corners.T), grid)
+        offsets = np.ravel_multi_index(tuple(np.indices(self.frame)), grid).ravel()
+        wrapped = np.ravel_multi_index(tuple(np.indices(grid)), shape, "wrap").ravel()
+        return first, offsets, None if grid == shape else wrapped

@@ -1,0 +1,64 @@
+"""The least-squares fit near a given x: minimise || w (|A x|^2 - b) ||."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from phaselab.model.arrays import Array
+from phaselab.solvers.fit import newton, quasi_newton
+from phaselab.solvers.fit.fitted import Fit
+
+MAX_STEPS = 200
+PURSUITS = 6  # Revisions of the nonzero entries. One or two are usual.
+NOISELESS = 1e-4  # A misfit that no camera reaches, and at which single precision gives out.
+
+
+def fit(
+    start: Fit,
+    weights: Array | None = None,
+    amplitudes: bool = False,
+    tol: float = 1e-10,
+    steps: int = MAX_STEPS,
+) -> Fit:
+    """The local minimiser near `start`. It stops when a step lowers the misfit by less than `tol`.
+
+    With `amplitudes` it fits |A x| to sqrt(b) instead, which is better conditioned and has the
+    same exact solutions; a background then stays as it is.
+
+    Under a selective prior it fits the nonzero entries, and lets a gradient step revise which
+    those are: Foucart, "Hard thresholding pursuit" (2011).
+    """
+    prior = start.problem.prior
+    if not prior.selective:
+        return _descend(start, weights, amplitudes, tol, steps)
+    found, keep = start, np.zeros(len(start.x), bool)
+    for _ in range(PURSUITS):
+        before, keep = keep, _promising(found, weights)
+        if np.sum(keep != before) <= tol * keep.sum() or not keep.any():
+            break
+        part = replace(found, problem=found.problem.restricted(keep), x=found.x[keep])
+        part, x = _descend(part, weights, amplitudes, tol, steps), np.zeros_like(found.x)
+        x[keep] = part.x
+        problem = replace(start.problem, detector=part.problem.detector)
+        if (found := replace(part, problem=problem, x=prior.project(x))).exact:
+            break
+    return found
+
+
+def _promising(found: Fit, weights: Array | None) -> Array:
+    """The entries that are nonzero after a projected gradient step on the amplitudes."""
+    problem, x = found.problem, found.x
+    if problem.prior.shrinkwrap:
+        return x != 0
+    z = problem.A.forward(x)
+    excess = problem.excess(np.abs(z), problem.amplitudes) * (1 if weights is None else weights > 0)
+    gradient = problem.A.adjoint(z * (excess / (np.abs(z) + 1e-300)))
+    return problem.prior.project(x - gradient / (problem.A.column_norms() ** 2 + 1e-300)) != 0
+
+
+def _descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, steps: int) -> Fit:
+    if start.problem.instrument.guided and start.x.ndim == 1:
+        start = quasi_newton.descend(start, weights, amplitudes, tol, steps)
+        if start.gap > NOISELESS or start.exact or steps < quasi_newton.STEP:
+            return start
+    return newton.descend(start, weights, amplitudes, tol, steps)

@@ -1,0 +1,114 @@
+"""Values that the others fail to predict."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from phaselab.model.arrays import Array
+from phaselab.model.blocks import blockwise
+from phaselab.model.problem import Problem
+from phaselab.solvers.fit import residuals
+from phaselab.solvers.fit.fitted import Fit
+from phaselab.solvers.fit.local import fit
+
+FALSE_ALARM = 3e-4  # The chance that clean data is said to hold an outlier.
+STANDS_OUT = 6  # Typical residuals. Gaussian noise gives one such value in thousands.
+BENDS = 0.2  # Values with less of the squared misfit than this do not hide by bending the fit.
+ISOLATED = 10  # No error of the optics makes a residual this many times its neighbours'.
+MAX_REWEIGHTINGS = 30
+
+
+def robust(start: Fit) -> Fit:
+    """The fit of the amplitudes under Cauchy's weights, which an outlier cannot move."""
+    found, scale = start, np.array(np.inf)
+    for _ in range(MAX_REWEIGHTINGS):
+        before, (r, scale) = scale, residuals.amplitude_scale(found)
+        if not np.any((1e-9 * found.problem.amplitudes.mean() < scale) & (scale < 0.97 * before)):
+            break
+        found = fit(found, (1 + (r / (scale + 1e-300)) ** 2) ** -0.5, True, tol=1e-2, steps=1)
+    return found
+
+
+def has_suspects(found: Fit) -> Array:
+    """For each signal, whether residuals that stand out have bent the fit."""
+    r, scale = residuals.amplitude_scale(found.under(found.problem.even))
+    return np.sum(r**2, axis=-1, where=r > STANDS_OUT * scale) > BENDS * np.vecdot(r, r)
+
+
+def without_suspects(found: Fit) -> Fit:
+    """Set aside whatever stands out from a robust fit. Those that belong are taken back later."""
+    if found.exact or not has_suspects(found.sample).any():
+        return found
+    even = robust(found.under(found.problem.even))
+    r, scale = residuals.amplitude_scale(even)
+    found = even.under(replace(found.problem, detector=even.problem.detector))
+    rounding = 1e-7 * r.max(axis=-1, keepdims=True)
+    return found.with_detector(outliers=_worst(r / (STANDS_OUT * scale + rounding), found))
+
+
+def revised(found: Fit, given: Problem) -> Fit:
+    """Choose the outliers again. One that is the greatest reading, and too low, is saturated."""
+    problem, score = found.problem, _surprises(found)
+    if score.max() > 1 and not found.exact and residuals.is_structured(found):
+        score = _isolated(found, score)
+    outliers = _worst(score, found)
+    if outliers is not None and given.detector.saturation is None:
+        everything = problem.with_detector(outliers=None)
+        top = problem.readings[everything.detector.believed(problem.readings)].max()
+        low = outliers & (problem.readings == top) & (found.intensities > everything.b)
+        if low.any():
+            return found.with_detector(saturation=float(top), outliers=outliers & ~low)
+    return found.with_detector(outliers=outliers)
+
+
+def _surprises(found: Fit) -> Array:
+    """How far each measured value lies from what the others predict, in units of the distance
+    that noise alone exceeds, anywhere in b, with the chance FALSE_ALARM.
+    """
+    problem, light, noise = found.problem, found.intensities, found.problem.detector.noise
+    assert noise is not None
+    everything = problem.with_detector(outliers=None)
+    typical = np.median(found.sample.intensities, axis=-1, keepdims=True) + 1e-300
+    dof = np.maximum(residuals.spare(found), 2)
+    limit, score = -stdtrit(dof - 1, FALSE_ALARM / (2 * problem.A.m)), np.empty_like(light)
+
+    def kernel(
+        score: Array, r: Array, light: Array, used: Array, lever: Array, gain: Array
+    ) -> None:
+        # Half-way to the reading, which allows for the long tail of a small count. Few values
+        # cannot tell the kinds of noise apart, so none is held to less than either allows.
+        between = np.maximum(light - r / 2, 0)
+        either = noise.variance(gain * typical) * np.clip(between / typical, 1, 4)
+        share = np.maximum(1 + np.where(used, -lever, lever), residuals.LEAST_LEFT)
+        t2 = (gain * r) ** 2 / (np.maximum(noise.variance(gain * between), either) * share)
+        t2 = np.where(used, t2 * (dof - 1) / np.maximum(dof - t2, 1e-3), t2)
+        # Numbers that were rounded have errors in proportion to their size, but small ones.
+        score[...] = np.sqrt(t2) / limit * (np.abs(r) >= 1e-3 * light + 1e-6 * typical)
+
+    r, gain = everything.excess(light, everything.b), problem.detector.response(problem.A.m)
+    gain = np.broadcast_to(gain, problem.A.m)
+    blockwise(kernel, score, r, light, problem.used, residuals.leverages(found), gain)
+    return score
+
+
+def _isolated(found: Fit, score: Array) -> Array:
+    """The `score` of those values whose residual dwarfs its neighbours'."""
+    everything, shape = found.problem.with_detector(outliers=None), found.problem.A.data_shape
+    r = np.abs(everything.excess(found.intensities, everything.b)).reshape(-1, *shape)
+    where = np.array(np.nonzero(score.reshape(r.shape) > 1))
+    moves = np.eye(r.ndim, dtype=int)[1 + (found.problem.A.frames > 1) :, :, None]
+    beside = [
+        r.take(np.ravel_multi_index(where + move, r.shape, "wrap")) for move in (*moves, *-moves)
+    ]
+    kept = np.zeros(r.shape, bool)
+    kept[*where] = r[*where] > ISOLATED * np.mean(beside, axis=0)
+    return score * kept.reshape(score.shape)
+
+
+def _worst(score: Array, found: Fit) -> Array | None:
+    """True where `score` is above 1, for at most half of the spare measurements."""
+    most = max(found.problem.with_detector(outliers=None).spare(found.x) // 2, 0)
+    if np.count_nonzero(chosen := score > 1, axis=-1).max() > most:
+        chosen &= score > np.partition(score, -most - 1)[..., -most - 1, None]
+    return chosen if chosen.any() else None

@@ -1,0 +1,169 @@
+"""What the fit of an image adjusts. Each unknown moves the model, and has a gradient.
+
+Its numbers start at 0, and are scaled so that the misfit has about the curvature 1 along each.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from phaselab.model.arrays import Array, abs2, dot, to_single
+from phaselab.model.operators.base import Operator
+from phaselab.model.operators.optics import squared_frequencies
+from phaselab.model.operators.patched import Patched
+from phaselab.model.problem import Problem
+from phaselab.solvers.fit import residuals
+from phaselab.solvers.fit.fitted import Fit
+
+RIM = 3e-3  # Pixels with less than this share of the most light move slowly, and fit no noise.
+MAX_BOOST = 1e4  # Single precision cannot follow a phase that b shows more weakly than this.
+HARMLESS = 0.03  # A boosted phase also soaks up a misfit that is not noise: by this MSE at most.
+
+
+@dataclass
+class State:
+    """The model at one point, in units that give b the mean 1; and what a gradient needs."""
+
+    A: Operator
+    x: Array
+    unit: float
+    gains: Array | None = None  # Factors of each frame's fields.
+    offset: Array | None = None  # Added to the intensities.
+    turn: Array | float = 1.0  # The factor that the smooth phase has put on x.
+    wants_slopes: bool = False
+    slopes: Array | None = None  # Twice the derivative in each intensity.
+    light: Array | None = None
+    pulled: Array | None = None  # The gradient in x.
+
+    def copy(self) -> "State":
+        return replace(self)
+
+
+class Unknown(ABC):
+    size: int
+
+    @abstractmethod
+    def move(self, state: State, v: Array) -> None: ...
+
+    @abstractmethod
+    def gradient(self, state: State) -> Array: ...
+
+    def kept(self, problem: Problem, v: Array) -> Problem:
+        """The problem with this value of the unknown."""
+        return problem
+
+
+def unknowns(start: Fit, first: State, weights: Array | None) -> list[Unknown]:
+    """`weights` are those of a fit of intensities; one of amplitudes leaves a background alone."""
+    problem = start.problem
+    found: list[Unknown] = [Pixels(problem)]
+    if not problem.real:
+        found.append(SmoothPhase(start, first))
+    if "gains" in problem.detector.free:
+        found.append(Gains(problem, first))
+    if "background" in problem.detector.free and weights is not None:
+        found.append(Background(problem, first, weights))
+    return found
+
+
+class Pixels(Unknown):
+    """x itself. Each pixel moves in proportion to the light that it lacks."""
+
+    def __init__(self, problem: Problem) -> None:
+        light, free = problem.instrument.column_norms() ** 2, problem.expand(np.ones(problem.A.n))
+        self.scale, self.real = to_single(free / np.sqrt(light + RIM * light.max())), problem.real
+        self.size = len(light) * (1 if self.real else 2)
+
+    def move(self, state: State, v: Array) -> None:
+        state.x = state.x + self.scale * (v if self.real else v.view(np.complex64))
+
+    def gradient(self, state: State) -> Array:
+        gradient = self.scale * np.conj(state.turn) * state.pulled
+        return gradient.real if self.real else to_single(gradient).view(np.float32)
+
+
+class SmoothPhase(Unknown):
+    """A phase over all of x, filtered to make up for how little a slow wave of it changes b.
+
+    The pixels could follow such a wave too, but would take thousands of steps.
+    """
+
+    def __init__(self, start: Fit, first: State) -> None:
+        problem, most = start.problem, MAX_BOOST
+        if residuals.structure(start) > residuals.NOT_NOISE:
+            most = float(np.clip(HARMLESS / (start.gap**2 + 1e-30), 1, MAX_BOOST))
+        self.shape, self.size = first.A.signal_shape, first.A.n
+        A, light = first.A, problem.instrument.column_norms() ** 2 * abs2(first.x)
+        if (excerpt := problem.sampled_frames) and isinstance(A, Patched):
+            A = A.some_frames(np.linspace(0, A.frames - 1, excerpt).astype(int))
+        z, length = A.forward(first.x), max(self.shape)
+        frequencies, boosts = (
+            4.0 ** np.arange(max(np.log(length / 2) // np.log(4), 0) + 1) / length,
+            [],
+        )
+        for frequency in frequencies:
+            waves = [np.cos(2 * np.pi * frequency * np.arange(size) + 1) for size in self.shape]
+            change = A.forward(first.x * to_single(1j * sum(np.ix_(*waves))).ravel())
+            shown = (z.conj() * change).real / (np.abs(z) + 1e-20)
+            boosts.append(dot(change, change).item() / (2 * shown @ shown + 1e-30))
+        falling = np.minimum.accumulate(np.clip(boosts, 1, most))
+        f2 = squared_frequencies(self.shape)[..., : self.shape[-1] // 2 + 1]
+        boost = np.exp(np.interp(np.log(f2 + 1e-30), 2 * np.log(frequencies), np.log(falling)))
+        typical = light @ light / (light.sum() + 1e-300) + 1e-300
+        self.filter = to_single(np.sqrt((boost - boost.min()) / typical) * (f2 > 0))
+
+    def move(self, state: State, v: Array) -> None:
+        phase = self._filtered(v)
+        state.turn = np.cos(phase) + 1j * np.sin(phase)
+        state.x = state.x * state.turn
+
+    def gradient(self, state: State) -> Array:
+        return self._filtered((state.x.conj() * state.pulled).imag)
+
+    def _filtered(self, v: Array) -> Array:
+        return fft.irfftn(fft.rfftn(v.reshape(self.shape)) * self.filter, self.shape).ravel()
+
+
+class Gains(Unknown):
+    """The exposure of each frame. Their common factor belongs to x."""
+
+    def __init__(self, problem: Problem, first: State) -> None:
+        self.size = problem.A.frames
+        light = np.sum(problem.amplitudes.reshape(self.size, -1) ** 2, axis=1) / first.unit**2
+        self.scale = to_single((light + 1e-6 * light.max()) ** -0.5)
+        self.scale[light.argmax()] = 0
+
+    def move(self, state: State, v: Array) -> None:
+        state.gains, state.wants_slopes = np.exp(self.scale * v), True
+
+    def gradient(self, state: State) -> Array:
+        assert state.slopes is not None and state.light is not None
+        rows = state.slopes.reshape(self.size, -1), state.light.reshape(self.size, -1)
+        return self.scale * np.vecdot(*rows)
+
+    def kept(self, problem: Problem, v: Array) -> Problem:
+        before = 1 if problem.detector.gains is None else problem.detector.gains
+        return problem.with_detector(gains=before * np.exp(2.0 * self.scale * v, dtype=float))
+
+
+class Background(Unknown):
+    """One dark level."""
+
+    size = 1
+
+    def __init__(self, problem: Problem, first: State, weights: Array) -> None:
+        level = np.broadcast_to(1 / problem.detector.response(problem.A.m), weights.shape)
+        self.scale, self.unit = 1 / np.linalg.norm(level * weights * problem.used), first.unit
+        self.level = to_single(level * self.scale)
+
+    def move(self, state: State, v: Array) -> None:
+        state.offset, state.wants_slopes = self.level * v, True
+
+    def gradient(self, state: State) -> Array:
+        return np.atleast_1d(self.level @ state.slopes / 2)
+
+    def kept(self, problem: Problem, v: Array) -> Problem:
+        level = (problem.detector.background or 0) + v.item() * self.scale * self.unit**2
+        return problem.with_detector(background=float(level))
