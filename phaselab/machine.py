@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -13,8 +14,15 @@ from threadpoolctl import ThreadpoolController
 from phaselab.errors import InputError
 
 WORKER = "PHASELAB_WORKER"
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
+_allowed = [sys.maxsize]
 
 
 def usable_cores() -> int:
@@ -24,10 +32,21 @@ def usable_cores() -> int:
     return min([cores or 1, *(math.ceil(quota / period) for quota, period in quotas)])
 
 
-@cache
 def own_cores() -> int:
     """The cores that one solve may use: all, but one in a worker, whose siblings have the rest."""
-    return 1 if is_worker() else usable_cores()
+    return 1 if is_worker() else min(_cores(), _allowed[0])
+
+
+def use_at_most(cores: int | None) -> None:
+    """Limit every thread of a solve. Before NumPy loads, BLAS then starts no more."""
+    _allowed[0] = cores or sys.maxsize
+    if cores and "numpy" not in sys.modules:
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(cores)))
+
+
+@cache
+def _cores() -> int:
+    return usable_cores()
 
 
 def is_worker() -> bool:
@@ -37,7 +56,6 @@ def is_worker() -> bool:
 def become_worker() -> None:
     """From now on, use one thread."""
     os.environ[WORKER] = "1"
-    own_cores.cache_clear()
     blas().limit(limits=1)
 
 
@@ -77,6 +95,10 @@ def blas() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401
 
     return ThreadpoolController()
+
+
+def blas_threads() -> int:
+    return min((library.num_threads for library in blas().lib_controllers), default=1)
 
 
 def _limits(*names: str) -> Iterator[list[int]]:

@@ -9,7 +9,7 @@ otherwise. Keep the machine otherwise idle.
 import argparse
 import os
 
-from phaselab.parallel.local import THREAD_VARIABLES
+from phaselab.machine import THREAD_VARIABLES
 
 os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # Before NumPy loads.
 

@@ -1,15 +1,12 @@
 """Score phaselab on public measured data, from your own copy. docs/measured.md has the sources.
 
-python scripts/measured.py diffuser|psf|twoplane|ring FOLDER
+python scripts/measured.py NAME FOLDER
 """
 
 import argparse
-import os
-import tempfile
 from pathlib import Path
 
 import numpy as np
-from benchmarks.release import both_trees, python
 from benchmarks.tools import timed
 from numpy.linalg import norm
 
@@ -23,20 +20,15 @@ from phaselab.model.operators.optics import squared_frequencies
 def diffuser(folder: Path) -> None:
     A, B = np.exp(1j * _read(folder, "matMeas.mat:A")), _read(folder, "matMeas.mat:B")
     out, theirs = np.arange(len(A)) % 5 == 4, _read(folder, "X_16f_64d_20N.mat:XkNorm")
-    results = phaselab.solve_many(A[~out], B[~out])
+    seconds, results = timed(phaselab.solve_many, A[~out], B[~out])
     X = np.array([result.x for result in results])
     overlaps = np.abs(np.vecdot(X, theirs)) / norm(X, axis=1) / norm(theirs, axis=1)
     verdicts = [
         phaselab.assess(A[~out], b, r).verdict for b, r in zip(B[~out].T, results, strict=True)
     ]
-    print(f"accepted: {verdicts.count('noise')} of {len(X)}")
+    print(f"accepted: {verdicts.count('noise')} of {len(X)}; {seconds:.1f} s")
     print(f"overlap: median {np.median(overlaps):.4f}, least {min(overlaps):.4f}")
     print(f"misfit of every fifth row, held out: {_misfit(np.abs(A[out] @ X.T) ** 2, B[out]):.3f}")
-    with tempfile.TemporaryDirectory() as scratch, both_trees() as trees:
-        np.savez(data := Path(scratch, "data.npz"), A=A[:-1], b=B[:-1])  # 1.0.0 refuses NaN.
-        old, new = (_cost(tree, "-m", "phaselab", "solve", data) for tree in trees)
-    for name, then, now in zip(("elapsed", "CPU"), old, new, strict=True):
-        print(f"phaselab solve, {name}: {now:.1f} s, {then:.0f} s in 1.0.0; ratio {then / now:.0f}")
 
 
 def psf(folder: Path) -> None:
@@ -50,6 +42,7 @@ def psf(folder: Path) -> None:
         seconds, result = timed(phaselab.solve, fitted, stack[::2], background=background)
         misfit = _misfit(held.intensities(result.x), stack[1::2] - result.background)
         print(f"background {result.background:.0f}: held out, {misfit:.4f}; {seconds:.1f} s")
+        _judge(fitted, stack[::2], result)
 
 
 def twoplane(folder: Path) -> None:
@@ -73,16 +66,35 @@ def ring(folder: Path) -> None:
             np.count_nonzero(result.x),
         )
         print(f"{pixels} px, misfit {misfit:.3f}, overlap {result.agreement:.3f}; {seconds:.1f} s")
+    _judge(A, b, result)
+
+
+def cell(folder: Path) -> None:
+    def planes(*depths: int) -> tuple[phaselab.Propagation, Array]:
+        b = np.array([_read(folder, f"z={z}.png") for z in depths]) / _read(folder, "flat.png")
+        return phaselab.Propagation(b.shape[1:], 1e-6 * np.array(depths), 532e-9, 0.64e-6), even(b)
+
+    def even(b: Array) -> Array:
+        return b / b.mean(axis=(1, 2), keepdims=True)
+
+    (A, b), (held, unseen) = planes(-100, -40, 0, 40, 100), planes(-60, -20, 20, 60)
+    seconds, result = timed(phaselab.solve, A, b)
+    print(f"held out, {_misfit(even(held.intensities(result.x)), unseen):.4f}; {seconds:.1f} s")
+    _judge(A, b, result)
+
+
+def _judge(A: object, b: Array, result: phaselab.Result) -> None:
+    seconds, finding = timed(phaselab.assess, A, b, result)
+    print(
+        f"verdict: {finding.verdict}; {seconds:.1f} s",
+        *finding.causes,
+        *finding.warnings,
+        sep="\n  ",
+    )
 
 
 def _read(folder: Path, name: str) -> Array:
     return read_array(Source.parse(name, folder), "b", Reading(gaps=True)).values
-
-
-def _cost(tree: Path, *arguments: object) -> tuple[float, float]:
-    """The seconds that a command takes, and the CPU seconds of all its processes."""
-    before = sum(os.times()[2:4])
-    return timed(python, tree, *arguments)[0], sum(os.times()[2:4]) - before
 
 
 def _misfit(fitted: Array, measured: Array) -> float:
@@ -92,7 +104,7 @@ def _misfit(fitted: Array, measured: Array) -> float:
 
 
 if __name__ == "__main__":
-    sets = {function.__name__: function for function in (diffuser, psf, twoplane, ring)}
+    sets = {function.__name__: function for function in (diffuser, psf, twoplane, ring, cell)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=sets)
     parser.add_argument("folder", type=Path)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from phaselab.model.arrays import Array
     from phaselab.solvers.many import Batch
     from phaselab.verdict.finding import Finding
+    from phaselab.verdict.review import Origin
 
 
 @click.command(cls=Grouped)
@@ -27,6 +28,9 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
     signal. With an instrument, FILE holds its patterns (also .tif, .png), and several files are
     several frames. Write any FILE as file.mat:name or file.h5:/path to pick a variable.
     """
+    from phaselab import machine
+
+    machine.use_at_most(flags["jobs"])
     from phaselab.experiments.config.overrides import split
     from phaselab.experiments.config.values import single
     from phaselab.files.arrays import OUTPUTS
@@ -37,6 +41,7 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
     from phaselab.solvers.many import Batch
     from phaselab.solvers.user.function import search_in
     from phaselab.verdict import report
+    from phaselab.verdict.review import Origin
 
     search_in(Path())
     options = {key: single(node) for key, node in map(split, flags["options"])}
@@ -48,10 +53,11 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
     _check_output(output, OUTPUTS, reader.paths)
     _check_output(plot, FORMATS, reader.paths)
 
+    origin = Origin(reader.precision, bool(flags["amplitudes"]))
     if len(batch) == 1:
-        findings = [_one(batch, reader.precision, output)]
+        findings = [_one(batch, origin)]
     else:
-        findings = _many(batch, reader.precision, output, flags["jobs"])
+        findings = _many(batch, origin, output, flags["jobs"])
     if truths is not None:
         for finding, truth in zip(findings, truths.T, strict=True):
             score(finding, A, truth)
@@ -62,35 +68,35 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
         click.echo(report.as_json(batch.problem(0), findings, output))
     else:
         click.echo(report.as_text(batch.problem(0), findings))
-    note(f"wrote x to {output}" if output else "x was not saved; add -o x.npy to keep it")
+    what = "the best x so far" if (stopped := findings[0].status == "interrupted") else "x"
+    note(f"wrote {what} to {output}" if output else "x was not saved; add -o x.npy to keep it")
+    if stopped:
+        raise KeyboardInterrupt
     if plot:
         _draw(plot, batch, findings, truths)
     sys.exit(int(any(f.verdict == "no_fit" or f.status != "converged" for f in findings)))
 
 
-def _one(batch: "Batch", precision: float, output: Path | None) -> "Finding":
+def _one(batch: "Batch", origin: "Origin") -> "Finding":
     from contextlib import closing
 
     from phaselab.recovery.batch import recover
     from phaselab.recovery.monitor import Monitor
     from phaselab.solvers.watch import watching
 
-    problem = batch.problem(0)
-    monitor = Monitor(problem)
+    monitor = Monitor(problem := batch.problem(0))
     try:
         with watching(monitor), closing(monitor):
-            return recover(problem, batch.call, precision)
+            return recover(problem, batch.call, origin)
     except KeyboardInterrupt:
-        if output and (x := monitor.best()) is not None:
-            _write(output, [x.reshape(problem.A.signal_shape)])
-            note(f"\nwrote the best x so far to {output}: misfit {monitor.misfit:.2e}, no verdict")
-        else:
-            note("\nx was not saved: " + ("there was none yet" if output else "-o was not given"))
+        if finding := monitor.finding(batch.call.name):
+            return finding
+        note("\nx was not saved: there was none yet")
         raise
 
 
 def _many(
-    batch: "Batch", precision: float, output: Path | None, jobs: int | None
+    batch: "Batch", origin: "Origin", output: Path | None, jobs: int | None
 ) -> "list[Finding]":
     import numpy as np
 
@@ -102,7 +108,7 @@ def _many(
     memory = require_memory(batch.problem(0), batch.call.name, batch.call.options)
     findings, workers = {}, jobs or machine.affordable_workers(memory)
     try:
-        for k, finding in tracked(recover_all(batch, precision, workers), "signals", len(batch)):
+        for k, finding in tracked(recover_all(batch, origin, workers), "signals", len(batch)):
             findings[k] = finding
     except (KeyboardInterrupt, MemoryError):
         if output and findings:

@@ -16,14 +16,7 @@ from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
-from phaselab.machine import WORKER
-
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
+from phaselab.machine import THREAD_VARIABLES, WORKER
 
 
 class LocalPool:

@@ -12,7 +12,7 @@ from phaselab.errors import InputError
 from phaselab.model.arrays import Array
 from phaselab.model.metrics import scaled_mse, squared_error
 from phaselab.model.operators.base import Operator
-from phaselab.model.problem import Problem, lit
+from phaselab.model.problem import Problem
 from phaselab.parallel.local import LocalPool
 from phaselab.parallel.window import run_all
 from phaselab.solvers import api, many, watch
@@ -20,6 +20,7 @@ from phaselab.solvers.many import Batch
 from phaselab.solvers.result import Result
 from phaselab.verdict.finding import Finding
 from phaselab.verdict.judge import judge, judge_together
+from phaselab.verdict.review import Origin
 
 FEW = 4  # So few signals are sooner solved than a worker process is started.
 
@@ -31,13 +32,13 @@ class Job(NamedTuple):
     method: str
     options: dict[str, Any]
     seed: int
-    precision: float
+    origin: Origin
 
 
 def recover(
     problem: Problem,
     call: api.Call,
-    precision: float,
+    origin: Origin,
     solve: Callable[[Problem, api.Call], Result] = api.run,
 ) -> Finding:
     """Solve and judge. An error that is not the input's fault becomes the finding."""
@@ -47,7 +48,7 @@ def recover(
         seconds = time.perf_counter() - start
         watch.offer(problem, result.x.ravel)
         with watch.watching(None):
-            finding = judge(problem, result, precision)
+            finding = judge(problem, result, origin)
     except (InputError, MemoryError):
         raise
     except Exception as error:
@@ -56,17 +57,15 @@ def recover(
     return finding
 
 
-def recover_all(batch: Batch, precision: float, workers: int) -> Iterator[tuple[int, Finding]]:
+def recover_all(batch: Batch, origin: Origin, workers: int) -> Iterator[tuple[int, Finding]]:
     """Each signal's index and finding, as it is finished. One that fails does not stop the rest."""
     left = set(range(len(batch)))
-    for findings in batch.in_blocks(partial(_together, batch, precision), workers):
+    for findings in batch.in_blocks(partial(_together, batch, origin), workers):
         left -= findings.keys()
         yield from findings.items()
     call = batch.call
     options = call.options.model_dump()
-    jobs = (
-        (k, Job(batch.problem(k), call.name, options, call.seed, precision)) for k in sorted(left)
-    )
+    jobs = ((k, Job(batch.problem(k), call.name, options, call.seed, origin)) for k in sorted(left))
     if call.name == "auto" and len(left) <= FEW:
         yield from ((job[0], _alone(job)) for job in jobs)
         return
@@ -81,12 +80,13 @@ def recover_all(batch: Batch, precision: float, workers: int) -> Iterator[tuple[
 
 def _failed(problem: Problem, method: str, error: BaseException) -> Finding:
     reason = f"the solve failed ({type(error).__name__}: {error})"
-    return judge(problem, Result.failed(problem.A, method, reason))
+    return judge(problem, Result.failed(problem.A, method, reason), Origin())
 
 
 def score(finding: Finding, A: Operator, truth: Array) -> None:
     """Add the error against a known signal, where it is lit. The verdict was reached without it."""
-    x, truth = finding.x.ravel(), truth * lit(A)
+    lit = np.sqrt(A.lighting)
+    x, truth = finding.x.ravel() * lit, truth * lit
     if np.isfinite(x).all() and truth.any():
         nearest = A.aligned(x, truth)
         finding.rel_mse = squared_error(nearest, truth)
@@ -95,19 +95,17 @@ def score(finding: Finding, A: Operator, truth: Array) -> None:
             finding.warnings.append("the conjugate of x matches the truth; is A conjugated?")
 
 
-def _together(batch: Batch, precision: float, block: range) -> dict[int, Finding]:
+def _together(batch: Batch, origin: Origin, block: range) -> dict[int, Finding]:
     start = time.perf_counter()
     results = batch.together(block)
     seconds = (time.perf_counter() - start) / len(block)
-    findings = judge_together(
-        [batch.problem(k) for k in results], list(results.values()), precision
-    )
+    findings = judge_together([batch.problem(k) for k in results], list(results.values()), origin)
     for finding in findings:
         finding.seconds = seconds
     return dict(zip(results, findings, strict=True))
 
 
 def _alone(task: tuple[int, Job]) -> Finding:
-    problem, name, options, seed, precision = task[1]
+    problem, name, options, seed, origin = task[1]
     call = api.Call.of(name, options, problem.signal, seed)
-    return recover(problem, call, precision, many.alone)
+    return recover(problem, call, origin, many.alone)

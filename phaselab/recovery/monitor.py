@@ -8,6 +8,7 @@ import numpy as np
 
 from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
+from phaselab.verdict.finding import Finding
 
 FIRST_LINE = 3.0  # Seconds. A quicker solve shows nothing.
 SECONDS_BETWEEN_LINES = 15  # In a log; a terminal has one line, which is kept up to date.
@@ -29,9 +30,14 @@ class Monitor:
             if now >= self.next_line:
                 self._show(now)
 
-    def best(self) -> Array | None:
+    def finding(self, method: str) -> Finding | None:
+        """What to report of a solve that was interrupted."""
         self._look()
-        return None if self.x is None else self.problem.prior.admissible(self.x)
+        if self.x is None:
+            return None
+        x = self.problem.prior.admissible(self.x).reshape(self.problem.A.signal_shape)
+        words = "the solve was interrupted: this is the best x so far, and it has not been judged"
+        return Finding(x, "no_fit", method, "interrupted", self.misfit, causes=[words])
 
     def close(self) -> None:
         if sys.stderr.isatty() and self.next_line > FIRST_LINE:

@@ -11,10 +11,12 @@ from phaselab.model.operators.matrix import as_operator
 from phaselab.model.problem import Problem, as_readings
 from phaselab.solvers import api
 from phaselab.solvers.auto import together
+from phaselab.solvers.fit.fitted import Fit
 from phaselab.solvers.many import as_columns, block_size
 from phaselab.solvers.result import Result
 from phaselab.verdict.finding import Finding
 from phaselab.verdict.judge import is_autos, judge, judge_together
+from phaselab.verdict.review import Origin
 
 
 @overload
@@ -39,10 +41,10 @@ def assess(A: Any, b: Any, result: Result | Sequence[Result]) -> Finding | list[
     results = result if isinstance(result, list | tuple) else [result]
     if not all(isinstance(one, Result) for one in results):
         raise InputError("result must be what solve returns; to judge an x, solve with x0=x")
-    precision = max(precision_of(A), precision_of(b))
+    origin = Origin(max(precision_of(A), precision_of(b)))
     operator = as_operator(A)
     if isinstance(result, Result):
-        return judge(_given(operator, b, result), result, precision)
+        return judge(_given(operator, b, result), result, origin)
     if (B := as_columns(operator, b)).shape[1] != len(result):
         raise InputError(f"B has {B.shape[1]} columns, and there are {len(result)} results")
     findings, size = list[Finding](), max(block_size(operator), 1)
@@ -51,9 +53,9 @@ def assess(A: Any, b: Any, result: Result | Sequence[Result]) -> Finding | list[
         given = {k: _given(operator, B[:, k], one) for k, one in block.items()}
         alike = [k for k in block if _is_plain(given[k], block[k])]
         with api.threads_for(operator):
-            quick = judge_together([given[k] for k in alike], [block[k] for k in alike], precision)
+            quick = judge_together([given[k] for k in alike], [block[k] for k in alike], origin)
         found = dict(zip(alike, quick, strict=True))
-        findings += [found.get(k) or judge(given[k], block[k], precision) for k in block]
+        findings += [found.get(k) or judge(given[k], block[k], origin) for k in block]
     return findings
 
 
@@ -61,18 +63,18 @@ def _given(A: Operator, b: Any, result: Result) -> Problem:
     """The problem that `result` claims to solve."""
     readings = as_readings(A, b)
     shaped(as_numbers(result.x, "x", gaps=True), A.signal_shape, "the x of this result")
-    for flags in result._detector.valid, result._detector.outliers:
+    for flags in result.account.detector.valid, result.account.detector.outliers:
         if flags is not None and flags.shape != readings.shape:
             raise InputError("this result is of another b; pass the A and b that it was solved for")
-    return api.posed(A, readings, result._prior, result._given)
+    return api.posed(A, readings, result.account.prior, result.account.told)
 
 
 def _is_plain(given: Problem, result: Result) -> bool:
     """Whether a result can be judged in a stack."""
-    fitted = replace(given, detector=result._detector)
+    fitted = replace(given, detector=result.account.detector.seeing(given.readings))
     return (
         result.converged
         and bool(result.x.any())
         and together.suits(fitted)
-        and is_autos(given, result)
+        and is_autos(Fit(fitted, result.x.ravel()), result)
     )

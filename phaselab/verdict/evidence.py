@@ -12,36 +12,46 @@ from phaselab.model.detector import Detector
 from phaselab.model.operators.matrix import Matrix
 from phaselab.model.problem import Problem
 from phaselab.solvers.fit import residuals
-from phaselab.solvers.fit.least_squares import Fit, fit
+from phaselab.solvers.fit.fitted import Fit
+from phaselab.solvers.fit.local import fit
 
 MAX_ENTRIES = 2**19  # A dense matrix with more is not factorised for a verdict.
-POWERS = (2.0, 0.5)  # What makes intensities of amplitudes, and of squared intensities.
+WEAKER = 0.1  # Simulated noise is this much weaker than b's, so that one linear step fits it.
 
 
-class Measures(NamedTuple):
-    """Of one signal that does not fit exactly."""
+class Evidence(NamedTuple):
+    """Of one signal that does not fit exactly. Misfits are relative, and of amplitudes."""
 
-    held_out: float  # The relative misfit of amplitudes that the fit did not see,
-    baseline: float  # and that of their mean.
-    evidence: float
-    structure: float
+    held_out: float  # The misfit of a value that the fit did not see.
+    misfit: float  # The same, less the error that this misfit causes in x.
+    spread: float  # The misfit of the mean of all values,
+    contrast: float  # and of the mean frame.
+    nats: float  # `residuals.evidence`.
+    structure: float  # `residuals.structure`.
     bend: float  # The share of the misfit that a nonlinear response of the camera explains.
-    error: float  # The relative MSE that the fitted noise causes.
-    reread: tuple[float, ...]  # For each of POWERS, the share of the misfit that b to it leaves.
+    error: float  # The relative MSE that the noise causes; NaN if the misfit is not noise.
+
+    @property
+    def model_error(self) -> float:
+        """The part of the misfit that is alike in neighbours."""
+        return self.misfit * max(self.structure, 0) ** 0.5
+
+    @property
+    def unexplained(self) -> float:
+        """That part, beside what there is to explain: the contrast, less the noise."""
+        noise = self.misfit**2 - self.model_error**2
+        return self.model_error / max(self.contrast**2 - noise, 1e-300) ** 0.5
 
 
-def measured(found: Fit, rng: np.random.Generator) -> list[Measures]:
-    """The measures of each signal of a fit whose noise is known."""
-    sample = found if found.x.ndim == 1 else found.part(np.arange(min(len(found.x), 4)))
-    reread = tuple(float(np.median(share_if_reread(sample, power))) for power in POWERS)
-    columns = (
-        *_prediction(found, rng),
-        residuals.evidence(found),
-        residuals.structure(found),
-        _bend(found),
-        expected_error(found, residuals.variances(found), rng),
-    )
-    return [Measures._make([*row, reread]) for row in np.column_stack(columns).tolist()]
+def gathered(found: Fit, rng: np.random.Generator) -> list[Evidence]:
+    """The evidence on each signal of a fit whose noise is known."""
+    structure = residuals.structure(found)
+    error = np.full(structure.shape, np.nan)
+    if np.any(noise := structure < residuals.NOT_NOISE + 1 / np.sqrt(found.problem.A.m)):
+        error[noise] = expected_error(found, residuals.variances(found), rng)[noise]
+    sample = found.sample
+    columns = *_prediction(sample), residuals.evidence(found), structure, _bend(sample), error
+    return [Evidence(*row) for row in np.column_stack(columns).tolist()]
 
 
 def is_small(problem: Problem) -> bool:
@@ -54,68 +64,54 @@ def expected_error(found: Fit, variances: Array, rng: np.random.Generator) -> Ar
     problem, x = found.problem, found.x
     if is_small(problem) and x.any():
         keep = x != 0 if problem.prior.selective else np.ones(len(x), bool)
-        sigma = np.where(problem.used, np.sqrt(variances), np.inf)
-        return np.array(
-            bounds.cramer_rao(problem.A.matrix()[:, keep], x[keep], sigma, problem.real)
-        )
-    weights, shrunk = variances**-0.5, 1e-2  # Weak noise, so that one linear step is exact.
-    light = found.intensities + shrunk * rng.standard_normal(weights.shape) / weights
+        sigma, lit = np.where(problem.used, np.sqrt(variances), np.inf), _lit(problem)[keep]
+        A = problem.A.matrix()[:, keep] / lit
+        return np.array(bounds.cramer_rao(A, x[keep] * lit, sigma, problem.real))
+    weights = variances**-0.5
+    if (noise := problem.detector.noise) and noise.kind == "poisson":  # The dark has no noise.
+        variances = variances * np.minimum(noise.gain * found.intensities / noise.constant, 1)
+    light = found.intensities + WEAKER * rng.standard_normal(weights.shape) * np.sqrt(variances)
     refit = fit(_simulated(found, light), weights / weights.max(-1, keepdims=True), steps=1)
-    return _distance(refit.x, x) / shrunk**2
+    return distance(problem, refit.x, x) / WEAKER**2
 
 
-def drift(found: Fit, rng: np.random.Generator) -> float:
+def slack(found: Fit, rng: np.random.Generator) -> float:
     """The share of a small random change to x that a fit to its own intensities leaves in place."""
-    start, svd = _simulated(found, found.intensities), found.problem.basis
-    change = svd.signal(gaussian(rng, (svd.U.n,), svd.real))
-    if found.problem.prior.selective:
-        change = change * (found.x != 0)
-    c, step = svd.coordinates(found.x), svd.coordinates(change)
-    moved = replace(start, x=found.x + change * 1e-3 * np.sqrt(dot(c, c) / dot(step, step)))
-    back = fit(moved, amplitudes=True, tol=0.1, steps=2)
-    return float(_distance(svd.coordinates(back.x), c)) / 1e-6
+    problem, x = found.problem, found.x
+    change = problem.basis.signal(gaussian(rng, (problem.basis.U.n,), problem.real))
+    change *= _lit(problem) ** 2 * (x != 0 if problem.prior.selective else 1)
+    before = problem.basis.coordinates(change), problem.basis.coordinates(x)
+    moved = x + 0.01 * change * np.linalg.norm(before[1]) / np.linalg.norm(before[0])
+    back = fit(replace(_simulated(found, found.intensities), x=moved), None, True, 0.1, steps=2)
+    return float(_distance(problem.basis.coordinates(back.x), before[1])) / 0.01**2
 
 
-def reread_as(problem: Problem, power: float) -> Problem:
-    """The problem of the readings to this power, less the terms that were fitted to them."""
-    if "background" in problem.detector.free:
-        problem = problem.with_detector(background=None)
-    return replace(
-        problem, readings=np.maximum(problem.b, 0) ** power, detector=Detector(problem.used)
-    )
+def distance(problem: Problem, x: Array, y: Array) -> Array:
+    """The relative MSE of each x against its y, where they are lit."""
+    return _distance(x * _lit(problem), y * _lit(problem))
 
 
-def share_if_reread(found: Fit, power: float, x: Array | None = None) -> Array:
-    """The misfit of b as read to this power, over the present one; from `x`, or else from near."""
-    problem, other = found.problem, reread_as(found.problem, power)
-    if x is None:
-        light = found.intensities * other.used
-        x = found.x * np.sqrt(
-            other.b.sum(-1, keepdims=True) / (light.sum(-1, keepdims=True) + 1e-300)
+def _lit(problem: Problem) -> Array:
+    return np.sqrt(problem.contract(problem.instrument.lighting))
+
+
+def _prediction(found: Fit) -> tuple[Array, ...]:
+    """A value that is left out of a linear fit is missed by its residual over 1 - its leverage."""
+    problem, frames = found.problem, found.problem.A.frames
+    y, norms, used = problem.amplitudes * problem.used, problem.A.norms * problem.used, problem.used
+    left = np.maximum(1 - residuals.leverages(found), residuals.LEAST_LEFT)
+    missed = used * (np.sqrt(found.intensities) - y) / left
+    spread = contrast = y - norms * dot(norms, y) / (dot(norms, norms) + 1e-300)
+    if frames > 1:  # Each frame against the mean of the others.
+        rows, counted = (v.reshape(*y.shape[:-1], frames, -1) for v in (spread, used))
+        others = np.maximum(counted.sum(axis=-2, keepdims=True) - 1, 1)
+        contrast = ((rows - (rows.sum(axis=-2, keepdims=True) - rows) / others) * counted).reshape(
+            y.shape
         )
-    refit = fit(Fit(other, x), amplitudes=True, tol=3e-2, steps=8)
-    raised = np.maximum(other.b ** (1 / power) - problem.b, 0) * other.used  # By the background.
-    then = (refit.intensities ** (0.5 / power) - other.b ** (0.5 / power)) * other.used
-    now = (np.sqrt(found.intensities + raised) - other.b ** (0.5 / power)) * other.used
-    return np.sqrt(dot(then, then) / (dot(now, now) + 1e-300))[..., 0]
-
-
-def _prediction(found: Fit, rng: np.random.Generator) -> tuple[Array, Array]:
-    """The relative misfit of amplitudes that were left out, by the fit and by their mean.
-
-    Under a matrix each is left out in turn, by its leverage; otherwise a tenth, by a second fit.
-    """
-    problem, y, norms = found.problem, found.problem.amplitudes, found.problem.A.norms
-    if isinstance(problem.A, Matrix):
-        out, r = problem.used, np.sqrt(found.intensities) - y
-        r = r / np.maximum(1 - residuals.leverages(found), 0.02)
-    else:
-        out = problem.used & (rng.random(y.shape) < 0.1)
-        blind = found.with_detector(valid=problem.detector.believed(y) & ~out)
-        r = np.sqrt(fit(blind, amplitudes=True, tol=1e-2, steps=4).intensities) - y
-    r, y, norms = r * out, y * out, norms * out
-    flat, size = y - norms * dot(norms, y) / (dot(norms, norms) + 1e-300), dot(y, y) + 1e-300
-    return np.sqrt(dot(r, r) / size)[..., 0], np.sqrt(dot(flat, flat) / size)[..., 0]
+    return tuple(
+        np.sqrt(dot(r, r) / (dot(y, y) + 1e-300))[..., 0]
+        for r in (missed, missed * left**0.5, spread, contrast)
+    )
 
 
 def _bend(found: Fit) -> Array:
@@ -137,7 +133,6 @@ def _simulated(found: Fit, light: Array) -> Fit:
 
 
 def _distance(x: Array, y: Array) -> Array:
-    """The relative MSE of each x against its y."""
     turn = np.vecdot(x, y)[..., None]
     gap = x * (turn / (np.abs(turn) + 1e-300)) - y
     return (dot(gap, gap) / (dot(y, y) + 1e-300))[..., 0]

@@ -24,7 +24,7 @@ def detector_fields(result: Result, noise: Noise | None) -> dict[str, Any]:
 
 
 def detector_notes(result: Result, shape: tuple[int, ...]) -> Iterator[Remark]:
-    detector = result._detector
+    detector = result.account.detector
     yield from map(note, result.notes)
     if len(result.missing):
         yield note(f"left out as missing: {_listed(result.missing, shape)}")
@@ -35,11 +35,6 @@ def detector_notes(result: Result, shape: tuple[int, ...]) -> Iterator[Remark]:
         yield note(f"{level}: {_listed(result.saturated, shape)}")
     if "background" in detector.free and result.background is not None:
         yield note(f"a background (dark level) of {result.background:.5g} was fitted")
-    if detector.suspected is not None:
-        yield note(
-            "the darkest values lie a little high, from a faint dark level or an error of the "
-            "model; none was fitted, unless you pass --background fit"
-        )
     if "gains" in detector.free and result.gains is not None:
         gains = [f"{gain:.4g}" for gain in result.gains[:MAX_LISTED]]
         more = ", ..." * (len(result.gains) > MAX_LISTED)

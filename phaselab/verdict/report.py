@@ -17,7 +17,7 @@ def verdict_text(finding: Finding) -> str:
         return f"fits to a noise level of {finding.snr_db:.0f} dB SNR"
     if finding.verdict == "exact":
         return "fits exactly" + ", but may not be the only fit" * bool(finding.warnings)
-    return "does not fit"
+    return "none" if finding.status == "interrupted" else "does not fit"
 
 
 def as_text(problem: Problem, findings: Sequence[Finding]) -> str:

@@ -1,26 +1,33 @@
-"""What the checks look at: one signal's fit, and whatever more they ask to have solved."""
+"""What the checks look at."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from phaselab.model.arrays import Array
 from phaselab.model.problem import Problem
 from phaselab.solvers.auto import smoothest
-from phaselab.solvers.fit.least_squares import Fit
+from phaselab.solvers.fit import residuals
+from phaselab.solvers.fit.fitted import Fit
 from phaselab.solvers.result import Result
-from phaselab.verdict.evidence import Measures
+from phaselab.verdict.evidence import Evidence
+
+
+class Origin(NamedTuple):
+    """How the numbers of b were stored."""
+
+    precision: float = float(np.finfo(float).eps)
+    amplitudes: bool = False  # Then they have been squared.
 
 
 @dataclass
 class Review:
     result: Result
     fit: Fit
-    precision: float  # Of the numbers as they were stored.
-    measures: Measures | None  # None for an exact fit.
+    origin: Origin
+    evidence: Evidence | None  # None for an exact fit.
     stacked: bool = False  # Whether it was measured with others.
-    thorough: bool = True  # Of a stack, only the first is checked for what they all share.
 
     @property
     def problem(self) -> Problem:
@@ -37,10 +44,14 @@ class Review:
         return smoothest.applies(self.problem, self.fit.x)
 
     @cached_property
-    def rng(self) -> np.random.Generator:
-        return np.random.default_rng(self.result._called[1])
+    def smooth(self) -> bool:
+        return residuals.is_smooth(self.fit)
 
     @property
-    def x(self) -> Array:
-        """x among all the unknowns of the instrument."""
-        return self.problem.expand(self.fit.x)
+    def is_noise(self) -> bool:
+        """Whether any misfit is noise, and no error of the model."""
+        return self.evidence is None or not np.isnan(self.evidence.error)
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.result.account.seed)

@@ -12,6 +12,7 @@ from phaselab.model.operators.base import probes
 from phaselab.model.operators.matrix import Matrix
 from phaselab.model.problem import Problem
 from phaselab.solvers import api
+from phaselab.solvers.fit.fitted import Fit
 from phaselab.solvers.lifted.subproblem.base import is_definite
 from phaselab.verdict import evidence
 from phaselab.verdict.finding import Remark, warning
@@ -19,6 +20,7 @@ from phaselab.verdict.review import Review
 
 MAX_ROWS = 2000  # The rank of the lifted operator is not sought above this m.
 MAX_SECOND_START = 2**17  # Nor is an exact fit solved again above this one.
+SLACK = 0.05  # A fit takes back all but a hundredth of a change to x that b shows.
 
 
 def too_few(review: Review) -> Iterator[Remark]:
@@ -30,7 +32,7 @@ def too_few(review: Review) -> Iterator[Remark]:
         limit = f"the {needed} that are needed"
     if m < needed:
         yield warning(f"m = {m} is below {limit}, so the answer cannot be unique")
-    elif review.thorough and m <= MAX_ROWS and evidence.is_small(problem):
+    elif m <= MAX_ROWS and evidence.is_small(problem):
         rank = _independent(problem.without_bounds().balanced, needed)
         if rank < min(needed, problem.A.n * (problem.A.n + 1) // 2):
             yield warning(
@@ -49,7 +51,7 @@ def no_contrast(review: Review) -> Iterator[Remark]:
 def conjugate(review: Review) -> Iterator[Remark]:
     """An A that is real, but for a phase in each row, cannot tell x from its conjugate."""
     A = review.problem.A
-    if review.thorough and not review.problem.real and A.n > 1:
+    if not review.problem.real and A.n > 1:
         one, other = (abs2(A.forward(x)) for p in probes(A.n, 1) for x in (p, p.conj()))
         if np.allclose(one, other, 1e-5, 1e-12 * one.max()):
             yield warning(
@@ -58,21 +60,22 @@ def conjugate(review: Review) -> Iterator[Remark]:
 
 
 def of_the_instrument(review: Review) -> Iterator[Remark]:
-    yield from map(warning, review.problem.instrument.doubts(review.x))
+    yield from map(warning, review.problem.instrument.doubts(review.problem.expand(review.fit.x)))
 
 
 def flat_directions(review: Review) -> Iterator[Remark]:
     """Along some directions of x, b may change by less than rounding, or not at all."""
     problem, found = review.problem, review.fit
-    if not review.thorough or review.smoothest or not found.x.any():
+    if review.smoothest or not (review.is_noise and found.x.any()):
         return
     if review.stacked or not evidence.is_small(problem):
-        flat = evidence.drift(found, review.rng) > 0.05
-    elif review.measures:
-        flat = not np.isfinite(review.measures.error)
+        part = problem.excerpt
+        flat = evidence.slack(Fit(part, part.contract(problem.expand(found.x))), review.rng) > SLACK
+    elif review.evidence:
+        flat = not np.isfinite(review.evidence.error)
     else:  # With rows of equal norm, since rounding is relative to each row.
         even = replace(found, problem=problem.even)
-        misfit = max(even.problem.residual(even.x), review.precision)
+        misfit = max(even.problem.residual(even.x), review.origin.precision)
         variances = np.full(problem.A.m, misfit**2 * np.mean(even.problem.b**2))
         flat = bool(evidence.expected_error(even, variances, review.rng) > SUCCESS)
     if flat:
@@ -90,12 +93,12 @@ def flat_directions(review: Review) -> Iterator[Remark]:
 def second_start(review: Review) -> Iterator[Remark]:
     """An instrument can have exact solutions that lie far apart. Another start may find one."""
     problem = review.problem
-    if review.measures or isinstance(problem.A, Matrix) or not review.thorough:
+    if review.evidence or review.stacked or isinstance(problem.A, Matrix):
         return
     if problem.A.m > MAX_SECOND_START or review.spare <= 0 or review.result.agreement is not None:
         return
     unguided = replace(problem, prior=replace(problem.prior, x0=None))
-    call = api.Call.of("auto", {"budget": 0.1}, problem.signal, review.result._called[1] + 1)
+    call = api.Call.of("auto", {"budget": 0.1}, problem.signal, review.result.account.seed + 1)
     other = api.attempt(unguided, call)
     if problem.fits(other.x, 1e-6):
         agreement = problem.overlap(other.x, review.fit.x)
@@ -115,4 +118,4 @@ def _independent(problem: Problem, needed: int) -> int:
 
 
 OF_A = (too_few, conjugate, flat_directions)  # What one signal of a stack can say for all.
-CHECKS = (*OF_A, no_contrast, of_the_instrument, second_start)
+OF_B = (no_contrast, of_the_instrument, second_start)

@@ -108,7 +108,9 @@ def problem(seed: int, kind: str, index: int) -> tuple[str, Scene]:
     scene, photons = make(rng, OPTICS.get(kind, 0.0)), one_of(rng, 100, 1000, 10_000)
     light = scene.light
     if kind not in OPTICS:  # Every frame is in the wrong place, or turned.
-        light = np.array([np.rot90(frame, rng.integers(4)) for frame in np.roll(light, 1, axis=0)])
+        light = np.array(
+            [np.rot90(frame, int(rng.integers(4))) for frame in np.roll(light, 1, axis=0)]
+        )
     b = photon_counts(rng, light, photons, one_of(rng, 0, 0, 3))
     return f"{make.__name__}, {photons} photons", scene._replace(light=b)
 
