@@ -5,7 +5,7 @@ support that is too loose, independent starts part ways. So take the best fit on
 agree, and loosen its support for as long as they do.
 """
 
-from itertools import combinations, cycle
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -19,73 +19,79 @@ from phaselab.solvers.iterative import fienup, raar
 from phaselab.solvers.search.ensemble import Search, Wrap
 
 AGREED = 0.985  # The overlap of two starts that have found the same object.
-COLLAPSED = 1.3  # Starts also agree on a support that has lost a piece, but misfit this much more.
+COLLAPSED = (
+    1.3  # Starts also agree on a support that has lost a piece, but at this many times the cost.
+)
 LOOSER, GAIN = 0.85, 0.97  # A step of the threshold, which must leave less of the misfit than this.
 MOVES = {"raar": raar.move, "fienup": fienup.move}  # One stands noise, the other leaves traps.
 FINE, COARSE = Wrap(0.15, 2, 0.8), Wrap(0.3)  # One keeps separate pieces, the other stands noise.
-SEARCHES: tuple[tuple[str, Wrap], ...] = (
+SEARCHES = (
     ("fienup", FINE),
     ("raar", COARSE),
+    ("raar", Wrap(0.22)),
+    ("fienup", Wrap(0.1, 2, 1)),
     ("raar", FINE),
     ("fienup", COARSE),
 )
-SEARCHES += (("raar", Wrap(0.22)), ("fienup", Wrap(0.1, 2, 1)), ("raar", Wrap(0.36)))
-STARTS, LENGTH = 4, 1000
+STARTS, LENGTH = 4, 1200
+LOOSE = 1e9  # Above any other cost.
 
 
 class Pair(NamedTuple):
-    """The two starts of a search that agree best, the better fit first."""
+    """Two fits from independent starts, the better first."""
 
-    fits: tuple[Fit, Fit]
+    fits: list[Fit]
     overlap: float
     method: str
     wrap: Wrap
 
-    @property
-    def misfit(self) -> float:
-        """A support so loose that it leaves few values to spare fits anything."""
-        best = self.fits[0]
-        return best.gap if best.problem.spare(best.x) >= best.problem.freedom(best.x) / 4 else 1.0
+
+def cost(found: Fit) -> float:
+    """The misfit, charged for the size of the support. One of a third of the grid fits anything."""
+    pixels = np.count_nonzero(found.x)
+    return (
+        (found.gap + EXACT) * pixels**0.5 if 0 < 3 * pixels < found.problem.A.m else LOOSE + pixels
+    )
 
 
 def solve(problem: Problem, budget: float, rng: np.random.Generator) -> Estimate:
-    history, pairs = list[Step](), list[Pair]()
+    history, fits, pairs = list[Step](), list[Fit](), list[Pair]()
 
-    def run(method: str, wrap: Wrap, earlier: Pair | None = None) -> Pair:
-        search = Search(problem.even, 2 if earlier else STARTS)
+    def run(method: str, wrap: Wrap, earlier: list[Fit] | None = None) -> Pair:
+        search = Search(problem.even, len(earlier) if earlier else STARTS)
         if earlier:
-            search.sets.support = (starts := np.array([one.x for one in earlier.fits])) != 0
+            search.sets.support = (starts := np.array([one.x for one in earlier])) != 0
+            wrap = wrap._replace(blur=wrap.sharpest)
             search.run(MOVES[method], search.sets.fields(starts), LENGTH // 4, wrap)
         else:
             search.run(MOVES[method], search.random_starts(rng), LENGTH, wrap)
-        fits = [
+        found = [
             fit(Fit(problem.even, x), amplitudes=True, tol=10 * ROUGH) for x in search.signals()
         ]
-        history.append(
-            Step(min(f.gap for f in fits), search.iterations + sum(f.work for f in fits))
-        )
-        twos = combinations(sorted(fits, key=lambda one: one.gap), 2)
-        found = [Pair(two, problem.overlap(two[0].x, two[1].x), method, wrap) for two in twos]
-        return min(found, key=_rank)
+        found.sort(key=cost)
+        history.append(Step(found[0].gap, search.iterations + sum(one.work for one in found)))
+        return Pair(found[:2], problem.overlap(found[0].x, found[1].x), method, wrap)
 
-    for method, wrap in cycle(SEARCHES):
+    for tried, (method, wrap) in enumerate(cycle(SEARCHES), 1):
         pairs.append(run(method, wrap))
-        roomy = COLLAPSED * min(pair.misfit for pair in pairs) + EXACT
-        best = min((pair for pair in pairs if pair.misfit <= roomy), key=_rank)
+        fits = sorted(fits + pairs[-1].fits, key=cost)[:2]
+        if any(one is pairs[-1].fits[0] for one in fits) and cost(fits[1]) < LOOSE:
+            # Bring the best two so far to a like support.
+            pairs += [run("raar", common, fits) for common in (FINE, COARSE)]
+        most = COLLAPSED * min(cost(pair.fits[0]) for pair in pairs)
+        near = (pair for pair in pairs if cost(pair.fits[0]) <= most)
+        best = min(near, key=lambda pair: (-min(pair.overlap, AGREED), cost(pair.fits[0])))
         spent = sum(step.iterations for step in history) >= budget
-        if len(pairs) > 1 and (best.overlap >= AGREED or spent):
+        if tried > 1 and (best.overlap >= AGREED or spent):  # Both kinds have been tried.
             break
     for method in MOVES:
         while best.overlap >= AGREED and not best.fits[0].exact:
-            sharpest = best.wrap.sharpest
-            looser = run(method, Wrap(LOOSER * best.wrap.threshold, sharpest, sharpest), best)
-            if looser.overlap < AGREED or looser.misfit > GAIN * best.misfit:
+            looser = run(
+                method, best.wrap._replace(threshold=LOOSER * best.wrap.threshold), best.fits
+            )
+            if looser.overlap < AGREED or looser.fits[0].gap > GAIN * best.fits[0].gap:
                 break
             best = looser
     final = calibrated(problem, best.fits[0])
     history.append(Step(final.gap, final.work - best.fits[0].work))
     return Estimate.of(final, stopped(best.overlap >= AGREED), history, best.method, best.overlap)
-
-
-def _rank(pair: Pair) -> tuple[float, float]:
-    return -min(pair.overlap, AGREED), pair.misfit
