@@ -140,7 +140,13 @@ def _draw(path: Path, batch: "Batch", findings: "list[Finding]", truths: "Array 
         note(f"there is no x to draw in {path}")
         return
     title = f"signal {k + 1}, the worst fit: " * (len(findings) > 1) + verdict_text(findings[k])
-    draw_fit(path, batch.problem(k), findings[k], None if truths is None else truths[:, k], title)
+    draw_fit(
+        path,
+        findings[k].as_fitted(batch.problem(k)),
+        findings[k],
+        None if truths is None else truths[:, k],
+        title,
+    )
     note(f"drew {path}")
 
 

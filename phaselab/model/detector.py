@@ -101,6 +101,12 @@ class Detector:
         """The gain of each of m readings."""
         return 1.0 if self.gains is None else np.repeat(self.gains, m // len(self.gains))
 
+    def read(self, light: Array) -> Array:
+        """The readings that this light causes, but for noise and saturation."""
+        return self.response(len(light)) * light + (
+            0 if self.background is None else self.background
+        )
+
     def believed(self, readings: Array) -> Array:
         """True where a reading was measured and is no outlier."""
         believed = np.broadcast_to(True if self.valid is None else self.valid, readings.shape)

@@ -11,27 +11,36 @@ from matplotlib.figure import Figure
 from phaselab.model.arrays import Array, abs2
 from phaselab.model.metrics import aligned
 from phaselab.model.problem import Problem
-from phaselab.model.units import in_unit
-from phaselab.plots import style
+from phaselab.plots import images, style
 from phaselab.verdict.finding import Finding
 
 MAX_DOTS = 4000
 MAX_FRAMES = 3
-DARK = 0.05  # The phase is hidden below this share of the amplitude of the brighter pixels.
-BLANK = "#D5E8D0"  # For what has no value. It is in none of the colour maps.
+MAX_RINGS = 200
+DECADES = 30  # Frames whose range is wider than this factor are drawn on a logarithmic scale.
 
 
 def draw_fit(
     path: Path, problem: Problem, finding: Finding, truth: Array | None, title: str
 ) -> None:
-    A, x = problem.A, finding.x.ravel()
-    gains = np.repeat(finding.gains, A.m // len(finding.gains)) if finding.gains else 1
-    dark = problem.detector.background
-    fitted = gains * abs2(A.forward(x)) + ((finding.background or 0) if dark is None else dark)
-    measured = np.where(problem.detector.believed(problem.readings), problem.readings, np.nan)
+    """`problem` has the instrument and the detector as they were fitted."""
+    A, x, detector = problem.A, finding.x.ravel(), problem.detector
+    fitted = detector.read(abs2(A.forward(x)))
+    measured = (
+        problem.readings
+        if detector.valid is None
+        else np.where(detector.valid, problem.readings, np.nan)
+    )
     with style.house_style():
-        if len(A.signal_shape) == 2:
-            figure = _images(problem, finding, measured, fitted)
+        if (axes := sum(size > 1 for size in A.signal_shape)) > 1:
+            columns = 1 if axes == 2 else 3
+            figure = Figure(
+                (3.6 * columns + 0.9 + 2.7 * min(A.frames, MAX_FRAMES), 5.6), layout="constrained"
+            )
+            widths = 3.6 * columns, figure.get_figwidth() - 3.6 * columns
+            left, right = figure.subfigures(1, 2, width_ratios=widths)
+            images.draw_signal(left, A, finding.x)
+            _frames(right, problem, measured, fitted, finding)
         else:
             figure = Figure((8.4, 6), layout="constrained")
             (first, second), (fit, misfit) = figure.subplots(2, 2)
@@ -70,70 +79,37 @@ def _dots(fit: Axes, misfit: Axes, measured: Array, fitted: Array, finding: Find
     misfit.set(xlabel="measurement", ylabel="fitted minus measured")
 
 
-def _images(problem: Problem, finding: Finding, measured: Array, fitted: Array) -> Figure:
-    """The amplitude and the phase of x on the left, and some frames, measured above fitted."""
+def _frames(
+    figure: Any, problem: Problem, measured: Array, fitted: Array, finding: Finding
+) -> None:
+    """Some frames, measured above fitted. Of a volume, the slice through zero frequency."""
     A = problem.A
     frames = np.unique(np.linspace(0, A.frames - 1, MAX_FRAMES).round().astype(int))
-    figure = Figure((4.6 + 2.7 * len(frames), 5.6), layout="constrained")
-    parts: Any = figure.subfigures(1, 2, width_ratios=(3.7, 0.9 + 2.7 * len(frames)))
-    left, right = parts
-    _signal(left.subplots(2), finding.x, A.pixel, A.aperture)
-    axes = right.subplots(2, len(frames), squeeze=False, sharex=True, sharey=True)
-    shown = [values.reshape(A.frames, *A.data_shape[-2:])[frames] for values in (measured, fitted)]
-    top = np.nanmax(shown[1]) or 1.0
-    lit = shown[0][shown[0] > 0]
-    norm = LogNorm(np.clip(np.quantile(lit, 0.02) if lit.size else 0, 1e-6 * top, top / 10), top)
+
+    def pictures(values: Array) -> list[Array]:
+        chosen = [
+            frame.squeeze()
+            for frame in values.reshape(A.frames, *A.data_shape[-len(A.signal_shape) :])[frames]
+        ]
+        return [images.middle(np.fft.fftshift(one) if A.far_field else one) for one in chosen]
+
     marked = np.isin(np.arange(A.m), finding.outliers + finding.saturated)
-    for row, name, stack in zip(axes, ("measured", "fitted"), shown, strict=True):
-        for ax, k, frame in zip(row, frames, stack, strict=True):
-            centre = np.fft.fftshift if A.far_field else np.asarray
-            image = _show(
-                ax, centre(np.maximum(frame, norm.vmin or 0)), A.camera_pixel, "magma", norm=norm
-            )
+    low, top = np.quantile(pictures(fitted), (0.02, 0.9999))
+    scale: dict[str, Any] = {"vmin": low, "vmax": top}
+    if top > DECADES * low and top > 0:
+        seen = np.array(pictures(measured))
+        low = np.clip(
+            np.quantile(seen[seen > 0], 0.02) if np.any(seen > 0) else 0, 1e-6 * top, top / 10
+        )
+        scale = {"norm": LogNorm(low, top)}
+    axes = figure.subplots(2, len(frames), squeeze=False)
+    for row, name, values in zip(axes, ("measured", "fitted"), (measured, fitted), strict=True):
+        for ax, k, frame, faults in zip(
+            row, frames, pictures(values), pictures(marked), strict=True
+        ):
+            image = images.show(ax, np.maximum(frame, low), A.camera_pixel, "magma", **scale)
             ax.set_title(name + f", frame {k + 1}" * (A.frames > 1))
-            ax.label_outer()
-            faults = np.argwhere(centre(marked.reshape(A.frames, *frame.shape)[k]))
-            if name == "measured" and 0 < len(faults) < 200:
-                at = (
-                    ax.get_xlim()[0]
-                    + (faults[:, 1] + 0.5) * np.diff(ax.get_xlim()) / frame.shape[1]
-                )
-                to = (
-                    ax.get_ylim()[1]
-                    - (faults[:, 0] + 0.5) * np.diff(ax.get_ylim()) / frame.shape[0]
-                )
-                ax.plot(
-                    at, to, "o", color="cyan", fillstyle="none", markersize=5, markeredgewidth=0.7
-                )
+            if name == "measured" and faults.sum() < MAX_RINGS:
+                ax.plot(*np.nonzero(faults)[::-1], "co", fillstyle="none", markeredgewidth=0.7)
     label = "intensity" + "; outliers and saturated pixels are ringed" * bool(marked.any())
-    right.colorbar(image, ax=axes, label=label, aspect=35)
-    return figure
-
-
-def _signal(axes: Any, x: Array, pixel: float | None, aperture: float | None) -> None:
-    size = np.abs(x)
-    bright = np.quantile(size[size > 0], 0.99) if size.any() else 1.0
-    turn = np.vdot(x, size)  # The mean phase becomes 0, away from the seam of the colour map.
-    phase = np.where(size > DARK * bright, np.angle(x * (turn or 1)), np.nan)
-    amplitude = _show(axes[0], size, pixel, "gray", vmin=0)
-    angles = _show(axes[1], phase, pixel, "twilight_shifted", vmin=-np.pi, vmax=np.pi)
-    for ax, image, title in zip(
-        axes, (amplitude, angles), ("amplitude of x", "phase of x (rad)"), strict=True
-    ):
-        ax.set_title(title)
-        ax.figure.colorbar(image, ax=ax)
-        if aperture:
-            image.set_extent((-aperture, aperture, aperture, -aperture))
-            ax.set(xlabel="numerical aperture", ylabel="numerical aperture")
-
-
-def _show(ax: Axes, values: Array, pixel: float | None, colours: str, **scale: Any) -> Any:
-    """An image, on axes in pixels or, where their size is known, in a unit of length."""
-    rows, columns = values.shape
-    unit, name = in_unit(pixel * max(values.shape) / 2) if pixel else (1.0, "pixel")
-    extent = None
-    if pixel:
-        width, height = columns * pixel / unit / 2, rows * pixel / unit / 2
-        extent = (-width, width, height, -height)
-    ax.set(xlabel=name, ylabel=name, facecolor=BLANK)
-    return ax.imshow(values, colours, extent=extent, interpolation="nearest", **scale)
+    figure.colorbar(image, ax=axes, label=label, aspect=35)

@@ -27,6 +27,10 @@ class Account:
     told: Detector = field(default_factory=Detector)
     detector: Detector = field(default_factory=Detector)
 
+    def applied(self, given: Problem) -> Problem:
+        """The problem with all that was fitted beside x."""
+        return replace(given, detector=self.detector.seeing(given.readings))
+
 
 @dataclass(frozen=True)
 class Result:

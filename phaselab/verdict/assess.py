@@ -1,7 +1,6 @@
 """The verdict, for callers in Python."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, overload
 
 from phaselab.errors import InputError
@@ -71,7 +70,7 @@ def _given(A: Operator, b: Any, result: Result) -> Problem:
 
 def _is_plain(given: Problem, result: Result) -> bool:
     """Whether a result can be judged in a stack."""
-    fitted = replace(given, detector=result.account.detector.seeing(given.readings))
+    fitted = result.account.applied(given)
     return (
         result.converged
         and bool(result.x.any())

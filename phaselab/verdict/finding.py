@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from phaselab.model.arrays import Array
+from phaselab.model.problem import Problem
+from phaselab.solvers.result import Account
 
 
 @dataclass
@@ -32,6 +34,10 @@ class Finding:
     noise: dict[str, Any] | None = None
     agreement: float | None = None
     held_out: float | None = None  # The misfit of amplitudes that were left out of a fit.
+    account: Account | None = field(default=None, repr=False, compare=False)  # Not in the JSON.
+
+    def as_fitted(self, given: Problem) -> Problem:
+        return self.account.applied(given) if self.account else given
 
 
 class Remark(NamedTuple):

@@ -121,7 +121,7 @@ def _exact_to(origin: Origin) -> float:
 
 
 def _fit(given: Problem, result: Result) -> Fit:
-    problem = replace(given, detector=result.account.detector.seeing(given.readings)).determined()
+    problem = result.account.applied(given).determined()
     return Fit(problem, problem.contract(result.x.ravel()))
 
 
@@ -160,6 +160,7 @@ def _finding(review: Review, remarks: list[Remark]) -> Finding:
         str(result.status),
         result.residual if review.stacked else float(problem.residuals(review.fit.intensities)),
         agreement=result.agreement,
+        account=result.account,
         **detector_fields(result, problem.detector.noise if found else None),
     )
     for kind, text in dict.fromkeys((*remarks, *detector_notes(result, problem.A.data_shape))):

@@ -47,7 +47,9 @@ def as_json(problem: Problem, findings: Sequence[Finding], output: Path | None) 
             "m": problem.A.m,
             "n": problem.A.n,
             "output": output and str(output),
-            "signals": [{k: v for k, v in vars(f).items() if k != "x"} for f in findings],
+            "signals": [
+                {k: v for k, v in vars(f).items() if k not in ("x", "account")} for f in findings
+            ],
         },
         indent=1,
     )
