@@ -44,7 +44,7 @@ def test_planes_from_several_files_with_units_and_gains(solve):
         "phase of x (rad)",
         "measured, frame 1",
         "fitted, frame 4",
-        "\u00b5m",
+        "50 \u00b5m",
     ):
         assert f"<!-- {text} -->" in Path("fit.svg").read_text("utf-8")
 
@@ -142,10 +142,11 @@ def test_a_long_solve_shows_progress_and_ctrl_c_keeps_its_best_x(spawn):
     np.save("b.npy", np.random.default_rng(0).exponential(size=(64, 64)))
     np.save("support.npy", np.pad(np.ones((16, 16)), 24))
     options = "b.npy --fourier --support support.npy --method rrr --set max_iterations=1000000000"
-    process = spawn("-m", "phaselab", "solve", *options.split(), "-o", "x.npy")
+    process = spawn("-m", "phaselab", "solve", *options.split(), "-o", "x.npy", "--json")
     assert "solving: " in process.stderr.readline()
     os.killpg(process.pid, signal.SIGINT)
-    _, errors = process.communicate(timeout=30)
+    output, errors = process.communicate(timeout=30)
     assert process.returncode == 130
+    assert json.loads(output)["signals"][0]["status"] == "interrupted"
     assert "wrote the best x so far to x.npy" in errors
     assert np.count_nonzero(np.load("x.npy")) == 256

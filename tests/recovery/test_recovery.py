@@ -150,3 +150,9 @@ def test_bad_input_is_named_and_changes_nothing(cli, arguments, message):
     before = {path: path.read_bytes() for path in Path().iterdir()}
     assert message in cli("solve", *arguments.split(), code=2).stderr
     assert before == {path: path.read_bytes() for path in Path().iterdir()}
+
+
+def test_amplitudes_are_not_advised_to_one_who_gave_them(cli):
+    A, _, b = instance(6, 60)
+    np.savez("data.npz", A=A, y=b**0.25)
+    assert "--amplitudes" not in cli("solve", "data.npz", "--amplitudes", "data.npz:y").stdout
