@@ -38,7 +38,7 @@ def draw_fit(
                 (3.6 * columns + 0.9 + 2.7 * min(A.frames, MAX_FRAMES), 5.6), layout="constrained"
             )
             widths = 3.6 * columns, figure.get_figwidth() - 3.6 * columns
-            left, right = figure.subfigures(1, 2, width_ratios=widths)
+            left, right = np.ravel(figure.subfigures(1, 2, width_ratios=widths))  # type: ignore[call-overload]
             images.draw_signal(left, A, finding.x)
             _frames(right, problem, measured, fitted, finding)
         else:

@@ -16,7 +16,7 @@ from phaselab.solvers.fit.fitted import Fit
 from phaselab.solvers.fit.local import fit
 
 MAX_ENTRIES = 2**19  # A dense matrix with more is not factorised for a verdict.
-WEAKER = 0.1  # Simulated noise is this much weaker than b's, so that one linear step fits it.
+WEAKER = 0.1  # Simulated noise is this much weaker than b's, if one linear step is to fit it.
 
 
 class Evidence(NamedTuple):
@@ -67,12 +67,12 @@ def expected_error(found: Fit, variances: Array, rng: np.random.Generator) -> Ar
         sigma, lit = np.where(problem.used, np.sqrt(variances), np.inf), _lit(problem)[keep]
         A = problem.A.matrix()[:, keep] / lit
         return np.array(bounds.cramer_rao(A, x[keep] * lit, sigma, problem.real))
-    weights = variances**-0.5
+    weights, strength = variances**-0.5, 1 if problem.instrument.guided and x.ndim == 1 else WEAKER
     if (noise := problem.detector.noise) and noise.kind == "poisson":  # The dark has no noise.
         variances = variances * np.minimum(noise.gain * found.intensities / noise.constant, 1)
-    light = found.intensities + WEAKER * rng.standard_normal(weights.shape) * np.sqrt(variances)
+    light = found.intensities + strength * rng.standard_normal(weights.shape) * np.sqrt(variances)
     refit = fit(_simulated(found, light), weights / weights.max(-1, keepdims=True), steps=1)
-    return distance(problem, refit.x, x) / WEAKER**2
+    return distance(problem, refit.x, x) / strength**2
 
 
 def slack(found: Fit, rng: np.random.Generator) -> float:

@@ -1,4 +1,4 @@
-"""auto and the verdict on objects like real ones: smooth, thick, in pieces, under a fading probe."""
+"""auto and the verdict on objects like real ones: smooth, thick, in pieces, or dimly lit."""
 
 from pathlib import Path
 

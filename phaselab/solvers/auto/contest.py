@@ -62,7 +62,8 @@ class Contest:
             return not leader.vortices or spent >= UNDOING
         if spent >= 1:
             return True
-        scarcity = min(self.problem.freedom() / max(2 * self.problem.spare(), 1), 1)
+        linear = replace(self.problem, prior=self.problem.prior.linear)
+        scarcity = min(linear.freedom() / max(2 * linear.spare(), 1), 1)
         patience = self.budget * scarcity**2 / (leader.votes if leader else 1)
         return round_ended and self.work - self.improved >= patience
 

@@ -91,7 +91,9 @@ def _dense(problem: Problem, turn: int) -> bool:
 
 
 def _can_spare(share: float, problem: Problem, turn: int) -> bool:
-    return 2 * np.ceil(share * problem.A.m) <= problem.spare()
+    """A sparse x needs most of the work for its own search, so it gets these in one round alone."""
+    room = 2 * np.ceil(share * problem.A.m) <= problem.spare()
+    return room and (turn == 1 or not problem.prior.sparsity)
 
 
 PLAN = (
@@ -104,8 +106,8 @@ PLAN = (
     ),
     Attempt("rrr", lambda p, _: p.prior.sparsity, partial(by_atoms, 1)),
     Attempt("rrr", _dense, partial(by_reflections, rrr.move)),
-    Attempt("raar", _dense, partial(by_reflections, partial(raar.move, beta=0.99))),
     *(Attempt("rrr", partial(_can_spare, s), partial(by_trimming, s), trims=True) for s in TRIMS),
+    Attempt("raar", _dense, partial(by_reflections, partial(raar.move, beta=0.99))),
     Attempt("fienup", _dense, partial(by_reflections, fienup.move)),
 )
 

@@ -16,6 +16,8 @@ from phaselab.solvers.fit.local import fit
 MAX_ROUNDS = 8
 ROUGH, FINE = 1e-3, 1e-5  # Gains in misfit at which a fit stops: for decisions, and at the end.
 UNSETTLED = 1e-4  # So small a share of b may still be changing sides, since it cannot move x.
+MARGIN = 4.0  # The deviance that one more parameter of the noise must save.
+PLENTY = 2000  # With more values to spare, weights cannot bend the residuals.
 
 
 def calibrated(given: Problem, start: Fit) -> Fit:
@@ -35,7 +37,7 @@ def calibrated(given: Problem, start: Fit) -> Fit:
         if alike and np.count_nonzero(found.problem.used != before.used) <= UNSETTLED * given.A.m:
             break
     if found.exact or not residuals.is_structured(found):
-        return weighted(found, FINE)
+        return _or_gaussian(weighted(found, FINE))
     if found.x is not start.x:  # The error is the model's, and so one of the fields.
         found = residuals.with_noise(fit(found, amplitudes=True, tol=ROUGH))
     return found
@@ -45,3 +47,15 @@ def weighted(start: Fit, tol: float) -> Fit:
     """Fit the noise to the residuals, x under its weights, and the noise again."""
     start = residuals.with_noise(start)
     return residuals.with_noise(fit(start, residuals.weights_of(start), tol=tol, steps=50))
+
+
+def _or_gaussian(found: Fit) -> Fit:
+    """Weights make the residuals follow them. So mixed noise must predict better than Gaussian
+    noise does, each from its own fit.
+    """
+    noise = found.problem.detector.noise
+    if found.exact or not noise or noise.kind != "mixed" or found.problem.spare(found.x) > PLENTY:
+        return found
+    plain = weighted(found.with_detector(kind="gaussian"), FINE).with_detector(kind="auto")
+    better = np.sum(residuals.deviance(plain) - residuals.deviance(found)) < MARGIN
+    return plain if better else replace(found, work=plain.work)

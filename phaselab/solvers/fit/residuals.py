@@ -82,6 +82,13 @@ def weights_of(fit: Fit) -> Array:
     return weights / weights.max(axis=-1, keepdims=True)
 
 
+def deviance(fit: Fit) -> Array:
+    """Minus twice the log-likelihood of each value as the others predict it, summed."""
+    left, variance = np.maximum(1 - leverages(fit), LEAST_LEFT), variances(fit)
+    terms = np.log(variance / left) + (fit.intensities - fit.problem.b) ** 2 / (variance * left)
+    return np.sum(terms, axis=-1, where=fit.problem.used)
+
+
 def standardised(fit: Fit) -> Array:
     """Each residual in deviations of its noise; 0 for a value that is not used."""
     return fit.problem.used * (fit.intensities - fit.problem.b) / np.sqrt(variances(fit))
