@@ -43,6 +43,8 @@ def precision_of(value: Any) -> float:
 
 def as_flags(value: Any, name: str) -> Array:
     """`value` as an array of true and false. Besides 0 it may hold one value, such as 1 or 255."""
+    if type(value) is np.ndarray and value.dtype == bool and value.size:
+        return value.copy()
     array = as_numbers(value, name)
     if len(np.unique(array[array != 0])) > 1:
         raise InputError(f"{name} must hold true and false, or 1 and 0, with one for each value")
@@ -69,7 +71,11 @@ def to_single(array: Any) -> Any:
 
 def abs2(z: Array) -> Array:
     """|z|^2, entry by entry."""
-    return z.real**2 + z.imag**2 if np.iscomplexobj(z) else z**2
+    if not np.iscomplexobj(z):
+        return z**2
+    squares = z.real**2
+    squares += z.imag**2
+    return squares
 
 
 def with_modulus(z: Array, modulus: Array) -> Array:

@@ -1,9 +1,10 @@
 """Entry-by-entry work on long arrays, in blocks that stay in cache, on the FFT's threads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Any
+from itertools import chain
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import fft
@@ -11,6 +12,8 @@ from scipy import fft
 from phaselab.model.arrays import Array
 
 BLOCK = 2**16
+SHARE = 8  # Blocks that a thread takes at once, so that handing them out costs little.
+Value = TypeVar("Value")
 
 
 def blockwise(kernel: Callable[..., Any], *arrays: Array) -> Any:
@@ -22,14 +25,25 @@ def blockwise(kernel: Callable[..., Any], *arrays: Array) -> Any:
     if length < 2 * BLOCK:
         return kernel(*arrays)
 
-    def run(starts: Array) -> list[Any]:
-        with np.errstate(all="ignore"):  # A thread does not inherit the caller's setting.
-            return [kernel(*(array[..., k : k + BLOCK] for array in arrays)) for k in starts]
+    def run(start: int) -> Any:
+        return kernel(*(array[..., start : start + BLOCK] for array in arrays))
 
-    own, *others = np.array_split(np.arange(0, length, BLOCK), fft.get_workers())
-    pending = [_helpers().submit(run, share) for share in others]
-    parts = run(own) + [part for future in pending for part in future.result()]
+    parts = list(threaded(run, range(0, length, BLOCK)))
     return None if parts[0] is None else sum(parts)
+
+
+def threaded(function: Callable[[Any], Value], items: Sequence[Any]) -> Iterator[Value]:
+    """`map`, on as many threads as an FFT may use. Each of them gives its own FFTs one."""
+
+    def run(share: Sequence[Any]) -> list[Value]:
+        with np.errstate(all="ignore"):  # A thread does not inherit the caller's setting.
+            return [function(item) for item in share]
+
+    if (workers := fft.get_workers()) == 1 or len(items) == 1:
+        return map(function, items)
+    size = min(-(-len(items) // workers), SHARE)
+    shares = [items[k : k + size] for k in range(0, len(items), size)]
+    return chain.from_iterable(_helpers(workers).map(run, shares))
 
 
 def multiplied(u: Array, v: Array, in_place: bool = False) -> Array:
@@ -49,5 +63,5 @@ def multiplied(u: Array, v: Array, in_place: bool = False) -> Array:
 
 
 @cache
-def _helpers() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor()
+def _helpers(count: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count)

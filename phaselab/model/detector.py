@@ -18,6 +18,8 @@ class Detector:
     saturation: float | None = None  # Readings at or above this are lower bounds.
     background: float | Array | None = None
     gains: Array | None = None  # One for each frame.
+    flat: Array | None = None  # The beam without the sample, for each reading.
+    marks: tuple[float, ...] = ()  # Values of b that stood for gaps.
     kind: Kind = "auto"  # Of the noise.
     free: frozenset[str] = frozenset()  # Of "background" and "gains", those that a fit adjusts.
     outliers: Array | None = None  # True where a reading is not to be believed.
@@ -33,6 +35,7 @@ class Detector:
         background: Any,
         saturation: Any,
         gains: Any,
+        flat: Any,
     ) -> "Detector":
         """The detector that a caller's arguments describe, for data of this shape."""
 
@@ -57,7 +60,7 @@ class Detector:
         if background is not None and "background" not in free:
             dark = _real(background, "background")
             given["background"] = dark.item() if dark.size == 1 else spread(dark, "background")
-        if "gains" in free and frames == 1:
+        if "gains" in free and frames == 1 and flat is None:
             raise InputError("b is one frame, whose gain only scales x; leave out gains")
         if gains is not None and "gains" not in free:
             given["gains"] = gains = _real(gains, "gains").ravel()
@@ -69,6 +72,20 @@ class Detector:
                 raise InputError("saturation must be one positive number, in the units of b")
             saturation = level.item()
         known = {name: None if name in free else value for name, value in given.items()}
+        if flat is not None:
+            frame, beam = (
+                shape[1:] if len(shape) > 1 and shape[0] == frames else shape,
+                _real(flat, "flat", gaps=True),
+            )
+            stacked = beam.size > np.prod(frame) and beam.shape[1:] == frame
+            flat = np.tile(shaped(beam.mean(axis=0) if stacked else beam, frame, "flat"), frames)
+            flat = flat - (0 if known["background"] is None else known["background"])
+            if not (bright := flat > 0).any():
+                raise InputError(
+                    "flat is nowhere above the background; give the beam without the sample"
+                )
+            valid = valid if bright.all() else bright & (True if valid is None else valid)
+            known["flat"] = np.where(bright, flat, flat[bright].mean())
         return cls(valid, saturation, kind=kind, free=free, **known)  # type: ignore[arg-type]
 
     def seeing(self, readings: Array) -> "Detector":
@@ -99,7 +116,8 @@ class Detector:
 
     def response(self, m: int) -> float | Array:
         """The gain of each of m readings."""
-        return 1.0 if self.gains is None else np.repeat(self.gains, m // len(self.gains))
+        gains = 1.0 if self.gains is None else np.repeat(self.gains, m // len(self.gains))
+        return gains if self.flat is None else gains * self.flat
 
     def read(self, light: Array) -> Array:
         """The readings that this light causes, but for noise and saturation."""
@@ -125,7 +143,7 @@ class Detector:
         b = readings if self.saturation is None else np.minimum(readings, self.saturation)
         if self.background is not None:
             b = b - self.background
-        if self.gains is not None:
+        if self.gains is not None or self.flat is not None:
             b = b / self.response(b.shape[-1])
         if self.valid is None and self.outliers is None and self.saturation is None:
             return b, None

@@ -20,5 +20,5 @@ INSTRUMENTS = {  # By the value of `measurement` in a config.
     "fourier": Instrument(fourier.Fourier, "fourier", fourier.Simulated),
     "propagation": Instrument(propagation.Propagation, "distances", propagation.Simulated),
     "defocus": Instrument(defocus.Defocus, "na", defocus.Simulated),
-    "ptychography": Instrument(ptychography.Ptychography, "probe", ptychography.Simulated),
+    "ptychography": Instrument(ptychography.Ptychography, "positions", ptychography.Simulated),
 }

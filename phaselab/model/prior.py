@@ -17,6 +17,8 @@ class Prior:
     sparsity: int | None = None
     x0: Array | None = None
     start: Any = None  # How to make an x0: a name, or a user's function.
+    # If x is a transmission: true where it may differ from 1. Its modulus is at most 1.
+    thin: Array | None = None
 
     @classmethod
     def checked(
@@ -59,7 +61,7 @@ class Prior:
     @property
     def linear(self) -> "Prior":
         """This prior, less all that is `selective`."""
-        return Prior("real" if self.real else "complex", self.support, x0=self.x0)
+        return Prior("real" if self.real else "complex", self.support, x0=self.x0, thin=self.thin)
 
     def restricted(self, keep: Array) -> "Prior":
         """The prior on those entries alone."""
@@ -86,6 +88,8 @@ class Prior:
 
     def admissible(self, x: Array) -> Array:
         """x made a signal of this kind, with its largest entry real and positive."""
+        if self.thin is not None:  # The beam around it fixes its phase.
+            return np.where(self.thin, x / np.maximum(np.abs(x), 1), 1)
         x = self.project(self.oriented(x))
         peak = np.abs(x).argmax()
         if x[peak] != 0:

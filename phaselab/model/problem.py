@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from phaselab.errors import InputError
-from phaselab.model.arrays import Array, Signal, abs2, as_numbers, dot, shaped
+from phaselab.model.arrays import Array, Signal, abs2, as_numbers, dot, shaped, to_single
 from phaselab.model.detector import Detector
 from phaselab.model.lifted import Lifted
 from phaselab.model.operators.base import SVD, Operator, evening
@@ -17,6 +17,7 @@ from phaselab.model.prior import Prior
 
 EXACT = 1e-10  # A relative misfit that only an exact solution reaches, in double precision.
 SAMPLE, LEAST_FRAMES = 2**18, 25  # Values that give a statistic to 1 %, and a scan of five by five.
+DIM = 0.03  # Of the mean gain. The photon noise of such a value is over five times the usual.
 _OF_READINGS = ("_corrected", "amplitudes", "counts")
 
 
@@ -89,13 +90,16 @@ class Problem:
         return Lifted(self.A.matrix(), self.real)
 
     def freedom(self, x: Array | None = None) -> int:
-        """How many real numbers are fitted: those of x less its phase, and the detector's."""
+        """How many real numbers are fitted: those of x less its phase, the optics', the
+        detector's.
+        """
         n = min(self.A.n, self.prior.sparsity or self.A.n)
         if x is not None and self.prior.selective:
             n = max(int(np.count_nonzero(x)), 1)
         free = self.detector.free
         nuisance = ("background" in free) + ("gains" in free) * (self.A.frames - 1)
-        return round(self.share * (n if self.real else 2 * n - 1)) + nuisance
+        own = (n if self.real else 2 * n - 1) + self.instrument.freedom()
+        return round(self.share * own) + nuisance
 
     def spare(self, x: Array | None = None) -> int:
         """The measurements beyond those that the fit absorbs."""
@@ -113,17 +117,22 @@ class Problem:
 
     def with_detector(self, **changes: Any) -> "Problem":
         changed = replace(self, detector=replace(self.detector, **changes))
-        if all(
+        same = all(
             key == "noise" or new is getattr(self.detector, key) for key, new in changes.items()
-        ):
-            vars(changed).update({k: v for k, v in vars(self).items() if k in _OF_READINGS})
-        return changed
+        )
+        return self._keeping(changed) if same else changed
 
     def with_instrument(self, A: Operator) -> "Problem":
         """The same unknowns, under another instrument."""
-        if self.whole is None:
-            return replace(self, A=A)
-        return replace(self, A=A.restricted(self.whole[1]), whole=(A, self.whole[1]))
+        whole = self.whole and (A, self.whole[1])
+        return self._keeping(replace(self, A=A.restricted(whole[1]) if whole else A, whole=whole))
+
+    def _keeping(self, other: "Problem") -> "Problem":
+        """`other`, which has the same b, spared the work on it."""
+        vars(other).update(
+            {name: value for name, value in vars(self).items() if name in _OF_READINGS}
+        )
+        return other
 
     def some_frames(self, chosen: Array) -> "Problem":
         """These frames of a scan."""
@@ -136,20 +145,35 @@ class Problem:
         return part.with_instrument(A.some_frames(chosen))
 
     @property
-    def sampled_frames(self) -> int:
-        """How many frames stand for a long scan, and 0 for any other problem."""
+    def bright(self) -> "Problem":
+        """Without the values that got so little light that, once corrected, they are all noise."""
+        return self._bright or self
+
+    @cached_property
+    def _bright(self) -> "Problem | None":
+        response = self.detector.response(self.A.m)
+        valid = np.bool_(True) if self.detector.valid is None else self.detector.valid
+        dim = valid & (response < DIM * np.mean(response))
+        return self.with_detector(valid=valid & ~dim) if dim.any() else None
+
+    def frames_for(self, values: int) -> int:
+        """How many frames of a long scan hold so many values; and 0 for any other problem."""
         A = self.instrument
-        count = max(SAMPLE * A.frames // A.m, LEAST_FRAMES)
-        return (
-            count
-            if isinstance(A, Patched) and self.readings.ndim == 1 and A.frames > 2 * count
-            else 0
+        count = max(values * A.frames // A.m, LEAST_FRAMES)
+        return count * (
+            isinstance(A, Patched) and self.readings.ndim == 1 and A.frames > 1.5 * count
         )
+
+    @property
+    def sampled_frames(self) -> int:
+        return self.frames_for(SAMPLE)
 
     @cached_property
     def excerpt(self) -> "Problem":
         """The middle of a long scan, to try things on; or else the whole problem."""
-        if not (count := self.sampled_frames) or not isinstance(A := self.instrument, Patched):
+        if not (count := self.frames_for(SAMPLE // 4)) or not isinstance(
+            A := self.instrument, Patched
+        ):
             return self
         remoteness = np.linalg.norm(A.corners - np.median(A.corners, axis=0), axis=1)
         return self.some_frames(np.sort(np.argsort(remoteness)[:count])).determined()
@@ -193,7 +217,7 @@ class Problem:
     def determined(self) -> "Problem":
         """The problem of the entries that lie in the support, and that some light reaches."""
         keep = np.ones(self.A.n, bool) if self.prior.support is None else self.prior.support
-        if not (keep := keep & lit(self.A)).any():
+        if not (keep := keep & self.A.lit).any():
             raise InputError("no light reaches the support; it must overlap what A measures")
         return self.restricted(keep)
 
@@ -220,7 +244,7 @@ class Problem:
     def excess(self, fitted: Array, measured: Array) -> Array:
         """fitted - measured, or 0 where that keeps a lower bound."""
         r = fitted - measured
-        return r if self.bounded is None else np.where(self.bounded, np.minimum(r, 0), r)
+        return r if self.bounded is None else np.minimum(r, 0, out=r, where=self.bounded)
 
     def residuals(self, intensities: Array) -> Array:
         """The relative misfit ||intensities - b|| / ||b|| of each signal."""
@@ -229,6 +253,10 @@ class Problem:
 
     def residual(self, x: Array) -> float:
         """The relative misfit || |A x|^2 - b || / ||b||, over the values that are used."""
+        if self.A.m > SAMPLE and self.instrument.guided:  # Single precision has digits to spare.
+            light = abs2(self.instrument.in_single.forward(to_single(self.expand(x))))
+            if 1e-2 < (misfit := float(self.residuals(light))) < np.inf:
+                return misfit
         return float(self.residuals(abs2(self.A.forward(x))))
 
     def is_exact(self, intensities: Array, tolerance: float = 0) -> Array:
@@ -241,14 +269,6 @@ class Problem:
 
     def fits(self, x: Array, tolerance: float = EXACT) -> bool:
         return bool(self.is_exact(abs2(self.A.forward(x)), tolerance))
-
-
-def lit(A: Operator) -> Array:
-    """True for the unknowns that an instrument's light reaches. In a matrix, all must be."""
-    diagonal = A.diagonal()
-    if diagonal is None or not diagonal.any():
-        return np.ones(A.n, bool)
-    return diagonal > 1e-24 * diagonal.max()
 
 
 def as_readings(A: Operator, b: Any) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -11,6 +11,7 @@ from scipy import fft
 
 from phaselab import machine
 from phaselab.errors import InputError
+from phaselab.model import gaps
 from phaselab.model.arrays import Array, Signal
 from phaselab.model.detector import Detector
 from phaselab.model.operators.base import Operator
@@ -19,23 +20,25 @@ from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem, as_readings
 from phaselab.settings import Settings
 from phaselab.solvers import requirements, watch
+from phaselab.solvers.auto import transmission
 from phaselab.solvers.base import Estimate, MethodOptions, Status, Step, stopped
 from phaselab.solvers.fit import calibration, terms
 from phaselab.solvers.fit.fitted import Fit
 from phaselab.solvers.fit.local import fit
+from phaselab.solvers.iterative import rpie
 from phaselab.solvers.methods import Method, find
 from phaselab.solvers.result import Result
 from phaselab.solvers.search import starts
 from phaselab.solvers.user.method import Custom
 
-DETECTOR = ("valid", "noise", "background", "saturation", "gains")
+DETECTOR = ("valid", "noise", "background", "saturation", "gains", "flat")
 PRIOR = ("support", "sparsity", "x0", "start")
 
 
 class Arguments(Settings):
     """The plain arguments of `solve` that belong to no method."""
 
-    signal: Signal
+    signal: Literal["complex", "real", "nonnegative", "transmission"]
     seed: int = Field(ge=0)
 
 
@@ -60,7 +63,7 @@ def solve(
     """Recover x, up to its global phase, from b = |A @ x|**2.
 
     A is an m x n matrix, dense or sparse, a SciPy LinearOperator, or one of phaselab's instruments.
-    `signal` is "complex", "real" or "nonnegative", and `seed` fixes any random starts.
+    `signal` is "complex", "real", "nonnegative" or "transmission"; `seed` fixes random starts.
 
     Of the detector:
         valid       true where b was measured; NaN and masked values are not
@@ -68,6 +71,9 @@ def solve(
         background  a number, a dark frame, or "fit"
         saturation  values at or above this are lower bounds
         gains       a number for each frame, or "fit"
+        flat        the beam without the sample; several frames are averaged
+    Of the optics:
+        fit         any of "probe", "positions", "distances" and "drift", to fit beside x
     Of the signal:
         support     true where x may be nonzero, or "auto" for shrinkwrap
         sparsity    at most this many entries are nonzero
@@ -91,38 +97,50 @@ def solve(
     (True, array([3]), array([7]))
     """
     operator = as_operator(A)
-    call, prior, detector = configure(operator, method, signal, seed, options)
+    call, operator, prior, detector = configure(operator, method, signal, seed, options)
     return run(posed(operator, as_readings(operator, b), prior, detector), call)
 
 
 def configure(
     A: Operator, method: Any, signal: str, seed: int, keywords: dict[str, Any]
-) -> tuple[Call, Prior, Detector]:
+) -> tuple[Call, Operator, Prior, Detector]:
     """Check the arguments of `solve`. A keyword that a user's own function takes is left to it."""
     plain = Arguments.parse({"signal": signal, "seed": seed})
     if not (isinstance(method, str) or callable(method)):
         raise InputError(f"method must be a name or a function, not {method!r:.60}")
     name, chosen = find(method)
     options, ours = dict(keywords), dict[str, Any]()
-    for key in (*DETECTOR, *PRIOR, "callback"):
+    for key in (*DETECTOR, *PRIOR, "callback", "fit"):
         theirs = isinstance(chosen.solve, Custom) and chosen.solve.takes(key)
         ours[key] = None if theirs else options.pop(key, None)
-    call = Call(name, chosen, chosen.configure(options, plain.signal), plain.seed, ours["callback"])
+    kind: Signal = "complex" if plain.signal == "transmission" else plain.signal
+    call = Call(name, chosen, chosen.configure(options, kind), plain.seed, ours["callback"])
     if not (call.callback is None or callable(call.callback)):
         raise InputError("callback must be a function of x")
-    return call, *knowledge(A, plain.signal, ours)
+    A, prior, detector = knowledge(A, kind, ours)
+    if plain.signal == "transmission":
+        A, prior = transmission.posed(A, prior, name)
+    return call, A, prior, detector
 
 
-def knowledge(A: Operator, signal: Signal, keywords: dict[str, Any]) -> tuple[Prior, Detector]:
+def knowledge(
+    A: Operator, signal: Signal, keywords: dict[str, Any]
+) -> tuple[Operator, Prior, Detector]:
     keywords = keywords | {"start": starts.checked(keywords.get("start"))}
     return (
+        A.freeing(keywords.get("fit")),
         Prior.checked(A.signal_shape, signal, *map(keywords.get, PRIOR)),
         Detector.checked(A.data_shape, A.frames, *map(keywords.get, DETECTOR)),
     )
 
 
 def posed(A: Operator, readings: Array, prior: Prior, detector: Detector) -> Problem:
-    return Problem(A, readings, prior, detector.seeing(readings))
+    if not prior.sparsity:
+        gaps.check_mask(A, readings, detector.valid)
+    problem = Problem(
+        A, readings, prior, gaps.without_marks(A, readings, detector.seeing(readings))
+    )
+    return problem if prior.thin is None else transmission.in_beam(problem)
 
 
 def run(given: Problem, call: Call) -> Result:
@@ -167,12 +185,15 @@ def attempt(problem: Problem, call: Call) -> Estimate:
     if problem.signal == "nonnegative" and "nonnegative" not in uses:
         seen = replace(seen, prior=replace(seen.prior, signal="real"))
     try:
+        seen = rpie.with_first_probe(seen, rng)
         if seen.prior.start:
             x0 = starts.first_guess(seen, rng)
             seen = replace(seen, prior=replace(seen.prior, x0=x0, start=None))
         estimate = method.solve(seen, options, rng)
         if estimate.detector is None:
-            estimate = _finished(problem, estimate, options.refine)
+            optics = estimate.A or seen.instrument
+            fitted = problem.with_instrument(optics) if optics.free else problem
+            estimate = _finished(fitted, estimate, options.refine)
     except np.linalg.LinAlgError:
         if isinstance(method.solve, Custom):  # A user's own function: its errors are reported.
             raise
@@ -187,14 +208,18 @@ def _finished(problem: Problem, estimate: Estimate, refine: bool) -> Estimate:
     """
     detector, named = problem.detector, problem.detector.kind != "auto"
     stuck = estimate.status in (Status.STALLED_AT_ZERO, Status.BREAKDOWN)
-    if stuck or not (refine or detector.free or named):
+    unfitted = problem.instrument.free - ({"probe"} if estimate.A else set())
+    if stuck or not (refine or detector.free or named or unfitted):
         return estimate
     if estimate.X is not None:  # Its prior has done its work.
         problem = replace(problem, prior=problem.prior.linear)
-    final = fit(Fit(problem, problem.prior.oriented(estimate.x)))
+    final = Fit(problem, problem.prior.oriented(estimate.x))
+    if problem.instrument.free:
+        final = fit(final, amplitudes=True).settled(freely=True)
+    final = fit(final, amplitudes=bool(problem.instrument.free) and not detector.free)
     for _ in range(2 * named):
         final = calibration.weighted(final, tol=1e-7)
-    final = final.with_first_gain_one()
+    final = final.settled()
     r = problem.excess(final.intensities, final.problem.b)
     return replace(
         estimate,
@@ -202,4 +227,5 @@ def _finished(problem: Problem, estimate: Estimate, refine: bool) -> Estimate:
         status=stopped(final.converged),
         history=(*estimate.history, Step(float(r @ r / 2), final.work)),
         detector=final.problem.detector,
+        A=final.problem.instrument,
     )

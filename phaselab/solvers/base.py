@@ -9,6 +9,7 @@ from pydantic import Field
 
 from phaselab.model.arrays import Array, Signal
 from phaselab.model.detector import Detector
+from phaselab.model.operators.base import Operator
 from phaselab.settings import Settings
 from phaselab.solvers.fit.fitted import Fit
 
@@ -41,6 +42,7 @@ class Estimate:
     lam: float | None = None
     winner: str | None = None
     detector: Detector | None = None  # If the method fitted it.
+    A: Operator | None = None  # The instrument, if the method fitted it.
     agreement: float | None = None  # The overlap of x with what another start found.
     info: dict[str, float] = field(default_factory=dict)  # What a user's function says of its run.
 
@@ -53,13 +55,14 @@ class Estimate:
         winner: str,
         agreement: float | None = None,
     ) -> "Estimate":
-        fit = fit.with_first_gain_one()
+        fit = fit.settled()
         return cls(
             fit.x,
             status,
             tuple(history),
             winner=winner,
             detector=fit.problem.detector,
+            A=fit.problem.instrument,
             agreement=agreement,
         )
 

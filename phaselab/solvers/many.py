@@ -79,7 +79,7 @@ class Batch:
             shape = getattr(keywords.get(key), "shape", ())
             if count > 1 and shape[-1:] == (count,) and np.prod(shape) == size * count:
                 own[key] = check(keywords.pop(key), key).reshape(size, count)
-        call, prior, detector = api.configure(A, method, signal, seed, keywords)
+        call, A, prior, detector = api.configure(A, method, signal, seed, keywords)
         return cls(A, B, call, prior, detector, **own)
 
     def __len__(self) -> int:

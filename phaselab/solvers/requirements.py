@@ -7,7 +7,7 @@ from phaselab.errors import InputError, RankError
 from phaselab.model.operators.base import MAX_GRAM, Operator
 from phaselab.model.operators.matrix import Matrix
 from phaselab.model.operators.triangular import Triangular
-from phaselab.model.problem import Problem, lit
+from phaselab.model.problem import Problem
 from phaselab.solvers.base import MethodOptions
 from phaselab.solvers.lifted.subproblem.base import is_definite
 from phaselab.solvers.methods import METHODS, Method
@@ -54,10 +54,14 @@ def check(
     if prior.signal == "nonnegative" and "nonnegative" not in uses:
         notes.append(f"{name} cannot use nonnegativity in its search; x was clipped at the end")
     allowed = True if given.prior.support is None else given.prior.support
-    if dark := int(np.sum(~lit(given.A) & allowed)):
+    if (dark := int(np.sum(~given.A.lit & allowed))) and not given.A.free:
         notes.append(f"{dark} of the {given.A.n} pixels of x are unlit, and are left at zero")
     require_memory(problem, name, options)
-    if not (prior.sparsity or prior.shrinkwrap):
+    if given.A.free and problem.spare() < problem.freedom() / 4 and prior.thin is None:
+        raise InputError(
+            "b has too few values to fit the optics beside x; add frames, or leave out fit"
+        )
+    if not (prior.sparsity or prior.shrinkwrap or given.A.free or prior.thin is not None):
         _require_full_rank(problem)
     return notes
 

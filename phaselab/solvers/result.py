@@ -1,6 +1,7 @@
 """What a solve returns."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -26,10 +27,13 @@ class Account:
     prior: Prior = field(default_factory=Prior)
     told: Detector = field(default_factory=Detector)
     detector: Detector = field(default_factory=Detector)
+    optics: Operator | None = None  # The instrument, if any of it was fitted.
 
     def applied(self, given: Problem) -> Problem:
         """The problem with all that was fitted beside x."""
-        return replace(given, detector=self.detector.seeing(given.readings))
+        return replace(
+            given, A=self.optics or given.A, detector=self.detector.seeing(given.readings)
+        )
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,8 @@ class Result:
     info: dict[str, float] = field(default_factory=dict, repr=False)
     """The numbers that a user's own function returned beside x."""
     account: Account = field(default_factory=Account, repr=False)
+    A: Any = field(default=None, repr=False)
+    """The instrument, as it was given or as it was fitted."""
 
     @classmethod
     def of(
@@ -76,7 +82,8 @@ class Result:
         """The result of `estimate`, which solves the `problem` that was made of the one `given`."""
         detector = estimate.detector or problem.detector
         fitted = given if detector is given.detector else replace(given, detector=detector)
-        prior = given.prior
+        optics = estimate.A if given.A.free else None
+        fitted, prior = replace(fitted, A=optics) if optics else fitted, given.prior
         x, X = problem.expand(estimate.x), estimate.X
         if prior.support is None and prior.x0 is None:
             x = given.A.framed(x)
@@ -87,7 +94,7 @@ class Result:
             x.reshape(given.A.signal_shape),
             X,
             estimate.status,
-            fitted.residual(x),
+            fitted.bright.residual(x),
             estimate.winner or called[0],
             estimate.lam,
             estimate.history,
@@ -97,7 +104,8 @@ class Result:
             estimate.agreement,
             tuple(notes),
             estimate.info,
-            Account(*called, prior, given.detector, detector),
+            Account(*called, prior, given.detector, detector, optics),
+            optics.copied(free=frozenset()) if optics else given.A,
         )
 
     @classmethod

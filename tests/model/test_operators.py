@@ -12,10 +12,10 @@ import phaselab
 from phaselab.model.instruments import INSTRUMENTS
 from phaselab.model.operators.matrix import Matrix, as_operator
 from phaselab.model.operators.triangular import Triangular
-from phaselab.model.problem import lit
 
 KEYS = {"masks": 5, "planes": 5, "probe": 3, "overlap": 0.7}
 rng = np.random.default_rng(0)
+NEAR = {"distance": 1e-4, "wavelength": 5e-7, "pixel": (2e-6, 3e-6)}
 ENTRIES = normal(rng, 30, 6) * (rng.random((30, 6)) < 0.6)
 
 
@@ -32,6 +32,8 @@ OPERATORS |= {
     "centred masks": phaselab.CodedDiffraction(normal(rng, 2, 3, 4), centred=True),
     "centred pattern": phaselab.Fourier((3, 4), centred=True),
     "centred scan": phaselab.Ptychography(normal(rng, 3, 2), [[0, 0], [1, 1], [2, 0]], True),
+    "fractional scan": phaselab.Ptychography(normal(rng, 3, 4), 3 * normal(rng, 4, 2).real, True),
+    "near scan": phaselab.Ptychography(normal(rng, 4, 3), 3 * rng.random((4, 2)), **NEAR),
     "padded": phaselab.Propagation((4, 5), [0, 1e-3], 5e-7, 5e-6, pad=3),
     "evanescent": phaselab.Propagation((4, 5), [-1e-7, 2e-7], 5e-7, 2e-7),
     "sparse": as_operator(sparse.coo_array(ENTRIES)),
@@ -65,7 +67,7 @@ def test_a_sweep_knows_m_without_drawing(name):
 @pytest.mark.parametrize("method", ["auto", "phaseliftoff"])
 def test_small_instruments_are_solved_also_by_lifting(name, method):
     A = simulated(name, (3, 4))[1]
-    x = normal(np.random.default_rng(2), 3, 4) * lit(A).reshape(3, 4)
+    x = normal(np.random.default_rng(2), 3, 4) * A.lit.reshape(3, 4)
     assert phaselab.relative_mse(phaselab.solve(A, A.intensities(x), method).x, x) < 1e-8
 
 
@@ -154,7 +156,10 @@ def test_large_operators_are_never_made_dense(wrap, n, monkeypatch):
         (lambda: phaselab.Propagation((4, 4), [0], 520, 1e-6), "wavelength of 520 m"),
         (lambda: phaselab.Propagation((4, 4), [0], 5e-7, -1e-6), "pixel of -1e-06 m"),
         (lambda: phaselab.Defocus((4, 4), [0], 5e-7, 1e-7, na=1.4), "give the index too"),
-        (lambda: phaselab.Ptychography(np.ones((2, 2)), [[0.5, 0]]), "whole pixels"),
+        (lambda: phaselab.Ptychography(np.ones((2, 2)), [[0, 0], [2e-6, 0]]), "not in pixels"),
+        (lambda: phaselab.Ptychography(None, [[0, 0]]), "give the shape of a frame"),
+        (lambda: phaselab.Ptychography(np.ones(2), [0], distance=1), "needs a wavelength"),
+        (lambda: phaselab.Propagation((9000, 9000), [0, 1], 5e-7, 1e-6, pad=70_000), "memory"),
         (lambda: phaselab.Fourier((4, 0)), "shape must hold whole numbers"),
     ],
 )
@@ -175,3 +180,45 @@ def test_an_instrument_multiplies_as_its_matrix_does(name):
         assert_allclose(Z @ view, Z @ entries, atol=1e-12)
         assert_allclose(np.linalg.pinv(view), np.linalg.pinv(entries), atol=1e-9)
         assert_allclose(Z[0, :, None] * view, Z[0, :, None] * entries)
+
+
+@pytest.mark.parametrize("name", ["fractional scan", "near scan", "padded", "defocus(4, 5)"])
+def test_gradients_in_the_optics_against_differences(name):
+    A, rng = OPERATORS[name].freeing("all"), np.random.default_rng(0)
+    x, slope = normal(rng, A.n), normal(rng, A.m)
+    gradients = A.gradients(x, slope.copy())
+    assert_allclose(gradients["x"], A.adjoint(slope), atol=1e-12)
+    for key in A.free:
+        step = 1e-4 * A.nudge(key) * gradients[key] / abs(gradients[key]).max()
+        up, down = (A.copied(**{key: getattr(A, key) + s}).forward(x) for s in (step, -step))
+        up, down = (z.reshape(A.frames, -1) for z in (up, down))
+        if name.startswith("defocus"):  # The phase of a whole plane does not count.
+            up, down = (
+                z * np.exp(-2j * np.pi * s[:, None] / 520e-9)
+                for z, s in ((up, step), (down, -step))
+            )
+        change = np.vdot(slope, up - down).real / 2
+        assert change == pytest.approx(np.vdot(gradients[key], step).real, rel=1e-4)
+
+
+@pytest.mark.parametrize("focus", [None, 2e-4])
+def test_a_scan_between_pixels_against_a_sample_that_is_moved(focus):
+    """A cone beam is checked by a curved probe on a fine grid, with no Fresnel scaling."""
+    wavelength, z, zoom, at = 5e-7, 2e-4, 2 if focus else 1, np.array([[0.0, 0], [3.4, 7.7]])
+
+    def fields(u, shift):
+        r, c = u[:, None], u
+        probe = np.exp(-(r**2 + c**2) / 16e-6**2)
+        return probe, np.exp(0.5j * np.cos((r + shift[0]) / 7e-6) * np.sin((c + shift[1]) / 9e-6))
+
+    u, fine = (np.arange(64) - 32) * 2e-6, (np.arange(512) - 256) * 1e-6 / 2
+    x = fields((np.arange(72) - 32) * 2e-6, (0, 0))[1][:67]
+    optics = {"distance": z, "wavelength": wavelength, "pixel": 2e-6 * zoom, "focus": focus}
+    b = phaselab.Ptychography(fields(u, (0, 0))[0], at, **optics).intensities(x)[1]
+    wave = np.prod(fields(fine, at[1] * 2e-6), axis=0)
+    if focus:
+        wave *= np.exp(1j * np.pi * np.add.outer(fine**2, fine**2) / (wavelength * focus))
+    f2 = np.add.outer(*[fftfreq(512, 0.5e-6) ** 2] * 2)
+    light = abs(ifft2(fft2(wave) * np.exp(-1j * np.pi * wavelength * z * f2))) ** 2
+    seen = 256 + 4 * zoom * (np.arange(64) - 32)
+    assert_allclose(b, zoom**2 * light[np.ix_(seen, seen)], atol=2e-3)

@@ -69,6 +69,7 @@ def test_a_small_error_of_the_model_is_a_note_with_its_size():
 
 
 def test_tol_stops_early_and_one_job_is_one_thread(cli, monkeypatch):
+    monkeypatch.delenv(phaselab.machine.WORKER, raising=False)
     rng, workers = np.random.default_rng(0), []
     A, x = phaselab.CodedDiffraction(normal(rng, 8, 128, 128)), normal(rng, 128, 128)
     rough, full = (solve(A, A.intensities(x), **options) for options in ({"tol": 1e-4}, {}))

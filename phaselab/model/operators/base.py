@@ -2,16 +2,17 @@
 
 import copy
 import math
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import issparse
 
-from phaselab.errors import InputError
+from phaselab.errors import InputError, SettingError, suggest
 from phaselab.model.arrays import Array, abs2, as_numbers, to_single
 from phaselab.model.blocks import multiplied
 from phaselab.model.krylov import conjugate_gradients
@@ -27,10 +28,12 @@ class Operator(MatrixLike, ABC):
 
     frames = 1  # b is this many exposures of equal size.
     is_real = False
-    pixel: float | None = None  # The spacing of x in metres, if it is known,
-    camera_pixel: float | None = None  # and that of b.
+    pixel: Any = None  # The spacing of x in metres, if it is known,
+    camera_pixel: Any = None  # and that of b.
     aperture: float | None = None  # If x is a pupil: the numerical aperture at its edge.
     guided = False  # Whether it looks at smooth objects, so that a flat start lies near.
+    adjustable: tuple[str, ...] = ()  # The attributes that a fit can adjust,
+    free: frozenset[str] = frozenset()  # and those that it is to.
     far_field = False  # Whether zero frequency is in the corner of each frame.
 
     def __init__(self, signal_shape: tuple[int, ...], data_shape: tuple[int, ...]) -> None:
@@ -98,6 +101,41 @@ class Operator(MatrixLike, ABC):
         """Why, on this instrument, x may fit and still be wrong."""
         yield from ()
 
+    def conventions(self, x: Array) -> Iterator[str]:
+        """What b cannot tell, and the rule by which it was fixed."""
+        yield from ()
+
+    def alternatives(self) -> Iterator["Alternative"]:
+        """Other optics that a user may have meant."""
+        for name in self.adjustable:
+            if name not in self.free:
+                names = ",".join(one for one in self.adjustable if one in (*self.free, name))
+                yield Alternative(
+                    f"the optics seems to be off; pass --fit {names}", self.freeing([name])
+                )
+
+    def freeing(self, names: str | Iterable[str] | None) -> Self:
+        """A with these attributes to be fitted too."""
+        chosen = fitted_names(names, self.adjustable)
+        return self if chosen <= self.free else self.copied(free=self.free | chosen)
+
+    def freedom(self) -> int:
+        """The real numbers among what is `free`."""
+        values = [getattr(self, name) for name in self.free]
+        return sum(one.size * (1 + np.iscomplexobj(one)) for one in values)
+
+    def nudge(self, name: str) -> float:
+        """A change to each number of this attribute that is small, but well above rounding."""
+        raise NotImplementedError
+
+    def gradients(self, x: Array, slope: Array) -> dict[str, Array]:
+        """Of Re <slope, A x>: in "x", and in each attribute that is `free`."""
+        return {"x": self.adjoint_in_place(slope)}
+
+    def settled(self, x: Array, freely: bool = False) -> tuple[Self, Array]:
+        """The same fit under this instrument's `conventions`. `freely`, it may change a little."""
+        return self, x
+
     def matrix(self) -> Array:
         """A as an m x n array."""
         return np.ascontiguousarray(self.forward(np.eye(self.n)).T)
@@ -124,6 +162,13 @@ class Operator(MatrixLike, ABC):
         return self.row_norms()
 
     @cached_property
+    def lit(self) -> Array:
+        """True for the unknowns that an instrument's light reaches. In a matrix, all must be."""
+        if (light := self.diagonal()) is None or not light.any():
+            return np.ones(self.n, bool)
+        return light > 1e-24 * light.max()
+
+    @cached_property
     def lighting(self) -> Array:
         """How much each pixel counts in an error: 1 where it is well lit, and 0 in the dark."""
         if (light := self.diagonal()) is None or not light.any():
@@ -145,13 +190,13 @@ class Operator(MatrixLike, ABC):
         """A with its rows multiplied by `evening`, which must not be None."""
         return self.scaled(np.asarray(self.evening))
 
-    def copied(self) -> Self:
-        """A shallow copy to change, which has forgotten all that was computed of A."""
+    def copied(self, **changes: Any) -> Self:
+        """A shallow copy with these attributes, which has forgotten all that was computed of A."""
         twin = copy.copy(self)
         for name in vars(self):
             if isinstance(getattr(type(self), name, None), cached_property):
                 delattr(twin, name)
-        twin._svds = {}
+        vars(twin).update(changes, _svds={})
         return twin
 
     def single(self) -> Self:
@@ -192,6 +237,25 @@ class Operator(MatrixLike, ABC):
         kept = values > 1e-14 * values[-1]
         s, V = np.sqrt(values[kept]), V[:, kept]
         return SVD(Mixed(A, V / s), s, V.conj().T, real)
+
+
+class Alternative(NamedTuple):
+    words: str  # They name the flag.
+    A: Operator
+    afresh: bool = False  # Then the present x is no start.
+
+
+def fitted_names(given: Any, known: tuple[str, ...]) -> set[str]:
+    """The names in a list, or in one text with commas. "all" stands for all that are `known`."""
+    listed = given if isinstance(given, list | tuple | set | frozenset) else [given or ""]
+    words = re.findall(r"\w+", " ".join(map(str, listed)).lower())
+    if words == ["all"]:
+        return set(known)
+    for word in words:
+        if word not in known:
+            hint = suggest(word, known) if known else "leave it out, or describe an instrument"
+            raise SettingError("fit", f"this A has no {word!r} to fit; {hint}")
+    return set(words)
 
 
 def evening(norms: Array, slack: float = 1e-9) -> Array | None:

@@ -1,7 +1,7 @@
 """A microscope's point-spread function through focus."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field
@@ -11,7 +11,15 @@ from phaselab.errors import InputError
 from phaselab.model.arrays import Array
 from phaselab.model.operators.base import Operator
 from phaselab.model.operators.coded_diffraction import CodedDiffraction
-from phaselab.model.operators.optics import as_length, as_lengths, as_shape, squared_frequencies
+from phaselab.model.operators.optics import (
+    as_length,
+    as_lengths,
+    as_pixel,
+    as_shape,
+    squared_frequencies,
+    transform,
+)
+from phaselab.model.operators.propagation import OTHER_SIGN, fitted_distances, within_gauge
 from phaselab.model.operators.simulation import Length, Simulation
 
 
@@ -25,30 +33,55 @@ class Defocus(CodedDiffraction):
     (2, 8, 8)
     """
 
-    guided = True
+    guided, adjustable = True, ("distances",)
 
     def __init__(
         self,
         shape: Any,
         distances: Any,
         wavelength: float,
-        pixel: float,
+        pixel: Any,
         na: float,
         index: float = 1.0,
     ) -> None:
         self.distances = as_lengths(distances, "distance")
-        wavelength, pixel = as_length(wavelength, "wavelength"), as_length(pixel, "pixel")
+        wavelength, pixel = (
+            as_length(wavelength, "wavelength"),
+            as_pixel(pixel, len(as_shape(shape))),
+        )
         if not 0 < na <= index <= 5:
             raise InputError(
                 f"na must lie above 0 and within the index of the medium, {index:g}, and it is "
                 f"{na:g}; for an immersion lens give the index too"
             )
         f2 = fft.fftshift(squared_frequencies(as_shape(shape), pixel))
-        axial = np.sqrt(np.maximum((index / wavelength) ** 2 - f2, 0))
-        phases = np.exp(2j * np.pi * np.multiply.outer(self.distances, axial))
-        super().__init__(phases * (np.sqrt(f2) <= na / wavelength), centred=True)
-        self.aperture = wavelength / (2 * pixel)
-        self.camera_pixel, self._clipped = pixel, 2 * pixel * na > wavelength
+        self._axial = np.sqrt(np.maximum((index / wavelength) ** 2 - f2, 0))
+        self._pupil = np.sqrt(f2) <= na / wavelength
+        super().__init__(self._masks(), centred=True)
+        self.aperture = wavelength / (2 * np.max(pixel))
+        self.camera_pixel, self._clipped = pixel, 2 * np.max(pixel) * na > wavelength
+
+    def _masks(self) -> Array:
+        return self._pupil * np.exp(2j * np.pi * np.multiply.outer(self.distances, self._axial))
+
+    def copied(self, **changes: Any) -> Self:
+        twin = super().copied(**changes)
+        twin.masks = twin._masks() if "distances" in changes else twin.masks
+        return twin
+
+    def gradients(self, x: Array, slope: Array) -> dict[str, Array]:
+        pupils = transform(slope.reshape(self.frames, -1), self.signal_shape, True, True)
+        pupils *= self._conjugate
+        along = -2 * np.pi * (pupils.conj() * x).imag @ (self._axial - self._axial.max()).ravel()
+        return {"x": pupils.sum(axis=0), "distances": within_gauge(along, self.distances)}
+
+    def nudge(self, name: str) -> float:
+        return 0.01 / self._axial.max()
+
+    def conventions(self, x: Array) -> Iterator[str]:
+        yield OTHER_SIGN + ", turned by half a turn"
+        if self.free:
+            yield fitted_distances(self.distances)
 
     def doubts(self, x: Array) -> Iterator[str]:
         if np.ptp(self.distances) == 0:

@@ -11,7 +11,7 @@ from scipy import fft
 from phaselab.model.arrays import Array
 from phaselab.model.metrics import aligned
 from phaselab.model.operators.base import Operator
-from phaselab.model.operators.optics import as_shape, centring, miscentred, transform
+from phaselab.model.operators.optics import as_shape, centring, centroid, miscentred, transform
 from phaselab.model.operators.simulation import Simulation
 
 
@@ -57,12 +57,9 @@ class Fourier(Operator):
 
     def framed(self, x: Array) -> Array:
         """x with its centre of mass in the middle."""
-        image = x.reshape(self.signal_shape)
-        for axis, size in enumerate(self.signal_shape):
-            mass = np.moveaxis(np.abs(image) ** 2, axis, 0).reshape(size, -1).sum(axis=1)
-            turn = np.angle(mass @ np.exp(2j * np.pi * np.arange(size) / size)) / (2 * np.pi)
-            image = np.roll(image, size // 2 - round(turn * size), axis)
-        return image.ravel()
+        image, axes = x.reshape(self.signal_shape), tuple(range(len(self.signal_shape)))
+        shift = np.floor_divide(image.shape, 2) - centroid(np.abs(image) ** 2)[0].round()
+        return np.roll(image, shift.astype(int), axes).ravel()
 
     def doubts(self, x: Array) -> Iterator[str]:
         if self.n == max(self.signal_shape):

@@ -28,9 +28,10 @@ def centring(shape: tuple[int, ...]) -> Array:
     return reduce(np.multiply.outer, ramps)
 
 
-def squared_frequencies(shape: tuple[int, ...], pixel: float = 1.0) -> Array:
+def squared_frequencies(shape: tuple[int, ...], pixel: Any = 1.0) -> Array:
     """|f|^2 on the grid of an FFT, in cycles a unit of length."""
-    return reduce(np.add.outer, [fft.fftfreq(size, pixel) ** 2 for size in shape])
+    axes = zip(shape, np.broadcast_to(pixel, len(shape)), strict=True)
+    return reduce(np.add.outer, [fft.fftfreq(size, step) ** 2 for size, step in axes])
 
 
 def miscentred(x: Array, centred: bool) -> Iterator[str]:
@@ -68,3 +69,73 @@ def as_length(value: Any, name: str) -> float:
     if math.prod(np.shape(value)) != 1:
         raise InputError(f"{name} must be one number, in metres")
     return float(as_lengths(value, name)[0])
+
+
+def as_pixel(value: Any, dimensions: int) -> float | tuple[float, ...]:
+    """One length, or one for each axis if they differ."""
+    sizes = as_lengths(value, "pixel").tolist()
+    if len(sizes) not in (1, dimensions):
+        raise InputError(f"pixel must be one length, or one for each of the {dimensions} axes")
+    return sizes[0] if len(set(sizes)) == 1 else tuple(sizes)
+
+
+def as_index(index: Any) -> float:
+    if not (np.isscalar(index) and np.isreal(index) and 0 < float(index) <= 5):  # type: ignore[arg-type]
+        raise InputError(f"index is that of the medium, such as 1.33 for water, not {index!r}")
+    return float(index)  # type: ignore[arg-type]
+
+
+def phasors(turns: Array) -> Array:
+    """exp(2 pi i turns), several times sooner than by a complex exponential."""
+    angles, out = 2 * np.pi * turns, np.empty(turns.shape, np.result_type(turns, np.complex64))
+    out.real, out.imag = np.cos(angles), np.sin(angles)
+    return out
+
+
+def shifting(shape: tuple[int, ...], by: Array) -> Array:
+    """For each row of `by`, the flat factor of a spectrum that shifts its image by so
+    many pixels.
+    """
+    ramps = np.ones((len(by), 1), by.dtype)
+    for size, shifts in zip(shape, by.T, strict=True):
+        along = phasors(np.multiply.outer(shifts, -fft.fftfreq(size).astype(by.dtype)))
+        ramps = (ramps[:, :, None] * along[:, None]).reshape(len(by), -1)
+    return ramps
+
+
+def shift_gradient(shape: tuple[int, ...], products: Array) -> Array:
+    """Of Re <u, v> as v shifts, from conj(U) V of their flat spectra: a row for each."""
+    twist, axes = products.imag.reshape(-1, *shape), range(1, len(shape) + 1)
+    sums = [twist.sum(axis=tuple(other for other in axes if other != axis)) for axis in axes]
+    return 2 * np.pi * np.transpose([one @ fft.fftfreq(one.shape[1]) for one in sums])
+
+
+def free_space(shape: tuple[int, ...], wavelength: float, pixel: Any) -> tuple[Array, Array]:
+    """For each plane wave of the grid, a metre's lag behind the axial one in turns, and
+    its decay.
+    """
+    f2 = squared_frequencies(shape, pixel).ravel()
+    axial = np.sqrt(wavelength**-2 - f2 + 0j)
+    return (-f2 / (axial + 1 / wavelength)).real, 2 * np.pi * axial.imag  # This does not cancel.
+
+
+def centroid(power: Array) -> tuple[Array, Array]:
+    """Where the power of a periodic image lies, in signed pixels from its corner; and for each
+    axis how gathered it is there, from 0 to 1.
+    """
+    profiles = [
+        np.moveaxis(power, k, 0).reshape(size, -1).sum(1) for k, size in enumerate(power.shape)
+    ]
+    means = np.array([one @ phasors(np.arange(len(one)) / len(one)) for one in profiles])
+    return np.angle(means) / (2 * np.pi) * power.shape, np.abs(means) / (power.sum() or 1)
+
+
+def tilt(x: Array) -> Array:
+    """The mean slope of the phase along each axis, in turns a pixel."""
+    along = (np.moveaxis(x, axis, 0) for axis in range(x.ndim))
+    return np.angle([np.vdot(one[:-1], one[1:]) for one in along]) / (2 * np.pi)
+
+
+def tilting(shape: tuple[int, ...], slopes: Array) -> Array:
+    ramps = [slope * np.arange(size) for slope, size in zip(slopes, shape, strict=True)]
+    return phasors(reduce(np.add.outer, ramps))

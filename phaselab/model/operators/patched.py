@@ -1,35 +1,50 @@
 """An instrument whose frames each see one patch of x, through a window and a unitary transform."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+import scipy
 from scipy import sparse
 
 from phaselab.model.arrays import Array, abs2
-from phaselab.model.blocks import BLOCK
+from phaselab.model.blocks import BLOCK, threaded
 from phaselab.model.operators.base import Operator
 
 DIM = 1e-3  # Of the peak amplitude: a millionth of the light, which no camera sees beside it.
 
+REACH = 3  # Pixels. A position that is further off is seldom found.
+
+
+def paste(x: Array, pixels: Array, values: Array) -> None:
+    """x[pixels] += values, where pixels repeat. Unless the two share the very same dtype object,
+    NumPy takes a path that is thirty times slower.
+    """
+    np.add.at(x, pixels, values.astype(x.dtype, copy=False).view(x.dtype))
+
 
 class Patched(Operator):
-    """Frame j is to_camera(windows[j] * x[pixels[j]]). Frames are taken a slice at a time, so that
-    the work stays in cache and memory grows as b does.
+    """Frame j is to_camera(window_j * patch_j), and each window is made from one `probe`.
+
+    Frames are taken a slice at a time, so that the work stays in cache and memory grows as b does.
     """
 
     guided = True
     per_frame: tuple[str, ...] = ("corners",)  # The attributes that have a row for each frame.
+    probe: Array
 
     def __init__(self, shape: tuple[int, ...], frame: tuple[int, ...], corners: Array) -> None:
         super().__init__(shape, (len(corners), *frame))
         self.frames, self.frame, self.corners = len(corners), frame, corners
 
     @abstractmethod
-    def windows(self, frames: slice) -> Array:
-        """A flat window for each of these frames, or one for all."""
+    def spread(self, probe: Array, frames: slice) -> Array:
+        """From a flat probe, a flat window for each of these frames, or one for all."""
+
+    @abstractmethod
+    def gathered(self, windows: Array, frames: slice) -> Array:
+        """The adjoint of `spread`."""
 
     @abstractmethod
     def to_camera(self, waves: Array, frames: slice) -> Array:
@@ -39,42 +54,60 @@ class Patched(Operator):
     def from_camera(self, fields: Array, frames: slice) -> Array:
         """The inverse of `to_camera`."""
 
+    def rounded(self) -> Self:
+        """A cheaper instrument that is nearly the same."""
+        return self
+
+    def probes(self, amplitudes: Array) -> list[Array]:
+        """First guesses at a probe that is to be fitted."""
+        return [self.probe]
+
+    def windows(self, frames: slice) -> Array:
+        return self._windows[frames] if self._windows.ndim > 1 else self._windows
+
     def pixels(self, frames: slice) -> Array:
         """The index in x of each pixel of these patches, which wrap around its edges."""
         first, offsets, wrapped = self._layout
         pixels = first[frames, None] + offsets
         return pixels if wrapped is None else wrapped[pixels]
 
-    def slices(self) -> Iterator[slice]:
-        count = max(2 * BLOCK * self.frames // self.m, 1)
-        return (slice(k, k + count) for k in range(0, self.frames, count))
+    def slices(self) -> list[slice]:
+        count = max(BLOCK * self.frames // self.m, 1)
+        return [slice(k, k + count) for k in range(0, self.frames, count)]
 
     def forward(self, x: Array) -> Array:
         kind = np.result_type(x, self.windows(slice(1)), np.complex64)
         z = np.empty((*x.shape[:-1], self.frames, self.m // self.frames), kind)
-        for frames in self.slices():
+
+        def expose(frames: slice) -> None:
             waves = x.take(self.pixels(frames), axis=-1, mode="clip") * self.windows(frames)
             z[..., frames, :] = self.to_camera(waves, frames)
+
+        list(threaded(expose, self.slices()))
         return z.reshape(*x.shape[:-1], -1)
 
     def adjoint(self, z: Array) -> Array:
         fields = z.reshape(-1, self.frames, self.m // self.frames)
         x = np.zeros(len(fields) * self.n, np.result_type(z, self.windows(slice(1)), np.complex64))
         rows = self.n * np.arange(len(fields))[:, None, None]
-        for frames in self.slices():
-            waves = self.from_camera(fields[:, frames], frames)
-            waves *= self.windows(frames).conj()
-            np.add.at(x, (rows + self.pixels(frames)).ravel(), waves.ravel())
+
+        def patches(frames: slice) -> tuple[Array, Array]:
+            waves = self.from_camera(fields[:, frames], frames) * self.windows(frames).conj()
+            return (rows + self.pixels(frames)).ravel(), waves.ravel()
+
+        for pixels, values in threaded(patches, self.slices()):
+            paste(x, pixels, values)
         return x.reshape(*z.shape[:-1], -1)
+
+    def row_norms(self) -> Array:
+        return np.broadcast_to(np.sqrt(abs2(self.probe).mean()), self.m)
 
     def diagonal(self) -> Array:
         return self._light
 
     def some_frames(self, chosen: Array) -> Self:
         """The instrument that takes only these frames, of the same x."""
-        twin = self.copied()
-        for name in self.per_frame:
-            setattr(twin, name, getattr(self, name)[chosen])
+        twin = self.copied(**{name: getattr(self, name)[chosen] for name in self.per_frame})
         Patched.__init__(twin, self.signal_shape, self.frame, twin.corners)
         return twin
 
@@ -93,11 +126,37 @@ class Patched(Operator):
         return int(sparse.csgraph.connected_components(graph, directed=False)[0])
 
     @cached_property
+    def lit(self) -> Array:
+        """A fit of the optics may bring light to any pixel in or beside a patch."""
+        if not self.free:
+            return super().lit
+        covered = np.zeros(self.n, bool)
+        for frames in self.slices():
+            covered[self.pixels(frames)] = True
+        reach = 2 * REACH * ("positions" in self.free) + 1
+        return scipy.ndimage.maximum_filter(covered.reshape(self.signal_shape), reach).ravel()
+
+    @cached_property
+    def _windows(self) -> Array:
+        probe = self.probe.ravel()
+        if (first := self.spread(probe, slice(1))).ndim == 1:
+            return first
+        windows = np.empty((self.frames, probe.size), first.dtype)
+
+        def fill(frames: slice) -> None:
+            windows[frames] = self.spread(probe, frames)
+
+        list(threaded(fill, self.slices()))
+        return windows
+
+    @cached_property
     def _light(self) -> Array:
         light = np.zeros(self.n)
         for frames in self.slices():
-            pixels, power = np.broadcast_arrays(self.pixels(frames), abs2(self.windows(frames)))
-            np.add.at(light, pixels.ravel(), power.astype(float).ravel())
+            pixels, power = np.broadcast_arrays(
+                self.pixels(frames), np.abs(self.windows(frames)) ** 2
+            )
+            paste(light, pixels.ravel(), power.ravel())
         return light
 
     @cached_property
@@ -107,5 +166,6 @@ class Patched(Operator):
         grid = tuple(np.maximum(shape, self.corners.max(axis=0) + self.frame))
         first = np.ravel_multi_index(tuple(self.corners.T), grid)
         offsets = np.ravel_multi_index(tuple(np.indices(self.frame)), grid).ravel()
-        wrapped = np.ravel_multi_index(tuple(np.indices(grid)), shape, "wrap").ravel()
-        return first, offsets, None if grid == shape else wrapped
+        if grid == shape:
+            return first, offsets, None
+        return first, offsets, np.ravel_multi_index(tuple(np.indices(grid)), shape, "wrap").ravel()

@@ -1,72 +1,170 @@
 """Free space between a field and a camera."""
 
+import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pydantic import Field
+from scipy import fft
 
+from phaselab import machine
 from phaselab.errors import InputError
 from phaselab.model.arrays import Array
-from phaselab.model.operators.base import Operator
+from phaselab.model.operators.base import Alternative, Operator
 from phaselab.model.operators.optics import (
+    as_index,
     as_length,
     as_lengths,
+    as_pixel,
     as_shape,
+    free_space,
+    phasors,
+    shift_gradient,
+    shifting,
     squared_frequencies,
     transform,
 )
 from phaselab.model.operators.simulation import Length, Simulation
+from phaselab.model.units import in_unit
+
+OTHER_SIGN = "b cannot tell the sign of the distances: with all reversed, conj(x) fits as well"
+
+
+def fitted_distances(distances: Array) -> str:
+    unit, name = in_unit(np.abs(distances).max())
+    listed = ", ".join(f"{distance / unit:.4g}" for distance in distances[:8])
+    return (
+        "the distances were fitted (b cannot tell a common offset): "
+        f"{listed}{', ...' * (len(distances) > 8)} {name}"
+    )
+
+
+def within_gauge(gradient: Array, distances: Array) -> Array:
+    """A common offset of the distances only carries x to another plane. So a distance of 0 stays 0.
+    If none is, they change by a common factor, and by what is neither that nor an offset.
+    """
+    if not distances.all():
+        return gradient * (distances != 0)
+    basis = np.linalg.qr(np.transpose([distances, np.ones(len(distances))]))[0][:, 1:]
+    return gradient - basis @ (gradient @ basis)
 
 
 class Propagation(Operator):
     """The field x at each of `distances`, by the angular spectrum. Lengths are in metres.
 
-    The grid is periodic, unless `pad` dark pixels on each side let light leave it.
+    The grid is periodic, unless `pad` dark pixels on each side let light leave it. `pixel` may be
+    a height and a width, and `index` is that of the medium. `drift` holds how far the image has
+    shifted in each plane, in pixels.
 
     >>> Propagation((4, 4), [0, 0.1], 633e-9, 10e-6).intensities(np.ones((4, 4))).shape
     (2, 4, 4)
     """
 
-    guided = True
-    pixel: float
+    guided, adjustable = True, ("distances", "drift")
+    in_beam = False  # Then the padding is 1, not 0, and the map is affine.
 
     def __init__(
-        self, shape: Any, distances: Any, wavelength: float, pixel: float, pad: int | None = None
+        self,
+        shape: Any,
+        distances: Any,
+        wavelength: float,
+        pixel: Any,
+        pad: int | None = None,
+        index: float = 1.0,
     ) -> None:
         shape, self.distances = as_shape(shape), as_lengths(distances, "distance")
         super().__init__(shape, (len(self.distances), *shape))
         self.frames, self.wavelength = len(self.distances), as_length(wavelength, "wavelength")
-        self.pixel = self.camera_pixel = as_length(pixel, "pixel")
-        self.pad = pad or 0
+        self.pixel = self.camera_pixel = as_pixel(pixel, len(shape))
+        self.pad, self.index, self.drift = (
+            pad or 0,
+            as_index(index),
+            np.zeros((self.frames, len(shape))),
+        )
         if not isinstance(self.pad, int | np.integer) or not 0 <= self.pad <= 8 * max(shape):
             raise InputError(f"pad must be a number of pixels from 0 to {8 * max(shape)}")
         self._grid = tuple(size + 2 * self.pad for size in shape)
-        f2 = squared_frequencies(self._grid, self.pixel).ravel()
-        axial = np.sqrt(self.wavelength**-2 - f2 + 0j)
-        # The phase is that beyond a plane wave's, in a form that does not cancel.
-        lag, z = -f2 / (axial + 1 / self.wavelength), self.distances[:, None]
-        self._transfer = np.exp(2 * np.pi * (1j * lag.real * z - axial.imag * np.abs(z)))
-        self._conjugate = self._transfer.conj()
-        self._unitary = not (self.pad or axial.imag.any())
-        self.cost = 250 * self._transfer.size
+        values = self.frames * math.prod(self._grid)
+        machine.require_memory(
+            128 * values, f"a grid of {self._grid}", "use less pad, or fewer frames"
+        )
+        self._lag, self._decay = free_space(self._grid, self.wavelength / self.index, self.pixel)
+        self.cost = 250 * values
+
+    @cached_property
+    def _transfer(self) -> Array:
+        transfer = phasors(self._lag * self.distances[:, None])
+        if self._decay.any():
+            transfer *= np.exp(-self._decay * np.abs(self.distances[:, None]))
+        return transfer * shifting(self._grid, self.drift) if self.drift.any() else transfer
+
+    @cached_property
+    def _conjugate(self) -> Array:
+        return self._transfer.conj()
 
     def forward(self, x: Array) -> Array:
-        spectrum = transform(self._padded(x), self._grid, False, False)
-        fields = transform(self._transfer * spectrum[..., None, :], self._grid, True, True)
-        return self._cropped(fields).reshape(*x.shape[:-1], -1)
+        fields = transform(self._transfer * self._spectrum(x)[..., None, :], self._grid, True, True)
+        fields = self._cropped(fields).reshape(*x.shape[:-1], -1)
+        return fields + 1 if self.in_beam else fields
 
     def adjoint(self, z: Array) -> Array:
-        fields = self._padded(z.reshape(*z.shape[:-1], self.frames, -1))
-        spectra = transform(fields, self._grid, False, False)
-        spectra *= self._conjugate
-        return self._cropped(transform(spectra.sum(axis=-2), self._grid, True, True))
+        return self._cropped(transform(self._spectra(z).sum(axis=-2), self._grid, True, True))
+
+    def gradients(self, x: Array, slope: Array) -> dict[str, Array]:
+        spectra = self._spectra(slope)
+        found = {"x": self._cropped(transform(spectra.sum(axis=0), self._grid, True, True))}
+        if self.free:
+            products = np.conjugate(spectra, out=spectra) * self._spectrum(x)
+            found["distances"] = within_gauge(
+                -2 * np.pi * products.imag @ self._lag, self.distances
+            )
+            found["drift"] = shift_gradient(self._grid, products)
+            found["drift"][np.abs(self.distances).argmin()] = 0
+        return found
+
+    def nudge(self, name: str) -> float:
+        return 0.05 if name == "drift" else 0.01 / np.abs(self._lag).max()
 
     def diagonal(self) -> Array | None:
-        return np.full(self.n, float(self.frames)) if self._unitary else None
+        return None if self.pad or self._decay.any() else np.full(self.n, float(self.frames))
 
     def column_norms(self) -> Array:
         return np.full(self.n, np.sqrt(self.frames))
+
+    def conventions(self, x: Array) -> Iterator[str]:
+        yield OTHER_SIGN
+        if "drift" in self.free:
+            yield (
+                f"the drift was fitted, up to {np.abs(self.drift).max():.2g} pixels. It is 0 "
+                "in the plane "
+                "nearest to x; what grows with the distance cannot be told from a tilt of x"
+            )
+        if "distances" in self.free:
+            yield fitted_distances(self.distances)
+
+    def alternatives(self) -> Iterator[Alternative]:
+        yield from super().alternatives()
+        size, pixel = max(self.signal_shape), np.min(self.pixel)
+        reach = self.wavelength / self.index * np.abs(self.distances).max() / (2 * pixel**2)
+        pad = (fft.next_fast_len(size // 2 + math.ceil(min(reach, size))) * 2 - size + 1) // 2
+        if not (self.pad or self.in_beam):
+            A = Propagation(
+                self.signal_shape, self.distances, self.wavelength, self.pixel, pad, self.index
+            )
+            words = f"light seems to leave the camera; pass --pad {pad}"
+            yield Alternative(words, A.copied(drift=self.drift, free=self.free))
+
+    def _spectrum(self, x: Array) -> Array:
+        return transform(self._padded(x - 1 if self.in_beam else x), self._grid, False, False)
+
+    def _spectra(self, z: Array) -> Array:
+        """Of each plane's field, carried back."""
+        fields = self._padded(z.reshape(*z.shape[:-1], self.frames, -1))
+        spectra = transform(fields, self._grid, False, False)
+        spectra *= self._conjugate
+        return spectra
 
     def starts(self, amplitudes: Array) -> Iterator[Array]:
         """A flat phase in the plane nearest to x; and the phase that the transport of intensity
@@ -79,7 +177,9 @@ class Propagation(Operator):
             light = np.where(seen, light, light.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
             f2 = squared_frequencies(self.signal_shape, self.pixel).ravel()
             slope = transform(z @ light / (z @ z), self.signal_shape, False, True)
-            spectrum = slope / (2 * np.pi * self.wavelength * np.where(f2 > 0, f2, np.inf))
+            spectrum = slope / (
+                2 * np.pi * self.wavelength / self.index * np.where(f2 > 0, f2, np.inf)
+            )
             phase = transform(spectrum, self.signal_shape, True, True).real
             yield self._carried_back(planes, int(np.abs(z).argmin()), phase)
 

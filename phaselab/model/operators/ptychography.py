@@ -1,55 +1,335 @@
-"""A known probe, scanned over the object."""
+"""A probe, scanned over the object: in the far field, the near field or a cone beam."""
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field
 
+from phaselab import machine
 from phaselab.errors import InputError, SettingError
-from phaselab.model.arrays import Array, as_numbers
-from phaselab.model.operators.base import Operator
-from phaselab.model.operators.optics import as_shape, centring, miscentred, transform
-from phaselab.model.operators.patched import Patched
+from phaselab.model.arrays import Array, abs2, as_numbers
+from phaselab.model.blocks import threaded
+from phaselab.model.operators import optics
+from phaselab.model.operators.base import Alternative, Operator
+from phaselab.model.operators.optics import (
+    centroid,
+    shift_gradient,
+    shifting,
+    tilt,
+    tilting,
+    transform,
+)
+from phaselab.model.operators.patched import Patched, paste
+from phaselab.model.operators.propagation import fitted_distances
+from phaselab.model.operators.scan_geometry import Axes, as_positions, from_least, is_grid
 from phaselab.model.operators.simulation import Simulation, Size
 from phaselab.model.sampling import phase_masks
+
+# The radii that a guess at the probe is defocused to, on each side, as shares of the frame.
+RADII = (0.17, -0.17, 0.09, -0.09, 0.04, -0.04, 0)
+GATHERED = 0.3  # Light that is spread more evenly than this has no centre to speak of.
 
 
 class Ptychography(Patched):
     """b = |fftn(probe * patch, norm="ortho")|^2, for the patch of x at each of `positions`.
 
-    A position is the patch's first corner, in pixels. x is as large as the scan; with a `shape`
-    it has that one, and patches wrap around its edges. In 1D, b is a spectrogram.
+    A position is the patch's first corner, in pixels, and may be fractional. x is as large as the
+    scan, and starts at the least position if any is negative. With a `shape` it has that one, and
+    patches wrap around its edges. In 1D, b is a spectrogram.
+
+    A probe of None is found from the data, and needs the shape of a `frame`. With a `distance`, a
+    `wavelength` and the camera's `pixel`, in metres, the camera is in the near field. If the sample
+    is `focus` past a focus, x has smaller pixels than the camera: `pixel` has their size.
 
     >>> Ptychography(np.ones(4), [0, 2, 4]).signal_shape
     (8,)
     """
 
     per_frame = ("corners", "positions")
+    adjustable: tuple[str, ...] = ("probe", "positions")
+    axes = Axes()  # How a user's table of positions was read.
 
     def __init__(
-        self, probe: Any, positions: Any, centred: bool = False, shape: Any = None
+        self,
+        probe: Any,
+        positions: Any,
+        centred: bool = False,
+        shape: Any = None,
+        *,
+        frame: Any = None,
+        distance: float | None = None,
+        wavelength: float | None = None,
+        pixel: Any = None,
+        focus: float | None = None,
     ) -> None:
-        self.probe, self.centred = np.atleast_1d(as_numbers(probe, "probe")), centred
-        self.positions = _corners(as_numbers(positions, "positions"), self.probe.ndim)
-        scan = self.positions.max(axis=0) + self.probe.shape
-        shape = as_shape(scan if shape is None else shape)
-        if len(shape) != self.probe.ndim or np.any(np.less(shape, self.probe.shape)):
-            raise InputError(f"a probe of shape {self.probe.shape} does not fit in shape {shape}")
-        super().__init__(shape, self.probe.shape, self.positions % shape)
-        self.far_field = not centred
-        self._window = (self.probe * (centring(self.probe.shape) if centred else 1)).ravel()
+        if probe is None and frame is None:
+            raise InputError("without a probe, give the shape of a frame, as in frame=(128, 128)")
+        given = np.ones(optics.as_shape(frame)) if probe is None else as_numbers(probe, "probe")
+        self.probe, self.centred = np.atleast_1d(given) + 0j, centred
+        self.guess, size = None if probe is None else self.probe, self.probe.shape
+        if frame is not None and optics.as_shape(frame) != size:
+            raise InputError(f"the probe has shape {size} and a frame {frame}; they must match")
+        self.free, self.wraps = frozenset(["probe"] * (probe is None)), shape is not None
+        self.positions = as_positions(positions, len(size))
+        if self.positions.min() < 0 and not self.wraps:
+            self.positions = from_least(self.positions)
+        scan = self.positions.max(axis=0).round() + size
+        machine.require_memory(
+            400 * scan.prod(), f"a scan of {scan} pixels", "check the unit of the positions"
+        )
+        shape = optics.as_shape(scan if shape is None else shape)
+        if len(shape) != len(size) or np.any(np.less(shape, size)):
+            raise InputError(f"a probe of shape {size} does not fit in shape {shape}")
+        super().__init__(shape, size, self.positions.round().astype(int) % shape)
+        self._place_camera(distance, wavelength, pixel, focus)
 
-    def windows(self, frames: slice) -> Array:
-        return self._window
+    def _place_camera(self, distance: Any, wavelength: Any, pixel: Any, focus: Any) -> None:
+        self.pixel = None if pixel is None else optics.as_pixel(pixel, len(self.frame))
+        self.near = distance is not None
+        self.far_field = not (self.near or self.centred)
+        if not self.near:
+            if wavelength is not None or focus is not None:
+                raise InputError("the near field also needs the distance to the camera")
+            return
+        if wavelength is None or pixel is None or self.centred:
+            raise InputError("the near field needs a wavelength and a pixel, and is never centred")
+        distance, zoom = optics.as_length(distance, "distance"), 1.0
+        if focus is not None:  # Fresnel's scaling makes a cone beam a parallel one.
+            zoom += distance / (optics.as_length(focus, "distance") or np.nan)
+        if not zoom > 0:
+            raise InputError("focus is how far the sample lies past the focus; it must be above 0")
+        self.camera_pixel, self.pixel = (
+            self.pixel,
+            optics.as_pixel(np.divide(self.pixel, zoom), len(self.frame)),
+        )
+        self.wavelength, self.distances = (
+            optics.as_length(wavelength, "wavelength"),
+            np.array([distance / zoom]),
+        )
+        self._lag = optics.free_space(self.frame, self.wavelength, self.pixel)[0]
+        self.adjustable += ("distances",)
+
+    # A patch lies on whole pixels, and the probe is shifted by the rest. That leaves A* A diagonal.
+
+    @cached_property
+    def _rests(self) -> Array | None:
+        half = np.divide(self.signal_shape, 2)
+        rests = ((self.positions - self.corners + half) % (2 * half) - half).astype(
+            self.positions.dtype
+        )
+        return rests if rests.any() or "positions" in self.free else None
+
+    @cached_property
+    def _centring(self) -> Array:
+        return optics.centring(self.frame).ravel().astype(self.probe.dtype)
+
+    @cached_property
+    def _kernel(self) -> Array:
+        return optics.phasors(self._lag * self.distances)
+
+    def _transfer(self, frames: slice) -> Array:
+        """In the near field a frame moves with the probe, so it is shifted back."""
+        rests = self._rests
+        return (
+            self._kernel if rests is None else self._kernel * shifting(self.frame, -rests[frames])
+        )
+
+    def spread(self, probe: Array, frames: slice) -> Array:
+        if self._rests is not None:
+            spectra = transform(probe, self.frame, False, False) * shifting(
+                self.frame, self._rests[frames]
+            )
+            probe = transform(spectra, self.frame, True, True)
+        return probe * self._centring if self.centred else probe
+
+    def gathered(self, windows: Array, frames: slice) -> Array:
+        if self._rests is None:
+            return self._uncentred(windows.sum(axis=0))
+        return transform(self._unshifted(windows, frames).sum(axis=0), self.frame, True, True)
+
+    def _uncentred(self, windows: Array) -> Array:
+        return windows * self._centring.conj() if self.centred else windows
+
+    def _unshifted(self, windows: Array, frames: slice) -> Array:
+        assert self._rests is not None
+        spectra = transform(self._uncentred(windows), self.frame, False, True)
+        spectra *= shifting(self.frame, -self._rests[frames])
+        return spectra
 
     def to_camera(self, waves: Array, frames: slice) -> Array:
-        return transform(waves, self.frame, False, True)
+        spectra = transform(waves, self.frame, False, True)
+        return (
+            transform(spectra * self._transfer(frames), self.frame, True, True)
+            if self.near
+            else spectra
+        )
 
     def from_camera(self, fields: Array, frames: slice) -> Array:
-        return transform(fields, self.frame, True, False)
+        if self.near:
+            fields = transform(fields, self.frame, False, False) * self._transfer(frames).conj()
+        return transform(fields, self.frame, True, self.near)
+
+    def rounded(self) -> Self:
+        return self.copied(
+            positions=self.corners.astype(self.positions.dtype), free=self.free - {"positions"}
+        )
+
+    def gradients(self, x: Array, slope: Array) -> dict[str, Array]:
+        if not self.free:
+            return super().gradients(x, slope)
+        spectrum = transform(self.probe.ravel(), self.frame, False, False)
+        moves, along = np.zeros(self.positions.shape), np.zeros(self.frames)
+
+        def differentiate(frames: slice) -> tuple[Array, Array, Array]:
+            pixels, windows = self.pixels(frames), self.windows(frames)
+            patches = x.take(pixels, mode="clip")
+            waves = self.from_camera(slope.reshape(self.frames, -1)[frames], frames)
+            if "positions" not in self.free:
+                probe = self.gathered(patches.conj() * waves, frames)
+            else:
+                spectra = self._unshifted(patches.conj() * waves, frames)
+                probe = transform(spectra.sum(axis=0), self.frame, True, True)
+                moves[frames] = shift_gradient(self.frame, spectra.conj() * spectrum)
+            if self.near and self.free != {"probe"}:
+                back, forth = (
+                    transform(v, self.frame, False, False) for v in (waves, windows * patches)
+                )
+                moves[frames] -= shift_gradient(self.frame, products := back.conj() * forth)
+                along[frames] = -2 * np.pi * products.imag @ self._lag
+            return pixels.ravel(), (windows.conj() * waves).ravel(), probe
+
+        pulled, probe = np.zeros_like(x, slope.dtype), np.zeros(self.probe.size, slope.dtype)
+        for pixels, values, part in threaded(differentiate, self.slices()):
+            paste(pulled, pixels, values)
+            probe += part
+        moves -= moves.mean(axis=0)
+        return {
+            "x": pulled,
+            "probe": probe.reshape(self.frame),
+            "positions": moves,
+            "distances": along.sum(keepdims=True),
+        }
+
+    def nudge(self, name: str) -> float:
+        if name == "distances":
+            return 0.01 / np.abs(self._lag).max()
+        return 0.05 if name == "positions" else 0.01 * float(np.sqrt(abs2(self.probe).mean()))
+
+    def probes(self, amplitudes: Array) -> list[Array]:
+        """With no guess: the root of the mean frame carried back, in the far field out of focus."""
+        if self.guess is not None:
+            return [self.probe]
+        plain, mean = self.rounded(), self._mean_frame(amplitudes)
+        probe = plain.gathered(plain.from_camera(np.sqrt(mean)[None] + 0j, slice(1)), slice(1))
+        if self.near:
+            return [probe.reshape(self.frame)]
+        spectrum = transform(probe, self.frame, False, False).reshape(self.frame)
+        centre, gathering = centroid(abs2(spectrum))
+        if np.all((np.abs(centre) > np.divide(self.frame, 4)) & (gathering > GATHERED)):
+            where, fix = ("corner", "leave out") if self.centred else ("middle", "pass")
+            raise InputError(f"the patterns have zero frequency in the {where}; {fix} --centred")
+        axes = tuple(range(len(self.frame)))
+        f2 = np.roll(optics.squared_frequencies(self.frame), centre.round().astype(int), axes)
+        spread = np.sqrt(np.sum(f2 * abs2(spectrum)) / np.sum(abs2(spectrum))) or 1
+        lenses = (optics.phasors(radius * min(self.frame) * f2 / (2 * spread)) for radius in RADII)
+        return [np.fft.fftshift(np.fft.ifftn(spectrum * lens, norm="ortho")) for lens in lenses]
+
+    def starts(self, amplitudes: Array) -> Iterator[Array]:
+        """Flat; and tilted, if the frames lie off the probe's own far field."""
+        yield np.ones(self.n)
+        if not self.near:
+            own = abs2(self.to_camera(self.windows(slice(1)).ravel().copy(), slice(1)))
+            (seen, gathering), (usual, _) = (
+                centroid(one.reshape(self.frame)) for one in (self._mean_frame(amplitudes), own)
+            )
+            if np.any(offset := (seen - usual).round() * (gathering > GATHERED) % self.frame):
+                yield tilting(self.signal_shape, offset / self.frame).ravel()
+
+    def _mean_frame(self, amplitudes: Array) -> Array:
+        frames = amplitudes.reshape(self.frames, -1)
+        return np.einsum("ij,ij->j", frames, frames) / self.frames
+
+    def settled(self, x: Array, freely: bool = False) -> tuple[Self, Array]:
+        A, image = self, x.reshape(self.signal_shape)
+        lit = self.rounded().lighting.reshape(self.signal_shape)
+        if freely and "positions" in self.free:
+            corners, last = self.positions.round().astype(int), np.subtract(image.shape, self.frame)
+            A = A.copied(corners=corners % image.shape if self.wraps else corners.clip(0, last))
+        if "probe" not in self.free or not np.any(lit * image):
+            return A, x
+        size = np.sqrt(np.sum(lit * abs2(image)) / lit.sum())
+        probe, image = self.probe * size, image / size
+        if freely and np.iscomplexobj(x) and _is_smooth(image * lit):
+            slopes = tilt(image * lit)
+            probe, image = (
+                probe * tilting(self.frame, slopes),
+                image * tilting(image.shape, -slopes),
+            )
+        (centre, gathering), axes = centroid(abs2(probe)), tuple(range(probe.ndim))
+        if freely and not self.near and gathering.min() > GATHERED:
+            home = np.divide(self.frame, 2) if self.guess is None else centroid(abs2(self.guess))[0]
+            half = np.floor_divide(self.frame, 2)
+            shift = ((home - centre).round().astype(int) + half) % self.frame - half
+            probe, image = (
+                np.roll(probe, shift, axes),
+                np.roll(np.where(image == 0, 1, image), shift, axes),
+            )
+        return A.copied(probe=probe), image.ravel()
+
+    def aligned(self, x: Array, target: Array) -> Array:
+        if "probe" not in self.free:
+            return super().aligned(x, target)
+        ratio = (x.conj() * target * self.lighting).reshape(self.signal_shape)
+        x = (
+            x
+            * tilting(
+                self.signal_shape, tilt(np.exp(1j * np.angle(ratio)) * np.abs(ratio) ** 0.5)
+            ).ravel()
+        )
+        return x * np.vdot(x * self.lighting, target) / (np.vdot(x * self.lighting, x).real or 1)
+
+    def conventions(self, x: Array) -> Iterator[str]:
+        image = (x * self.lighting).reshape(self.signal_shape)
+        offset = tilt(image) * self.frame
+        if "probe" in self.free:
+            yield (
+                "the probe was fitted. b cannot tell a scale or a tilt of x from one of the probe, "
+                "so x has the mean intensity 1 and no tilt"
+            )
+            place = "in the middle of the frame" if self.guess is None else "where its guess was"
+            if not self.near:
+                yield f"b cannot tell a shift of x from one of the probe, which was put {place}"
+        elif not self.near and _is_smooth(image) and np.abs(offset).max() >= 0.5:
+            yield (
+                f"the phase of x has a tilt, which b cannot tell from a beam that is off centre by "
+                f"({', '.join(f'{one:.1f}' for one in offset + 0)}) pixels of the camera; it "
+                "was left in x"
+            )
+        if "positions" in self.free:
+            yield (
+                "the positions were fitted; their mean is as given, since b cannot tell a "
+                "common shift"
+            )
+        if "distances" in self.free:
+            yield fitted_distances(self.distances)
+
+    def alternatives(self) -> Iterator[Alternative]:
+        yield from super().alternatives()
+        for axes in Axes.every() if len(self.frame) == 2 and not self.wraps else ():
+            if axes != self.axes:
+                positions = from_least(axes.read(self.axes.written(self.positions)))
+                A = self.copied(
+                    positions=positions, probe=self.probe if self.guess is None else self.guess
+                )
+                shape = optics.as_shape(positions.max(axis=0).round() + self.frame)
+                Patched.__init__(A, shape, self.frame, positions.round().astype(int))
+                yield Alternative(
+                    f"the positions seem to follow other axes; pass --axes {axes}", A, True
+                )
 
     def doubts(self, x: Array) -> Iterator[str]:
         if (groups := self.groups()) > 1:
@@ -57,7 +337,19 @@ class Ptychography(Patched):
                 f"the scan falls into {groups} parts that do not overlap, and each has a phase of "
                 "its own, so x is not determined; scan in smaller steps"
             )
-        yield from miscentred(x.reshape(self.signal_shape), self.centred)
+        if "probe" in self.free and is_grid(self.positions):
+            yield (
+                "the positions lie on an exact grid, so a pattern with its period can move between "
+                "x and the fitted probe; scan a little off the grid"
+            )
+        if not self.near:
+            yield from optics.miscentred(x.reshape(self.signal_shape), self.centred)
+
+
+def _is_smooth(image: Array) -> bool:
+    """Whether neighbouring pixels are alike, so that the image has a tilt to speak of."""
+    alike = [np.vdot(np.roll(image, 1, axis), image).real for axis in range(image.ndim)]
+    return bool(min(alike) > GATHERED * np.vdot(image, image).real)
 
 
 class Simulated(Simulation):
@@ -79,22 +371,13 @@ class Simulated(Simulation):
         if self.probe > min(shape):
             raise SettingError("probe", f"must be no wider than x, which has {min(shape)} pixels")
 
+    def for_errors(self, A: Operator, rng: np.random.Generator) -> Operator:
+        """A pixel off the raster, whose period a fitted probe could not be told from."""
+        assert isinstance(A, Ptychography)
+        return Ptychography(
+            A.probe, A.positions + rng.integers(0, 2, A.positions.shape), shape=A.signal_shape
+        )
+
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Operator:
         probe = phase_masks(rng, 1, (self.probe,) * len(shape))[0]
         return Ptychography(probe, list(product(*self.raster(shape))), shape=shape)
-
-
-def _corners(positions: Array, dimensions: int) -> Array:
-    """Positions as rows of whole numbers."""
-    if dimensions == 1 and positions.size == max(positions.shape, default=1):
-        positions = positions.reshape(-1, 1)
-    if positions.ndim != 2 or positions.shape[1] != dimensions:
-        raise InputError(
-            f"positions must have a row of {dimensions} numbers for each pattern, "
-            f"not shape {positions.shape}"
-        )
-    if positions.imag.any() or not np.allclose(positions, positions.round(), 0, 1e-6):
-        raise InputError("positions must be whole pixels; divide by the pixel size, and round")
-    if positions.real.min() < 0:
-        raise InputError("positions count from the first pixel of x; subtract the least of them")
-    return positions.real.round().astype(int)

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from phaselab.errors import InputError
 from phaselab.model.operators.base import Operator
+from phaselab.model.sampling import smooth_field
 from phaselab.model.units import metres
 from phaselab.settings import Settings
 
@@ -20,6 +21,8 @@ def _length(value: Any) -> Any:
         raise ValueError(str(error)) from None
 
 
+# The keys of `problem` that make the optics wrong, and the attribute that each concerns.
+ERRORS = {"probe_error": "probe", "position_error": "positions", "distance_error": "distances"}
 Size = Annotated[int, Field(ge=1, le=10**9)]
 Length = Annotated[float, BeforeValidator(_length), Field(gt=0)]
 
@@ -30,6 +33,25 @@ class Simulation(Settings, ABC):
     @abstractmethod
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Operator:
         """The operator of one trial."""
+
+    def for_errors(self, A: Operator, rng: np.random.Generator) -> Operator:
+        """The true operator of a trial whose optics may be fitted."""
+        return A
+
+    def mistaken(self, A: Operator, rng: np.random.Generator, errors: dict[str, float]) -> Operator:
+        """A as a method is told it, under these of `ERRORS`."""
+        changes = {}
+        if size := errors.get("distance_error"):
+            changes["distances"] = vars(A)["distances"] * (1 + size)
+        if size := errors.get("position_error"):
+            moves = size * rng.standard_normal(vars(A)["positions"].shape)
+            changes["positions"] = vars(A)["positions"] + moves - moves.mean(axis=0)
+            changes["corners"] = changes["positions"].round().astype(int) % A.signal_shape
+        if size := errors.get("probe_error"):
+            probe = vars(A)["probe"]
+            phase = size * smooth_field(rng, probe.shape, max(probe.shape) / 8)
+            changes["probe"] = changes["guess"] = probe * np.exp(1j * phase)
+        return A.copied(**changes)
 
     def frames(self, shape: tuple[int, ...]) -> int:
         return 1

@@ -23,6 +23,8 @@ PLENTY = 2000  # With more values to spare, weights cannot bend the residuals.
 def calibrated(given: Problem, start: Fit) -> Fit:
     """The fit near `start`, whose detector is a first guess at that of the problem as `given`."""
     found = start.under(replace(given, detector=start.problem.detector))
+    if (optics := start.problem.instrument).free:
+        given, found = given.with_instrument(optics), start
     if found.problem.detector is given.detector and found.exact:
         return found
     found = residuals.with_noise(outliers.without_suspects(found))

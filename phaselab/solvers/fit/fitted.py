@@ -35,14 +35,20 @@ class Fit:
 
     @property
     def sample(self) -> "Fit":
-        """Frames from all over a long scan, which are enough for any statistic."""
-        return self._sample if self.problem.sampled_frames else self
+        """The values for a statistic: the bright ones, and of a long scan some frames from all
+        over.
+        """
+        plain = not self.problem.sampled_frames and self.problem.bright is self.problem
+        return self if plain else self._sample
 
     @cached_property
     def _sample(self) -> "Fit":
-        frames, count = self.problem.A.frames, self.problem.sampled_frames
+        problem = self.problem.bright
+        if not (count := problem.sampled_frames):
+            return self.under(problem)
+        frames = problem.A.frames
         chosen = np.sort(np.random.default_rng(0).choice(frames, count, replace=False))
-        return Fit(replace(self.problem.some_frames(chosen), share=count / frames), self.x)
+        return Fit(replace(problem.some_frames(chosen), share=count / frames), self.x)
 
     def part(self, index: int | Array) -> "Fit":
         return replace(self, problem=self.problem.part(index), x=self.x[index])
@@ -57,9 +63,16 @@ class Fit:
     def with_detector(self, **changes: Any) -> "Fit":
         return self.under(self.problem.with_detector(**changes))
 
-    def with_first_gain_one(self) -> "Fit":
-        """Fitted gains share a factor with x. This is the rule that fixes it."""
-        gains = self.problem.detector.gains
-        if gains is None or "gains" not in self.problem.detector.free:
-            return self
-        return replace(self.with_detector(gains=gains / gains[0]), x=self.x * np.sqrt(gains[0]))
+    def settled(self, freely: bool = False) -> "Fit":
+        """The same fit under the rules that fix what b cannot tell. A first gain that is fitted is
+        1.
+        """
+        problem, x, gains = self.problem, self.x, self.problem.detector.gains
+        if gains is not None and "gains" in problem.detector.free and problem.prior.thin is None:
+            problem, x = problem.with_detector(gains=gains / gains[0]), x * np.sqrt(gains[0])
+        if problem.instrument.free:
+            A, whole = problem.instrument.settled(problem.expand(x), freely)
+            problem, x = problem.with_instrument(A), problem.contract(whole)
+        return (
+            self if x is self.x and problem is self.problem else replace(self, problem=problem, x=x)
+        )

@@ -28,7 +28,9 @@ def fit(
     Under a selective prior it fits the nonzero entries, and lets a gradient step revise which
     those are: Foucart, "Hard thresholding pursuit" (2011).
     """
-    prior = start.problem.prior
+    prior, response = start.problem.prior, start.problem.detector.response(start.problem.A.m)
+    if amplitudes and np.ndim(response):  # Where the camera got less light, b is noisier.
+        weights = np.sqrt(response / np.max(response)) * (1 if weights is None else weights)
     if not prior.selective:
         return _descend(start, weights, amplitudes, tol, steps)
     found, keep = start, np.zeros(len(start.x), bool)
@@ -59,6 +61,7 @@ def _promising(found: Fit, weights: Array | None) -> Array:
 def _descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, steps: int) -> Fit:
     if start.problem.instrument.guided and start.x.ndim == 1:
         start = quasi_newton.descend(start, weights, amplitudes, tol, steps)
-        if start.gap > NOISELESS or start.exact or steps < quasi_newton.STEP:
+        affine = start.problem.prior.thin is not None
+        if start.gap > NOISELESS or start.exact or steps < quasi_newton.STEP or affine:
             return start
     return newton.descend(start, weights, amplitudes, tol, steps)

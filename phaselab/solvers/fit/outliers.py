@@ -42,7 +42,11 @@ def without_suspects(found: Fit) -> Fit:
         return found
     even = robust(found.under(found.problem.even))
     r, scale = residuals.amplitude_scale(even)
-    found = even.under(replace(found.problem, detector=even.problem.detector))
+    found = (
+        even
+        if even.problem.instrument.free
+        else even.under(replace(found.problem, detector=even.problem.detector))
+    )
     rounding = 1e-7 * r.max(axis=-1, keepdims=True)
     return found.with_detector(outliers=_worst(r / (STANDS_OUT * scale + rounding), found))
 

@@ -17,18 +17,27 @@ STEP = 5  # Iterations that count as one step of Newton's method.
 LEAST, MOST = 25, 500  # Bounds on the cap of iterations.
 # Noise leaves one unit of chi-squared for each unknown, so to gain far less changes no prediction.
 NEGLIGIBLE = 2e-3
+# Above this cost a product takes over 10 ms, and a step must gain more in proportion, up to a
+# limit.
+CHEAP, DEAREST = 6e7, 20
+POOR = 0.07  # So must a step at a misfit above this, since a poor fit is not worth polishing.
 
 
 def descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, steps: int) -> Fit:
     problem, misfit = start.problem, Misfit(start, weights, amplitudes)
     light = start.sample.intensities  # The dark adds next to nothing to the misfit.
     lit = problem.A.m * np.mean(light >= DARK * light.mean())
-    tol = max(tol, NEGLIGIBLE * min(problem.freedom() / lit, 1))
+    tol *= np.clip(problem.A.cost / CHEAP, 1, DEAREST)
+    if "distances" not in problem.instrument.free:  # That one number scales the whole phase.
+        tol = max(tol, NEGLIGIBLE * min(problem.freedom() / lit, 1))
+    # Optics and x can trade along a valley, whose floor takes some steps to find.
+    window = STEP * (3 if problem.instrument.free and problem.A.cost < CHEAP else 1)
     cap, norms = min(max(STEP * steps, LEAST), MOST), []
     for value, v in islice(iterates(misfit, np.zeros(misfit.ends[-1], np.float32)), cap):
         norms.append(np.sqrt(2 * value / problem.A.m))
         watch.offer(problem, partial(misfit.signal, v))
-        stalled = len(norms) > STEP and norms[-1] > (1 - tol) * norms[-1 - STEP]
+        worth = min(tol * max(norms[-1] / POOR, 1) ** 2, 0.5)
+        stalled = len(norms) > window and norms[-1] > (1 - worth) * norms[-1 - window]
         if stalled or norms[-1] < problem.tol / 5:
             break
     for unknown, part in misfit.parts(v):
@@ -85,7 +94,7 @@ class Misfit:
         value = blockwise(kernel, z, *data.values())
         if state.gains is not None:
             z.reshape(len(state.gains), -1)[:] *= state.gains[:, None]
-        state.pulled = state.A.adjoint_in_place(z)
+        state.gradients = state.A.gradients(state.x, z)
         return value, np.concatenate([one.gradient(state) for one in self.unknowns], dtype="f4")
 
     def _differentiate(

@@ -40,6 +40,12 @@ def variances(fit: Fit, intensities: Array | None = None) -> Array:
     return noise.variance(response * light) / response**2
 
 
+def photon(fit: Fit) -> Array | float:
+    """The intensity of one photon, by the fitted noise. It is 0 if the noise shows none."""
+    detector = fit.problem.detector
+    return detector.noise.gain / detector.response(fit.problem.A.m) if detector.noise else 0.0
+
+
 def leverages(fit: Fit) -> Array:
     """The variance of each fitted value, as a share of its noise's.
 
@@ -103,9 +109,9 @@ def structure(fit: Fit) -> Array:
     """
     fit = fit.sample
     problem, r = fit.problem, standardised(fit)
-    shape, noise = problem.A.data_shape, problem.detector.noise
+    shape = problem.A.data_shape
     # Where no photon is expected, most residuals are alike: the little that was expected.
-    counted = problem.used & (fit.intensities >= (2 * noise.gain if noise else 0))
+    counted = problem.used & (fit.intensities >= 2 * photon(fit))
     count = counted.sum(axis=-1, keepdims=True) + 1e-9
 
     def mean(v: Array) -> Array:
@@ -139,9 +145,9 @@ def evidence(fit: Fit) -> Array:
     used, power = problem.used, problem.A.norms**2 + 1e-300
     used = used & (power > 1e-24 * power.max())
     count, gain = np.maximum(used.sum(axis=-1), 1), np.zeros(1)
-    if (noise := problem.detector.noise) is not None:
+    if problem.detector.noise:
         # Of a value that holds no photon and expects none, only that much is predicted.
-        expected, seen = fit.intensities > noise.gain, np.abs(problem.b) > noise.gain / 2
+        expected, seen = fit.intensities > photon(fit), np.abs(problem.b) > photon(fit) / 2
         gain, used = count * _information(expected, seen, used), used & (expected | seen)
     left = np.sum(np.log(2 * np.pi * variances(fit) / power**2) + 1, axis=-1, where=used) / 2
     gain = gain + used.sum(axis=-1) * _entropy(problem.b, power, used) - left
@@ -181,7 +187,8 @@ def vortices(fit: Fit) -> float:
     power = scipy.ndimage.gaussian_filter(abs2(x) * lit, 2)  # Over the dark core of a vortex.
     bright = lit & (power > DARK * np.sum(power**2) / power.sum())
     corners = x, np.roll(x, 1, 0), np.roll(x, 1, (0, 1)), np.roll(x, 1, 1)
-    winding = sum(np.angle(corners[k] * corners[k - 1].conj()) for k in range(4)) * bright
+    winding = sum(np.angle(corners[k] * corners[k - 1].conj()) for k in range(4))
+    winding *= bright & np.all(corners, axis=0)
     charges = np.fft.fft2(np.round(winding / (2 * np.pi))[1:, 1:])
     f2 = squared_frequencies(charges.shape).ravel()[1:]
     return float(np.sum(abs2(charges.ravel()[1:] / (2 * np.pi * f2))) / charges.size / bright.sum())

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import fdtri
 
 from phaselab.model.arrays import Array, dot
+from phaselab.model.operators.patched import Patched
 from phaselab.model.problem import SAMPLE, Problem
 from phaselab.solvers.fit import residuals
 from phaselab.solvers.fit.fitted import Fit
@@ -20,6 +21,7 @@ WORTHWHILE, DECISIVE = 0.8, 0.2
 PROMISING = 0.97  # On a large problem a term is tried only if it leaves less, with x as it is.
 BRIGHT_FLOOR = 0.1  # Speckle has dark spots: none below this share of the median suggests a level.
 UNEVEN = 0.25  # Frames whose light differs by more, as a logarithm, suggest gains.
+DIMMEST = 1e-6  # The first gain of a frame that holds no light, beside the greatest.
 FAINT = 10  # An error in the fields lifts the darkest values by up to this many gains of the noise.
 
 
@@ -48,9 +50,19 @@ def _exposures(problem: Problem) -> Problem | None:
         np.sum((values * problem.used).reshape(problem.A.frames, -1), axis=1)
         for values in (problem.with_detector(gains=None).b, problem.A.norms**2)
     )
-    gains = np.divide(light, power, out=np.zeros(len(light)), where=(light > 0) & (power > 0))
-    gains[gains == 0] = gains.max() or 1
-    return problem.with_detector(gains=gains / gains[0], free=problem.detector.free | {"gains"})
+    gains = np.divide(light, power, out=np.full(len(light), np.nan), where=power > 0)
+    top = max(np.nanmax(gains), 0) or 1  # A frame that was not measured gets this gain.
+    gains = np.maximum(np.nan_to_num(gains, nan=top), DIMMEST * top)
+    if isinstance(
+        problem.instrument, Patched
+    ):  # Then a frame's light also shows what x absorbs there.
+        gains = np.where(
+            np.abs(np.log(gains / np.median(gains))) < 2 * UNEVEN, np.median(gains), gains
+        )
+    return problem.with_detector(
+        gains=gains / np.median(gains[gains > DIMMEST * top]),
+        free=problem.detector.free | {"gains"},
+    )
 
 
 TERMS: dict[str, Callable[[Problem], Problem | None]] = {
@@ -93,7 +105,7 @@ def _is_shown(name: str, problem: Problem) -> bool:
 def open_terms(given: Problem, found: Fit | None = None) -> list[str]:
     """Those that the user has not settled, and that are worth trying on this fit."""
     names = [name for name in TERMS if getattr(given.detector, name) is None]
-    if found is None or given.A.m < SAMPLE or found.x.ndim > 1:
+    if found is None or given.A.m < SAMPLE // 4 or found.x.ndim > 1 or not given.instrument.guided:
         return names
     return [name for name in names if _is_promising(name, found)]
 

@@ -4,7 +4,7 @@ Its numbers start at 0, and are scaled so that the misfit has about the curvatur
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import fft
@@ -12,7 +12,7 @@ from scipy import fft
 from phaselab.model.arrays import Array, abs2, dot, to_single
 from phaselab.model.operators.base import Operator
 from phaselab.model.operators.optics import squared_frequencies
-from phaselab.model.operators.patched import Patched
+from phaselab.model.operators.patched import Patched, paste
 from phaselab.model.problem import Problem
 from phaselab.solvers.fit import residuals
 from phaselab.solvers.fit.fitted import Fit
@@ -35,7 +35,7 @@ class State:
     wants_slopes: bool = False
     slopes: Array | None = None  # Twice the derivative in each intensity.
     light: Array | None = None
-    pulled: Array | None = None  # The gradient in x.
+    gradients: dict[str, Array] = field(default_factory=dict)  # In x, and in the optics.
 
     def copy(self) -> "State":
         return replace(self)
@@ -62,10 +62,12 @@ def unknowns(start: Fit, first: State, weights: Array | None) -> list[Unknown]:
     if not problem.real:
         found.append(SmoothPhase(start, first))
     if "gains" in problem.detector.free:
-        found.append(Gains(problem, first))
+        found.append(Gains(problem))
+        if isinstance(first.A, Patched) and not first.A.free:
+            found.append(Shading(first.A, first.x))
     if "background" in problem.detector.free and weights is not None:
         found.append(Background(problem, first, weights))
-    return found
+    return found + [Optic(name, first) for name in sorted(first.A.free)]
 
 
 class Pixels(Unknown):
@@ -80,7 +82,7 @@ class Pixels(Unknown):
         state.x = state.x + self.scale * (v if self.real else v.view(np.complex64))
 
     def gradient(self, state: State) -> Array:
-        gradient = self.scale * np.conj(state.turn) * state.pulled
+        gradient = self.scale * np.conj(state.turn) * state.gradients["x"]
         return gradient.real if self.real else to_single(gradient).view(np.float32)
 
 
@@ -105,9 +107,8 @@ class SmoothPhase(Unknown):
         )
         for frequency in frequencies:
             waves = [np.cos(2 * np.pi * frequency * np.arange(size) + 1) for size in self.shape]
-            change = A.forward(first.x * to_single(1j * sum(np.ix_(*waves))).ravel())
-            shown = (z.conj() * change).real / (np.abs(z) + 1e-20)
-            boosts.append(dot(change, change).item() / (2 * shown @ shown + 1e-30))
+            change = A.forward(first.x * to_single(1 + 1j * sum(np.ix_(*waves))).ravel()) - z
+            boosts.append(dot(change, change).item() / (2 * _shown(z, change) + 1e-30))
         falling = np.minimum.accumulate(np.clip(boosts, 1, most))
         f2 = squared_frequencies(self.shape)[..., : self.shape[-1] // 2 + 1]
         boost = np.exp(np.interp(np.log(f2 + 1e-30), 2 * np.log(frequencies), np.log(falling)))
@@ -115,37 +116,66 @@ class SmoothPhase(Unknown):
         self.filter = to_single(np.sqrt((boost - boost.min()) / typical) * (f2 > 0))
 
     def move(self, state: State, v: Array) -> None:
-        phase = self._filtered(v)
+        phase = _filtered(v, self.filter, self.shape)
         state.turn = np.cos(phase) + 1j * np.sin(phase)
         state.x = state.x * state.turn
 
     def gradient(self, state: State) -> Array:
-        return self._filtered((state.x.conj() * state.pulled).imag)
-
-    def _filtered(self, v: Array) -> Array:
-        return fft.irfftn(fft.rfftn(v.reshape(self.shape)) * self.filter, self.shape).ravel()
+        return _filtered((state.x.conj() * state.gradients["x"]).imag, self.filter, self.shape)
 
 
 class Gains(Unknown):
     """The exposure of each frame. Their common factor belongs to x."""
 
-    def __init__(self, problem: Problem, first: State) -> None:
+    def __init__(self, problem: Problem) -> None:
         self.size = problem.A.frames
-        light = np.sum(problem.amplitudes.reshape(self.size, -1) ** 2, axis=1) / first.unit**2
-        self.scale = to_single((light + 1e-6 * light.max()) ** -0.5)
+        read = problem.amplitudes**2 * problem.detector.response(problem.A.m)
+        light = read.reshape(self.size, -1).sum(axis=1) + 1e-300
+        self.scale = to_single(
+            (problem.A.m * np.maximum(light / light.sum(), RIM / self.size)) ** -0.5
+        )
         self.scale[light.argmax()] = 0
 
     def move(self, state: State, v: Array) -> None:
         state.gains, state.wants_slopes = np.exp(self.scale * v), True
 
     def gradient(self, state: State) -> Array:
-        assert state.slopes is not None and state.light is not None
-        rows = state.slopes.reshape(self.size, -1), state.light.reshape(self.size, -1)
-        return self.scale * np.vecdot(*rows)
+        return self.scale * _gain_gradient(state)
 
     def kept(self, problem: Problem, v: Array) -> Problem:
-        before = 1 if problem.detector.gains is None else problem.detector.gains
-        return problem.with_detector(gains=before * np.exp(2.0 * self.scale * v, dtype=float))
+        return _exposed(problem, self.scale * v)
+
+
+class Shading(Unknown):
+    """A smooth factor on the x of a scan, with the gains that undo it in each frame's total.
+
+    b shows it only by its slope under the probe, so x and the gains alone would follow it slowly.
+    """
+
+    def __init__(self, A: Patched, x: Array) -> None:
+        self.shape, self.size, self.pixels = A.signal_shape, A.n, A.pixels(slice(None))
+        light = abs2(A.windows(slice(None)) * x.take(self.pixels, mode="clip"))
+        self.shares = light / (light.sum(axis=1, keepdims=True) + 1e-30)
+        width = abs2(A.probe).sum() ** 2 / np.sum(abs2(A.probe) ** 2)  # Lit pixels.
+        f2 = squared_frequencies(self.shape)[..., : self.shape[-1] // 2 + 1]
+        boost = 1 / (np.maximum(f2, 1e-30) * width ** (2 / len(self.shape)))
+        self.filter = to_single(np.sqrt(boost * A.n / light.sum()) * (f2 > 0) * (boost > 1))
+
+    def _mean(self, shade: Array) -> Array:
+        return np.vecdot(self.shares, shade.take(self.pixels, mode="clip"))
+
+    def move(self, state: State, v: Array) -> None:
+        factor = np.exp(shade := _filtered(v, self.filter, self.shape))
+        state.x, state.turn = state.x * factor, state.turn * factor
+        state.gains = state.gains * np.exp(-self._mean(shade))
+
+    def gradient(self, state: State) -> Array:
+        pull = (state.x.conj() * state.gradients["x"]).real.copy()
+        paste(pull, self.pixels.ravel(), (self.shares * -_gain_gradient(state)[:, None]).ravel())
+        return _filtered(pull, self.filter, self.shape)
+
+    def kept(self, problem: Problem, v: Array) -> Problem:
+        return _exposed(problem, -self._mean(_filtered(v, self.filter, self.shape)))
 
 
 class Background(Unknown):
@@ -167,3 +197,50 @@ class Background(Unknown):
     def kept(self, problem: Problem, v: Array) -> Problem:
         level = (problem.detector.background or 0) + v.item() * self.scale * self.unit**2
         return problem.with_detector(background=float(level))
+
+
+class Optic(Unknown):
+    """An attribute of the instrument: its probe, its positions, its distances or its drift."""
+
+    def __init__(self, name: str, first: State) -> None:
+        A, value = first.A, getattr(first.A, name)
+        self.name, self.shape, self.kind = name, value.shape, value.dtype
+        self.size = value.size * (1 + np.iscomplexobj(value))
+        signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), self.size)
+        self.scale, z = float(A.nudge(name)), A.forward(first.x)
+        change = self._moved(A, signs).forward(first.x) - z
+        self.scale *= float(np.sqrt(self.size / (2 * _shown(z, change) + 1e-6)))
+
+    def _moved(self, A: Operator, v: Array) -> Operator:
+        change = self.scale * v.view(self.kind).reshape(self.shape)
+        return A.copied(**{self.name: getattr(A, self.name) + change})
+
+    def move(self, state: State, v: Array) -> None:
+        state.A = self._moved(state.A, v)
+
+    def gradient(self, state: State) -> Array:
+        return (self.scale * state.gradients[self.name]).astype(self.kind).ravel().view(np.float32)
+
+    def kept(self, problem: Problem, v: Array) -> Problem:
+        return problem.with_instrument(self._moved(problem.instrument, v))
+
+
+def _filtered(v: Array, response: Array, shape: tuple[int, ...]) -> Array:
+    return fft.irfftn(fft.rfftn(v.reshape(shape)) * response, shape).ravel()
+
+
+def _gain_gradient(state: State) -> Array:
+    """In the logarithm of the factor on each frame's fields."""
+    assert state.slopes is not None and state.light is not None
+    return np.vecdot(*(one.reshape(state.A.frames, -1) for one in (state.slopes, state.light)))
+
+
+def _exposed(problem: Problem, logarithms: Array) -> Problem:
+    before = 1 if problem.detector.gains is None else problem.detector.gains
+    return problem.with_detector(gains=before * np.exp(2.0 * logarithms, dtype=float))
+
+
+def _shown(z: Array, change: Array) -> float:
+    """The square of what a small change of the fields does to their amplitudes."""
+    shown = (z.conj() * change).real / (np.abs(z) + 1e-20)
+    return float(shown @ shown)

@@ -2,22 +2,27 @@
 
 Maiden, Johnson and Li, "Further improvements to the ptychographical iterative engine" (2017). It
 minimises || |A x| - sqrt(b) ||. Its step is halved whenever a pass hardly lowers the misfit.
+A probe that is to be fitted is corrected too, from the second pass.
 """
+
+from dataclasses import replace
 
 import numpy as np
 from pydantic import Field
 
 from phaselab.errors import InputError
-from phaselab.model.arrays import Array, abs2, to_single
+from phaselab.model.arrays import to_single
 from phaselab.model.operators.patched import Patched
 from phaselab.model.problem import Problem
 from phaselab.solvers import watch
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
 from phaselab.solvers.fit.fitted import Fit
-from phaselab.solvers.search.starts import first_guess
+from phaselab.solvers.search.starts import first_guess, to_scale
 
-ALPHA = 0.2
-PATIENCE = 0.97  # A pass must leave less of the misfit than this, or the step is halved.
+ALPHA, PROBE_RATE = 0.2, 0.5  # In the ranges that the source recommends.
+TRIAL = 5  # Passes that tell a good guess at the probe from a bad one.
+PATIENCE = 0.95  # A pass must leave less of the misfit than this, or the step is halved.
+HOLD = 20  # Passes that it waits at the half step, since slow phases hardly show in the misfit.
 LAST_RATE = 0.1  # It ends below this step, which leaves x a twentieth of the noise of a full one.
 
 
@@ -30,40 +35,88 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
     if not isinstance(problem.instrument, Patched):
         raise InputError("rpie needs a scan, with a probe and positions; use auto")
     found = passes(
-        Fit(problem, first_guess(problem, rng)), rng, options.max_iterations, options.alpha
+        Fit(problem, first_guess(problem, rng)),
+        rng,
+        options.max_iterations,
+        options.alpha,
+        hold=HOLD,
     )
-    return Estimate(found.x, stopped(found.converged), (Step(found.gap, found.work),))
+    history = (Step(found.gap, found.work),)
+    return Estimate(found.x, stopped(found.converged), history, A=found.problem.instrument)
+
+
+def with_first_probe(problem: Problem, rng: np.random.Generator) -> Problem:
+    """The problem with the best of its instrument's guesses at the probe, if it has several."""
+    A = problem.instrument
+    if not (isinstance(A, Patched) and "probe" in A.free):
+        return problem
+    best, *others = probes = A.probes(problem.amplitudes)
+    if others:
+        part = problem.excerpt
+        rivals = (part.with_instrument(part.instrument.copied(probe=probe)) for probe in probes)
+        ends = [passes(Fit(one, to_scale(one, np.ones(one.A.n))), rng, TRIAL).gap for one in rivals]
+        best = probes[int(np.argmin(ends))]
+    return problem.with_instrument(A.copied(probe=best))
 
 
 def passes(
-    start: Fit, rng: np.random.Generator, cap: int, alpha: float = ALPHA, last: float = LAST_RATE
+    start: Fit,
+    rng: np.random.Generator,
+    cap: int,
+    alpha: float = ALPHA,
+    last: float = LAST_RATE,
+    hold: int = 1,
 ) -> Fit:
-    problem = start.problem
-    A, unit = problem.instrument.in_single, float(np.sqrt(np.mean(problem.amplitudes**2)))
-    assert isinstance(A, Patched)
-    y = to_single(problem.amplitudes / unit).reshape(A.frames, 1, -1)
-    bounded = None if problem.bounded is None else problem.bounded.reshape(y.shape)
-    x, free = (
-        to_single(problem.expand(start.x / unit + 0j)),
-        problem.expand(np.ones(problem.A.n, bool)),
-    )
-
-    def signal() -> Array:
-        return problem.prior.project(unit * problem.contract(x).astype(complex))
-
-    rate, misfit, count = 1.0, np.inf, 0
+    """Passes with patches on whole pixels, and then, at small steps, on the exact positions."""
+    found, rate, misfits, count = start, 1.0, list[float](), 0
     while count < cap and rate > last:
-        before, misfit, count = misfit, 0.0, count + 1
-        for j in rng.permutation(A.frames):
-            pixels, window = A.pixels(frame := slice(j, j + 1)), A.windows(frame)
-            z = A.to_camera((patch := x.take(pixels, mode="clip")) * window, frame)
-            r = y[j] - (size := np.abs(z))
-            r = r if bounded is None else r * (~bounded[j] | (r > 0))
-            change, light = A.from_camera(z * (rate * r / (size + 1e-20)), frame), abs2(window)
-            step = window.conj() * change * (1 / ((1 - alpha) * light + alpha * light.max()))
-            x[pixels] = patch + (step.real if problem.real else step)
-            misfit += float(np.vdot(r, r))
-        x *= free
-        rate /= 1 if misfit < PATIENCE**2 * before else 2
-        watch.offer(problem, signal)
-    return Fit(problem, signal(), rate <= last, start.work + count)
+        step = min(rate, 0.5) if count == cap - 1 else rate  # The last one leaves its noise in x.
+        found, misfit = _one_pass(found, rng, step, alpha, blind=count > 0)
+        misfits, count, wait = [*misfits, misfit], count + 1, hold if rate == 0.5 else 1
+        if len(misfits) > wait and misfit >= PATIENCE * misfits[-1 - wait]:
+            rate, misfits = rate / 2, [misfit]
+        watch.offer(found.problem, found.x.copy)
+    return replace(found, converged=rate <= last, work=start.work + count).settled(freely=True)
+
+
+def _one_pass(
+    start: Fit, rng: np.random.Generator, rate: float, alpha: float, blind: bool
+) -> tuple[Fit, float]:
+    """The fit after it, and the misfit that it met on the way."""
+    problem, whole = start.problem, start.problem.instrument
+    assert isinstance(whole, Patched)
+    A, unit = (whole.rounded() if rate >= 0.5 else whole).single(), float(problem.amplitudes.max())
+    y, probe = problem.amplitudes.reshape(A.frames, 1, -1), A.probe.ravel().copy()
+    bounded = None if problem.bounded is None else problem.bounded.reshape(y.shape)
+    x, blind, squares = (
+        to_single(problem.expand(start.x / unit + 0j)),
+        blind and "probe" in A.free,
+        0.0,
+    )
+    gains = np.ones(A.frames) if problem.detector.gains is None else problem.detector.gains
+    rates, steps = (
+        (rate * np.minimum(gains / np.median(gains), 1)).tolist(),
+        None,
+    )  # Dim frames are noisy.
+    for j in rng.permutation(A.frames):
+        pixels = A.pixels(frame := slice(j, j + 1))
+        window, patch = A.spread(probe, frame), x.take(pixels, mode="clip")
+        z = A.to_camera(patch * window, frame)
+        r = to_single(y[j]) / unit - (size := np.abs(z))
+        r = r if bounded is None else r * (~bounded[j] | (r > 0))
+        z *= rates[j] * r / (size + 1e-20)
+        change, squares = A.from_camera(z, frame), squares + float(np.vdot(r, r))
+        if steps is None or blind or window.ndim > 1:
+            light = np.abs(window) ** 2
+            steps = window.conj() * (1 / ((1 - alpha) * light + alpha * light.max()))
+        x[pixels] = patch + ((steps * change).real if problem.real else steps * change)
+        if blind:
+            change *= patch.conj() * (PROBE_RATE / np.abs(patch).max() ** 2)
+            probe += A.gathered(change, frame)
+    if blind:
+        problem = problem.with_instrument(
+            whole.copied(probe=probe.reshape(A.frame).astype(complex))
+        )
+    return Fit(
+        problem, problem.prior.project(unit * problem.contract(x).astype(complex))
+    ), squares**0.5

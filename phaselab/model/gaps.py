@@ -1,0 +1,52 @@
+"""Pixels that a detector has marked as not measured, and masks that say the opposite."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from phaselab.errors import InputError
+from phaselab.model.arrays import Array
+from phaselab.model.detector import Detector
+from phaselab.model.operators.base import Operator
+
+LARGEST = (2**8 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1)
+FEW = 0.1  # No camera has so small a share of working pixels.
+
+
+def without_marks(A: Operator, readings: Array, detector: Detector) -> Detector:
+    """The detector, with -1, -2 and the largest value of a type as gaps where they lie as gaps do:
+    along whole rows or columns or, for counts that are otherwise never negative, in every frame.
+    """
+    if len(A.data_shape) < 2 or readings.ndim > 1:
+        return detector
+    low, high = np.fmin.reduce(readings), np.fmax.reduce(readings)
+    frames = readings.reshape(A.frames, *A.data_shape[-len(A.signal_shape) :])
+    gaps, marks = np.zeros(frames.shape, bool), list[float]()
+    for mark in [-1, -2] * bool(low <= -1) + [high] * (high in LARGEST):
+        found, marked = frames == mark, np.zeros(frames.shape, bool)
+        for axis in (k for k in range(1, frames.ndim) if frames.shape[k] > 3):
+            marked |= found.all(axis=axis, keepdims=True)
+        if mark < 0 and low >= -2 and A.frames > 2:
+            marked |= found.all(axis=0)
+        if marked.any():  # Then it is a mark wherever it stands, unless noise goes below it.
+            gaps, marks = gaps | (found if mark > 0 or low >= -2 else marked), [*marks, float(mark)]
+    if not marks:
+        return detector
+    valid = ~np.ravel(gaps) & (True if detector.valid is None else detector.valid)
+    return replace(detector, valid=valid, marks=tuple(marks))
+
+
+def check_mask(A: Operator, readings: Array, valid: Array | None) -> None:
+    """Refuse a mask that keeps the smaller part of a camera, if that is tiny or dead."""
+    if valid is None or len(A.data_shape) < 2 or not 0 < (share := valid.mean()) < 0.5:
+        return
+
+    def dead(values: Array) -> bool:
+        return bool(np.mean(~(values > 0) | np.isin(values, LARGEST)) > 1 - FEW)
+
+    fixed = A.frames > 1 and not np.ptp(valid.reshape(A.frames, -1).astype(int), axis=0).any()
+    if not dead(readings[~valid]) and (dead(readings[valid]) or (share < FEW and fixed)):
+        raise InputError(
+            f"valid keeps only {share:.1%} of b, so the mask seems to be inverted: it must be true "
+            "where b was measured, and false at gaps and bad pixels"
+        )
