@@ -14,13 +14,12 @@ import numpy as np
 from pydantic import Field
 
 from phaselab.model.problem import EXACT, Problem
-from phaselab.solvers.auto import shrinkwrap, smoothest
+from phaselab.solvers.auto import shrinkwrap, smoothest, transmission
 from phaselab.solvers.auto.contest import Contest
-from phaselab.solvers.auto.plan import PLAN
+from phaselab.solvers.auto.plan import PLAN, WORK
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
 from phaselab.solvers.fit.residuals import STRONG
 
-WORK = 2e10  # The default budget in multiply-adds: a few seconds.
 SMALL = 4000  # A tiny problem is soon searched: it gets this many products for each n^2,
 LEAST, MOST = 200, 4e6  # and any problem between these numbers.
 
@@ -36,6 +35,8 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
     budget = options.budget * usual * (4 if problem.prior.selective else 1)
     if problem.prior.shrinkwrap:
         return shrinkwrap.solve(problem, budget, rng)
+    if problem.prior.thin is not None:
+        return transmission.solve(problem, rng)
     if smoothest.applies(problem):
         return smoothest.solve(problem, rng)
     contest = Contest(problem, budget)

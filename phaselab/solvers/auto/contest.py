@@ -14,6 +14,7 @@ from phaselab.solvers.fit.fitted import Fit
 
 SHALLOW = 3e-3  # A misfit below the noise of most cameras, which may be that of a false minimum.
 RIVAL = 1.1  # A rough fit within this factor of the least misfit may be the better, once finished.
+CLEAR = 0.7  # Chance fits, and fits of one x, differ by less.
 HOPELESS = 0.3  # The misfit of a chance fit that has many values to spare.
 UNEVEN_ROWS = (
     4  # Rows whose norms differ more are also tried as they are, since weak ones are noisy.
@@ -73,6 +74,9 @@ class Contest:
             yield self.leader.fit.problem.even
             if self.leader.white or self.leader.fit.problem.detector.outliers is None:
                 return
+        if self.leader and self.problem.instrument.free and self.leader.vortices < np.inf:
+            yield self.problem.with_instrument(self.leader.fit.problem.instrument)
+            return
         yield self.problem.even
         if not (self.leader and (self.leader.smooth or self.leader.score > residuals.STRONG)):
             yield from self._other_readings
@@ -93,11 +97,13 @@ class Contest:
                 detector.saturation,
             )
             record = self.records.get(kind, (np.inf,))[0]
-            if misfit < record:
+            if misfit < record or kind not in self.records:
                 self.records[kind] = misfit, rough, attempt.method
-            if rough.exact or (
-                misfit < (0.5 if same else RIVAL) * record and _may_be_right(rough, misfit)
-            ):
+            # Beside a chance fit, or the same x again, only a clear gain is worth the work.
+            rival = self.leader is None or (self.leader.score > 1 and not same)
+            white = self.leader is None or self.leader.white
+            better = misfit < (CLEAR if not rival else RIVAL if white else 1 / RIVAL) * record
+            if rough.exact or (better and _may_be_right(rough, misfit)):
                 self._challenge(rough, attempt.method, same, misfit)
 
     def winner(self) -> Leader:

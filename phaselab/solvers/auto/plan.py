@@ -19,6 +19,7 @@ from phaselab.solvers.search.projections import Move
 from phaselab.solvers.search.starts import guided_starts, to_scale
 
 Generator = np.random.Generator
+WORK = 2e10  # The default budget in multiply-adds: a few seconds.
 KEPT = 3  # The best starts of a search, which go on to a fit.
 PASSES = 8  # Of rPIE. By then what is left is the slow phase, which the fit finds sooner.
 FIRST_RUN = 300  # Iterations of a search in the first round. They double in the next four.
@@ -37,21 +38,32 @@ def from_x0(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
     return [_rough(Fit(problem, to_scale(problem, x0)))]
 
 
-def from_guided(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
+def from_guided(problem: Problem, turn: int, rng: Generator, brief: bool = False) -> list[Fit]:
     """Race the instrument's starts, and go on from the best."""
-    rivals = [Fit(problem, to_scale(problem, x)) for x in guided_starts(problem)]
+    starts = list(guided_starts(problem))
     if isinstance(problem.instrument, Patched):
-        rivals = [rpie.passes(one, rng, PASSES, last=0.3) for one in rivals]
-    elif len(rivals) > 1:
-        rivals = [fit(one, amplitudes=True, tol=ROUGH, steps=1) for one in rivals]
-    return [_rough(min(rivals, key=lambda one: one.gap))]
+        if len(starts) > 1:
+            part = problem.excerpt
+            tries = (Fit(part, to_scale(part, part.contract(problem.expand(x)))) for x in starts)
+            starts = [starts[np.argmin([rpie.passes(one, rng, 2).gap for one in tries])]]
+        best = rpie.passes(
+            Fit(problem, to_scale(problem, starts[0])), rng, PASSES // (1 + brief), last=0.3
+        )
+    else:
+        rivals = (Fit(problem, to_scale(problem, x)) for x in starts)
+        best = min(
+            (fit(one, None, True, ROUGH, steps=1) for one in rivals), key=lambda one: one.gap
+        )
+    return [fit(best, None, True, ROUGH, steps=1) if brief else _rough(best)]
 
 
 def near_flat(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
     """RAAR from the flat start; in later rounds, under random phases of a radian."""
     x, search = next(guided_starts(problem)), Search(problem, 1)
     x = problem.prior.oriented(x * np.exp(1j * min(turn, 1) * rng.standard_normal(len(x))))
-    return _fits(search.run(raar.move, search.sets.fields(x[None]), FIRST_RUN))
+    return _fits(
+        search.run(raar.move, search.sets.fields(x[None]), _affordable(problem, FIRST_RUN))
+    )
 
 
 def by_messages(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
@@ -65,7 +77,9 @@ def by_messages(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
 def by_reflections(move: Move, problem: Problem, turn: int, rng: Generator) -> list[Fit]:
     """Random starts that do not descend, so that no false minimum holds them."""
     search = Search(problem, affordable_starts(problem, 32), goal=SURE if turn else FOUND)
-    length = int(np.clip(2 * problem.A.n, FIRST_RUN, 1000)) * 2 ** min(turn, 4)
+    length = _affordable(problem, int(np.clip(2 * problem.A.n, FIRST_RUN, 1000))) * 2 ** min(
+        turn, 4
+    )
     return _fits(search.run(move, search.random_starts(rng), length))
 
 
@@ -82,8 +96,13 @@ def by_atoms(room: int, problem: Problem, turn: int, rng: Generator) -> list[Fit
 def by_trimming(share: float, problem: Problem, turn: int, rng: Generator) -> list[Fit]:
     """RRR that leaves alone the values which fit worst, for they may be outliers."""
     search = Search(problem, affordable_starts(problem, 16), int(np.ceil(share * problem.A.m)))
-    length = 600 if problem.A.m < 10_000 else 200
+    length = _affordable(problem, 2 * FIRST_RUN)
     return _fits(search.run(rrr.move, search.random_starts(rng), length), outliers.robust)
+
+
+def _affordable(problem: Problem, iterations: int) -> int:
+    """No one search may take over a tenth of the usual budget, but each needs some iterations."""
+    return min(iterations, max(int(WORK / 10 / problem.A.cost), FIRST_RUN // 2))
 
 
 def _dense(problem: Problem, turn: int) -> bool:
@@ -113,7 +132,10 @@ PLAN = (
 
 
 def _rough(start: Fit) -> Fit:
-    return fit(start, amplitudes=True, tol=ROUGH)
+    found = fit(start, amplitudes=True, tol=ROUGH)
+    if "positions" in start.problem.instrument.free:  # Patches follow them to the nearest pixel.
+        found = fit(found.settled(freely=True), amplitudes=True, tol=ROUGH)
+    return found
 
 
 def _fits(search: Search, finish: Callable[[Fit], Fit] = _rough) -> list[Fit]:
@@ -128,5 +150,7 @@ def _fits(search: Search, finish: Callable[[Fit], Fit] = _rough) -> list[Fit]:
 
 def first_fit(problem: Problem, rng: Generator) -> Fit:
     """What the first search that applies finds: a brief try at a problem."""
+    if problem.instrument.guided:
+        return from_guided(rpie.with_first_probe(problem, rng), 0, rng, brief=True)[0]
     attempt = next(one for one in PLAN if one.applies(problem, 0))
     return min(attempt.run(problem.even, 0, rng), key=lambda one: one.gap).under(problem)

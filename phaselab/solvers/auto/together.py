@@ -43,6 +43,7 @@ SEARCHES: tuple[tuple[str, Searcher], ...] = (
 def suits(problem: Problem) -> bool:
     plain = not problem.prior.selective and problem.prior.x0 is None and not problem.prior.start
     spare = problem.A.m >= 1.25 * problem.freedom()
+    plain = plain and not problem.instrument.free and problem.prior.thin is None
     return plain and spare and "gains" not in problem.detector.free
 
 
