@@ -12,19 +12,24 @@ from phaselab.model.arrays import Array
 from phaselab.model.detector import Detector
 from phaselab.model.metrics import scaled_mse
 from phaselab.model.operators.coded_diffraction import CodedDiffraction
+from phaselab.model.prior import Prior
 from phaselab.model.problem import SAMPLE, Problem
 from phaselab.solvers.auto.plan import first_fit
 from phaselab.solvers.auto.smoothest import SCARCE
 from phaselab.solvers.fit import residuals
 from phaselab.solvers.fit.fitted import Fit
 from phaselab.solvers.fit.local import fit
+from phaselab.solvers.fit.quasi_newton import CHEAP
 from phaselab.solvers.fit.residuals import STRONG
 from phaselab.solvers.search.starts import to_scale
+from phaselab.verdict.checks import DOUBTFUL
 from phaselab.verdict.finding import Remark, cause, note, warning
 from phaselab.verdict.review import Review
 
-BETTER = 0.8  # Advice must leave less of the misfit than this,
-DECISIVE = 0.5  # and less than this to reject x.
+BRIEFLY = 3e-3  # A trial stops when a step gains less, and sooner if the solve itself was dear.
+BETTER = 0.85  # Advice must leave less of the misfit than this,
+DECISIVE = 0.5  # and less than this to reject x. But where a fit of more of the optics
+SLIGHTLY = 0.98  # would change x much, a slight gain is worth a warning.
 SIGNIFICANT = 15  # Nats that it must gain, which chance gives once in millions.
 MOVED = 0.02  # Advice that changes x by a smaller relative MSE is only a note.
 
@@ -34,6 +39,7 @@ class Option(NamedTuple):
     problem: Problem
     afresh: bool = False  # Then the present x is no start.
     power: float = 1  # Its b is ours to this power.
+    misread: bool = True  # Whether it reads the input otherwise, and does not just fit more.
 
 
 def advice(review: Review, rejected: bool) -> Iterator[Remark]:
@@ -45,26 +51,43 @@ def advice(review: Review, rejected: bool) -> Iterator[Remark]:
         or (whole.A.m > SAMPLE and review.is_noise and not rejected)
     ):
         return
-    problem, lost = whole.excerpt, rejected or not (review.smooth or found.nats > STRONG)
+    doubted = rejected or found.unexplained > DOUBTFUL or not (review.smooth or found.nats > STRONG)
+    problem, rng = whole.excerpt, review.rng
     x = problem.contract(whole.expand(review.fit.x))
-    plain = _refitted(problem, x)
-    trials = [(option, _tried(option, x, review.rng)) for option in _options(problem, review, lost)]
-    if not trials:
-        return
-    option, best = min(trials, key=lambda trial: _score(trial[1], trial[0].power))
-    left = _score(best, option.power) / _score(plain) + 1e-15
-    gain = -problem.spare(x) * np.log(left)
-    if left < BETTER and gain > SIGNIFICANT and (not rejected or _is_no_chance_fit(best)):
-        words = f"{option.words}: b is then predicted {1 / left:.2g} times better"
-        if rejected or (left < DECISIVE and (option.afresh or option.power != 1)):
-            yield cause(words)
-        else:
-            lit = np.sqrt(problem.contract(problem.instrument.lighting))
-            same = best.x.shape == x.shape and scaled_mse(lit * best.x, lit * plain.x) < MOVED
-            yield (note if same and option.power == 1 else warning)(words)
+    tol = BRIEFLY * np.clip(whole.A.cost / CHEAP, 1, 7)
+    plain, lit = _refitted(problem, x, tol), np.sqrt(problem.contract(problem.instrument.lighting))
+    # Under a wrong model of the optics, many a misreading of b fits a little better.
+    reread = DECISIVE if problem.instrument.guided and not review.is_noise else BETTER
+    helpful = []
+    for option in _options(problem, review, doubted):
+        other = (
+            first_fit(option.problem, rng)
+            if option.afresh
+            else _refitted(option.problem, x, tol * (7 if option.misread else 1))
+        )
+        left = _score(other, option.power) / _score(plain) + 1e-15
+        moves = option.afresh or scaled_mse(lit * other.x, lit * plain.x) > MOVED
+        needed = reread if option.power != 1 else BETTER if option.afresh or not moves else SLIGHTLY
+        significant = -problem.spare(x) * np.log(left) > SIGNIFICANT
+        if left < needed and significant and not (rejected and _is_chance_fit(other)):
+            decisive = rejected or (left < DECISIVE and option.misread)
+            kind = cause if decisive else warning if moves or option.misread else note
+            helpful.append(
+                (left, kind(f"{option.words}: b is then predicted {1 / left:.3g} times better"))
+            )
+            if left < DECISIVE**2:
+                break
+    yield from (remark for _, remark in sorted(helpful)[:1])
 
 
 def _options(problem: Problem, review: Review, lost: bool) -> Iterator[Option]:
+    A = problem.instrument
+    for words, optics, afresh in A.alternatives() if lost or not review.is_noise else ():
+        if not afresh:
+            yield Option(words, problem.with_instrument(optics), misread=False)
+        if lost:
+            other = Problem(optics, problem.readings, Prior(problem.signal), problem.detector)
+            yield Option(words, other.determined(), afresh=True, misread=afresh)
     readings = {0.5: "b seems to be squared twice; pass it, or its root, with --intensities"}
     if not review.origin.amplitudes:
         readings[2] = "b seems to hold amplitudes |Ax|; pass it with --amplitudes"
@@ -73,7 +96,6 @@ def _options(problem: Problem, review: Review, lost: bool) -> Iterator[Option]:
         other = replace(problem, readings=b, detector=Detector(problem.used))
         afresh = lost and not (problem.prior.shrinkwrap or review.smooth)
         yield from (Option(words, other, anew, power) for anew in {False, afresh})
-    A = problem.instrument
     if lost and isinstance(A, CodedDiffraction) and A.data_shape[-1] < min(*A.data_shape[:-1], 16):
         masks, b = (np.moveaxis(v.reshape(A.data_shape), -1, 0) for v in (A.masks, problem.b))
         turned = Problem(CodedDiffraction(masks, A.centred), b.ravel())
@@ -82,17 +104,13 @@ def _options(problem: Problem, review: Review, lost: bool) -> Iterator[Option]:
         )
 
 
-def _tried(option: Option, x: Array, rng: np.random.Generator) -> Fit:
-    return first_fit(option.problem, rng) if option.afresh else _refitted(option.problem, x)
+def _refitted(problem: Problem, x: Array, tol: float) -> Fit:
+    return fit(Fit(problem, to_scale(problem, x)), amplitudes=True, tol=tol, steps=20)
 
 
-def _refitted(problem: Problem, x: Array) -> Fit:
-    return fit(Fit(problem, to_scale(problem, x)), amplitudes=True, tol=1e-2, steps=8)
-
-
-def _is_no_chance_fit(found: Fit) -> bool:
+def _is_chance_fit(found: Fit) -> bool:
     found = residuals.with_noise(found)
-    return residuals.is_smooth(found) or bool(residuals.evidence(found) > 1)
+    return not (residuals.is_smooth(found) or residuals.evidence(found) > 1)
 
 
 def _lift(problem: Problem) -> Array | float:

@@ -65,6 +65,10 @@ def _given(A: Operator, b: Any, result: Result) -> Problem:
     for flags in result.account.detector.valid, result.account.detector.outliers:
         if flags is not None and flags.shape != readings.shape:
             raise InputError("this result is of another b; pass the A and b that it was solved for")
+    if optics := result.account.optics:  # Another method may need to fit it again.
+        A = A.freeing(optics.free)
+    if result.account.prior.thin is not None:
+        A = A.copied(in_beam=True)
     return api.posed(A, readings, result.account.prior, result.account.told)
 
 

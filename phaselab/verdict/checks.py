@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from phaselab.model.operators.patched import Patched
 from phaselab.solvers.auto.contest import SHALLOW
 from phaselab.solvers.auto.shrinkwrap import AGREED
 from phaselab.solvers.auto.smoothest import SCARCE
@@ -54,14 +55,21 @@ def looks_like_noise(review: Review, found: Evidence) -> Iterator[Remark]:
         return
     problem, size = review.problem, f"{100 * found.model_error:.2g} % of the amplitudes"
     repeated = (review.result.agreement or 0) >= AGREED and review.fit.gap > SHALLOW
-    faint = found.structure < STRUCTURED and not problem.instrument.guided
+    genuine = (
+        review.smooth if problem.instrument.guided else repeated or found.structure < STRUCTURED
+    )
+    gains = problem.detector.gains if "gains" not in review.result.account.told.free else None
+    # Gains that nobody asked for can mimic wrong optics, and then they differ widely.
+    mimicked = (
+        "gains" in problem.detector.free and gains is not None and gains.max() > 2 * gains.min()
+    )
     # A support that is free to move takes up an error of the model, and so hides it.
     much = (
         found.model_error > BLURRING if problem.prior.shrinkwrap else found.unexplained > DOUBTFUL
     )
-    if much:
+    if much or mimicked:
         yield warning(f"the model is off by {size}, so x may be far off; no error is stated")
-    elif review.smooth or repeated or faint:
+    elif genuine:
         yield note(f"the model is off by {size}; that is not noise, so no error of x is stated")
     else:
         yield warning(
@@ -80,20 +88,46 @@ def linear_response(review: Review, found: Evidence) -> Iterator[Remark]:
         )
 
 
+def unstated(review: Review) -> str | None:
+    """What was found beside x, if simulated noise does not show the error that it causes."""
+    if review.problem.prior.shrinkwrap:
+        return "the support that was found"
+    if "gains" in review.problem.detector.free and isinstance(review.problem.instrument, Patched):
+        return "the gains that were fitted, which can trade with a slow change in the modulus of x"
+    return "the optics that was fitted" if review.problem.instrument.free - {"drift"} else None
+
+
 def well_determined(review: Review, found: Evidence) -> Iterator[Remark]:
-    if review.problem.prior.shrinkwrap and review.is_noise:
-        yield note("no error of x is stated, since it depends on the support that was found")
+    if review.is_noise and (reason := unstated(review)):
+        yield note(f"no error of x is stated, since it depends on {reason}")
+    if "distances" in review.problem.instrument.free and found.nats < STRONG:
+        yield warning("at this noise the distances are poorly determined, and they scale the phase")
     if found.error > POOR:
         yield warning("noise of this size leaves x poorly determined")
 
 
 def chosen_as_smooth(review: Review, found: Evidence) -> Iterator[Remark]:
+    if review.problem.prior.thin is not None:
+        yield from _rests_on_the_beam(review.fit.gap / found.spread)
+        return
     if review.fit.gap > LOOSE:
         yield cause("not even a field that is free at every pixel fits; check the distances")
     yield warning(
         "x is not determined, so no error is stated: with so few frames many fields fit, and this "
         "is the smooth one; another plane would settle it"
     )
+
+
+def _rests_on_the_beam(left: float) -> Iterator[Remark]:
+    """The prior keeps x from fitting just anything, so the misfit says whether it holds."""
+    if left > SKILL:
+        yield cause("no thin object fits; check the distance and the flat field, or add planes")
+    elif left > SHARP:
+        yield warning(
+            f"a thin object in an empty field leaves {left:.0%} of the contrast unexplained, so x "
+            "may be far off; check the distance and the flat field, or add planes"
+        )
+    yield note("x rests on most of the field being empty, so no error of x is stated")
 
 
 def remarks(review: Review) -> list[Remark]:

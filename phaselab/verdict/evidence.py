@@ -12,6 +12,7 @@ from phaselab.model.detector import Detector
 from phaselab.model.operators.matrix import Matrix
 from phaselab.model.problem import Problem
 from phaselab.solvers.fit import residuals
+from phaselab.solvers.fit.calibration import FINE
 from phaselab.solvers.fit.fitted import Fit
 from phaselab.solvers.fit.local import fit
 
@@ -56,7 +57,8 @@ def gathered(found: Fit, rng: np.random.Generator) -> list[Evidence]:
 
 def is_small(problem: Problem) -> bool:
     A = problem.A
-    return problem.b.ndim == 1 and A.m * A.n <= (MAX_ENTRIES if isinstance(A, Matrix) else 2**16)
+    plain = problem.b.ndim == 1 and problem.prior.thin is None and not problem.instrument.free
+    return plain and A.m * A.n <= (MAX_ENTRIES if isinstance(A, Matrix) else 2**16)
 
 
 def expected_error(found: Fit, variances: Array, rng: np.random.Generator) -> Array:
@@ -69,9 +71,12 @@ def expected_error(found: Fit, variances: Array, rng: np.random.Generator) -> Ar
         return np.array(bounds.cramer_rao(A, x[keep] * lit, sigma, problem.real))
     weights, strength = variances**-0.5, 1 if problem.instrument.guided and x.ndim == 1 else WEAKER
     if (noise := problem.detector.noise) and noise.kind == "poisson":  # The dark has no noise.
-        variances = variances * np.minimum(noise.gain * found.intensities / noise.constant, 1)
+        variances = residuals.photon(found) * found.intensities
     light = found.intensities + strength * rng.standard_normal(weights.shape) * np.sqrt(variances)
-    refit = fit(_simulated(found, light), weights / weights.max(-1, keepdims=True), steps=1)
+    steps = 30 if "distances" in problem.instrument.free else 1  # They are slow to settle.
+    refit = fit(
+        _simulated(found, light), weights / weights.max(-1, keepdims=True), tol=FINE, steps=steps
+    )
     return distance(problem, refit.x, x) / strength**2
 
 

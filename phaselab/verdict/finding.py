@@ -34,6 +34,7 @@ class Finding:
     noise: dict[str, Any] | None = None
     agreement: float | None = None
     held_out: float | None = None  # The misfit of amplitudes that were left out of a fit.
+    distances: list[float] | None = None  # In metres, as given or fitted.
     account: Account | None = field(default=None, repr=False, compare=False)  # Not in the JSON.
 
     def as_fitted(self, given: Problem) -> Problem:

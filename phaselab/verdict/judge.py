@@ -17,7 +17,7 @@ from phaselab.solvers.fit.fitted import Fit
 from phaselab.solvers.result import Result
 from phaselab.verdict import checks, evidence, uniqueness
 from phaselab.verdict.advice import advice
-from phaselab.verdict.finding import Finding, Remark, cause, warning
+from phaselab.verdict.finding import Finding, Remark, cause, note, warning
 from phaselab.verdict.notes import detector_fields, detector_notes
 from phaselab.verdict.review import Origin, Review
 
@@ -102,7 +102,7 @@ def _beside_auto(given: Problem, own: Review) -> Finding:
         return _finding(own, _remarks(own))
     remarks, distance = _remarks(rival), 0.0
     if result.x.any():
-        nearest = given.A.aligned(own.result.x.ravel(), result.x.ravel())
+        nearest = rival.problem.instrument.aligned(own.result.x.ravel(), result.x.ravel())
         distance = float(evidence.distance(given, nearest, result.x.ravel()))
     error = rival.evidence.error if rival.evidence else 0.0
     if distance > np.fmax(NEAR, 4 * error) or own.fit.gap > WORSE * rival.fit.gap:
@@ -121,7 +121,7 @@ def _exact_to(origin: Origin) -> float:
 
 
 def _fit(given: Problem, result: Result) -> Fit:
-    problem = result.account.applied(given).determined()
+    problem = result.account.applied(given).determined().bright
     return Fit(problem, problem.contract(result.x.ravel()))
 
 
@@ -163,7 +163,10 @@ def _finding(review: Review, remarks: list[Remark]) -> Finding:
         account=result.account,
         **detector_fields(result, problem.detector.noise if found else None),
     )
-    for kind, text in dict.fromkeys((*remarks, *detector_notes(result, problem.A.data_shape))):
+    A = problem.instrument
+    finding.distances = A.distances.tolist() if hasattr(A, "distances") else None
+    notes = *detector_notes(result, A.data_shape), *map(note, A.conventions(result.x.ravel()))
+    for kind, text in dict.fromkeys((*remarks, *notes)):
         getattr(finding, kind).append(text)
     if finding.causes or (found and result.status is Status.BREAKDOWN):
         finding.verdict, finding.noise = "no_fit", None
@@ -171,7 +174,7 @@ def _finding(review: Review, remarks: list[Remark]) -> Finding:
         # The fit absorbs the noise along as many directions as x has.
         absorbed = 1 if review.smoothest else 1 + 1 / max(review.spare, 1e-3)
         finding.snr_db = decibels((finding.misfit or 0) ** 2 * absorbed)
-        if np.isfinite(found.error) and not (review.smoothest or problem.prior.shrinkwrap):
+        if np.isfinite(found.error) and not (review.smoothest or checks.unstated(review)):
             finding.expected_rel_mse = found.error
     if found and not review.smoothest and np.isfinite(found.held_out):
         finding.held_out = found.held_out

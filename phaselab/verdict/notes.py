@@ -27,7 +27,9 @@ def detector_notes(result: Result, shape: tuple[int, ...]) -> Iterator[Remark]:
     detector = result.account.detector
     yield from map(note, result.notes)
     if len(result.missing):
-        yield note(f"left out as missing: {_listed(result.missing, shape)}")
+        marks = " and ".join(f"{mark:.0f}" for mark in detector.marks)
+        why = f" (counts of {marks} mark gaps)" * bool(marks)
+        yield note(f"left out as missing{why}: {_listed(result.missing, shape)}")
     if len(result.outliers):
         yield note(f"left out as outliers: {_listed(result.outliers, shape)}")
     if len(result.saturated):

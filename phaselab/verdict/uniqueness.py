@@ -30,6 +30,8 @@ def too_few(review: Review) -> Iterator[Remark]:
     limit = f"{'n + 1' if problem.real else '2n'} = {needed}"
     if problem.prior.selective or problem.detector.free:
         limit = f"the {needed} that are needed"
+    if problem.prior.thin is not None:
+        return
     if m < needed:
         yield warning(f"m = {m} is below {limit}, so the answer cannot be unique")
     elif m <= MAX_ROWS and evidence.is_small(problem):
@@ -50,7 +52,7 @@ def no_contrast(review: Review) -> Iterator[Remark]:
 
 def conjugate(review: Review) -> Iterator[Remark]:
     """An A that is real, but for a phase in each row, cannot tell x from its conjugate."""
-    A = review.problem.A
+    A = review.problem.excerpt.A
     if not review.problem.real and A.n > 1:
         one, other = (abs2(A.forward(x)) for p in probes(A.n, 1) for x in (p, p.conj()))
         if np.allclose(one, other, 1e-5, 1e-12 * one.max()):
@@ -66,7 +68,11 @@ def of_the_instrument(review: Review) -> Iterator[Remark]:
 def flat_directions(review: Review) -> Iterator[Remark]:
     """Along some directions of x, b may change by less than rounding, or not at all."""
     problem, found = review.problem, review.fit
-    if review.smoothest or not (review.is_noise and found.x.any()):
+    if (
+        review.smoothest
+        or problem.prior.thin is not None
+        or not (review.is_noise and found.x.any())
+    ):
         return
     if review.stacked or not evidence.is_small(problem):
         part = problem.excerpt
