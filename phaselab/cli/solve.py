@@ -35,6 +35,7 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
     from phaselab.experiments.config.values import single
     from phaselab.files.arrays import OUTPUTS
     from phaselab.files.table import Reading
+    from phaselab.recovery import writing
     from phaselab.recovery.batch import score
     from phaselab.recovery.flags import keywords, measurements
     from phaselab.recovery.inputs import Reader
@@ -51,6 +52,9 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
     batch = Batch.of(A, B, flags["method"], flags["signal"], flags["seed"], options)
     truths = reader.truth(flags["truth"], A, len(batch)) if flags["truth"] else None
     _check_output(output, OUTPUTS, reader.paths)
+    _check_output(flags["model"], OUTPUTS, reader.paths)
+    if output and flags["model"] and output.resolve() == flags["model"].resolve():
+        raise InputError("-o and --model name one file; give each its own")
     _check_output(plot, FORMATS, reader.paths)
 
     origin = Origin(reader.precision, bool(flags["amplitudes"]))
@@ -63,7 +67,9 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
             score(finding, A, truth)
 
     if output:
-        _write(output, [finding.x for finding in findings])
+        writing.signals(output, batch, findings)
+    if flags["model"]:
+        writing.model(flags["model"], batch, findings, reader, bool(flags["amplitudes"]))
     if flags["json"]:
         click.echo(report.as_json(batch.problem(0), findings, output))
     else:
@@ -101,7 +107,9 @@ def _many(
     import numpy as np
 
     from phaselab import machine
+    from phaselab.files.arrays import write_array
     from phaselab.parallel.progress import tracked
+    from phaselab.recovery import writing
     from phaselab.recovery.batch import recover_all
     from phaselab.solvers.requirements import require_memory
 
@@ -113,7 +121,12 @@ def _many(
     except (KeyboardInterrupt, MemoryError):
         if output and findings:
             blank = np.full(batch.A.signal_shape, np.nan)
-            _write(output, [findings[k].x if k in findings else blank for k in range(len(batch))])
+            write_array(
+                output,
+                writing.stacked(
+                    [findings[k].x if k in findings else blank for k in range(len(batch))]
+                ),
+            )
             rejected = sum(finding.verdict == "no_fit" for finding in findings.values())
             note(
                 f"\nwrote the {len(findings)} finished signals of {len(batch)} to {output}, of "
@@ -121,14 +134,6 @@ def _many(
             )
         raise
     return [findings[k] for k in range(len(batch))]
-
-
-def _write(path: Path, signals: "Sequence[Array]") -> None:
-    import numpy as np
-
-    from phaselab.files.arrays import write_array
-
-    write_array(path, np.stack(signals, axis=-1) if len(signals) > 1 else signals[0])
 
 
 def _draw(path: Path, batch: "Batch", findings: "list[Finding]", truths: "Array | None") -> None:
@@ -142,7 +147,7 @@ def _draw(path: Path, batch: "Batch", findings: "list[Finding]", truths: "Array 
     title = f"signal {k + 1}, the worst fit: " * (len(findings) > 1) + verdict_text(findings[k])
     draw_fit(
         path,
-        findings[k].as_fitted(batch.problem(k)),
+        batch.problem(k),
         findings[k],
         None if truths is None else truths[:, k],
         title,

@@ -46,16 +46,24 @@ GROUPS = {
             multiple=True,
         ),
         _option("--wavelength", "LENGTH", "Such as 632.8nm."),
-        _option("--pixel", "LENGTH", "Such as 6.5um; for a microscope, as seen in the sample."),
+        _option(
+            "--pixel", "LENGTH", "Such as 6.5um, or a height and a width: 2um,2.5um.", multiple=True
+        ),
         _option(
             "--pad", "N", "Dark pixels around a field that propagates.", type=click.IntRange(0)
         ),
         _option(
             "--na", "NUMBER", "A microscope's aperture; distances are then defocus.", type=float
         ),
-        _option("--index", "NUMBER", "Of its medium.  [default: 1]", type=float),
-        _option("--probe", "FILE", "Ptychography, or a spectrogram: the known probe."),
-        _option("--positions", "FILE", "Its first corner for each pattern, in pixels."),
+        _option("--index", "NUMBER", "Of the medium.  [default: 1]", type=float),
+        _option("--probe", "FILE", "A scan's probe, or a spectrogram's window.  [default: fitted]"),
+        _option("--positions", "FILE", "A scan: the first corner of the probe for each frame."),
+        _choice("--position-unit", "m mm um nm pixel", "With --pixel.  [default: pixel]"),
+        _option("--axes", "x,-y", "What the columns of the positions are.  [default: y,x]"),
+        _option("--focus", "LENGTH", "A cone beam: how far past its focus the sample is."),
+        _option(
+            "--fit", "NAME,...", "Fit these too: probe, positions, distances, drift.", multiple=True
+        ),
         _switch("--centred --centered centred", "The patterns have zero frequency in the middle."),
     ],
     "Detector (what is left out is found if the data shows it)": [
@@ -64,9 +72,15 @@ GROUPS = {
         _option("--background", "LEVEL|FILE|fit", "A dark level, or a dark frame."),
         _option("--saturation", "LEVEL", "Values from here up are lower bounds.", type=float),
         _option("--gains", "G1,G2,...|FILE|fit", "The exposure of each frame."),
+        _option("--flat", "FILE", "The beam without the sample; frames are averaged."),
     ],
     "What is known of x": [
-        _choice("--signal", "complex real nonnegative", "[default: complex]", default="complex"),
+        _choice(
+            "--signal",
+            "complex real nonnegative transmission",
+            "[default: complex]",
+            default="complex",
+        ),
         _option("--support", "FILE|auto", "True where x may be nonzero; auto is shrinkwrap."),
         _option("--sparsity", "K", "At most K entries are nonzero.", type=click.IntRange(1)),
         _option("--x0", "FILE", "A first guess."),
@@ -87,6 +101,7 @@ GROUPS = {
             is_flag=False,
             flag_value="fit.png",
         ),
+        _option("--model", "FILE", "Write the intensities that the fit predicts.", type=_PATH),
         _option("--truth", "FILE", "Score x against a known answer."),
         _switch("--json", "Print JSON, for scripts."),
     ],

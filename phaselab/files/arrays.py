@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -57,7 +57,7 @@ def read_array(
     A sparse matrix is made dense, unless it may stay `sparse`.
     """
     path = source.path
-    with _blaming(path):
+    with blaming(path):
         variables = _list(path, source.name or role, reading)
         name = _choose(source, role, variables, alone)
         shape, read, is_sparse = variables[name]
@@ -85,12 +85,15 @@ def read_array(
     return Loaded(values, precision)
 
 
-def write_array(path: Path, x: Array) -> None:
-    """Write x in the format that the suffix names. Complex CSV has real and imag columns."""
+def write_array(path: Path, x: Array, name: str = "x", **more: Any) -> None:
+    """Write x in the format that the suffix names. Complex CSV has real and imag columns.
+
+    HDF5 also holds the arrays `more`.
+    """
     suffix = path.suffix.lower()
     if suffix == ".csv":
         table = np.ascontiguousarray(x.reshape(len(x), -1))
-        parts = ("real", "imag") if np.iscomplexobj(x) else ("x",)
+        parts = ("real", "imag") if np.iscomplexobj(x) else (name,)
         tags = [f"_{k + 1}" for k in range(table.shape[1])] if table.shape[1] > 1 else [""]
         write_csv(path, [part + tag for tag in tags for part in parts], table.view(float).tolist())
         return
@@ -98,7 +101,7 @@ def write_array(path: Path, x: Array) -> None:
         if suffix == ".npy":
             np.save(file, x)
         elif suffix == ".mat":
-            scipy.io.savemat(file, {"x": x}, oned_as="column")
+            scipy.io.savemat(file, {name: x}, oned_as="column")
         elif suffix in (".tif", ".tiff"):
             import tifffile
 
@@ -107,7 +110,7 @@ def write_array(path: Path, x: Array) -> None:
             import h5py
 
             with h5py.File(file, "w") as container:
-                container["x"] = x
+                container.update({name: x} | more)
 
 
 def _list(path: Path, wanted: str, reading: Reading) -> dict[str, Variable]:
@@ -176,7 +179,7 @@ def _field(name: str) -> str:
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def blaming(path: Path) -> Iterator[None]:
     """Turn whatever a reader raises on a damaged file into an InputError."""
     try:
         yield

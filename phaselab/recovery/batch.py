@@ -85,6 +85,7 @@ def _failed(problem: Problem, method: str, error: BaseException) -> Finding:
 
 def score(finding: Finding, A: Operator, truth: Array) -> None:
     """Add the error against a known signal, where it is lit. The verdict was reached without it."""
+    A = (finding.account and finding.account.optics) or A
     lit = np.sqrt(A.lighting)
     x, truth = finding.x.ravel() * lit, truth * lit
     if np.isfinite(x).all() and truth.any():

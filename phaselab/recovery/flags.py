@@ -8,18 +8,33 @@ from typing import Any
 from phaselab.errors import InputError
 from phaselab.files.arrays import MissingVariableError, Source
 from phaselab.model import units
-from phaselab.model.arrays import Array
+from phaselab.model.arrays import Array, as_flags
 from phaselab.model.instruments import INSTRUMENTS, Instrument
 from phaselab.model.operators.base import Operator
+from phaselab.recovery import scans
 from phaselab.recovery.inputs import Reader
 
-_PARAMETERS = {one: inspect.signature(one.operator).parameters for one in INSTRUMENTS.values()}
+_SCAN = INSTRUMENTS["ptychography"]
+# The flags of each instrument, and whether it needs them.
+_PARAMETERS = {
+    one: {
+        key: p.default is p.empty for key, p in inspect.signature(one.operator).parameters.items()
+    }
+    for one in INSTRUMENTS.values()
+} | {_SCAN: {key: key == "positions" for key in scans.FLAGS}}
 
 
 def measurements(
     reader: Reader, files: Sequence[str], flags: dict[str, Any]
 ) -> tuple[Operator, Array]:
     """A, and b with a column for each signal, from whichever files were named for them."""
+    if (pixels := flags["pixel"]) and len(pixels) > 1:
+        raise InputError("--pixel is given twice; for oblong pixels write --pixel 2um,2.5um")
+    if len(files) == 1 and files[0].lower().endswith(".cxi") and not flags["positions"]:
+        from phaselab.files.cxi import read_scan
+
+        if scan := read_scan(Source.parse(files[0]).path):
+            return _of_cxi(reader, scan, flags)
     instrument, optics = _instrument(flags)
     named = [flags["intensities"], flags["amplitudes"], files if instrument else ()]
     if sum(map(bool, named)) > 1:
@@ -38,6 +53,18 @@ def measurements(
     return A, reader.columns(b, A, [*data, source][0].path)
 
 
+def _of_cxi(reader: Reader, scan: Any, flags: dict[str, Any]) -> tuple[Operator, Array]:
+    if flags["intensities"] or flags["amplitudes"]:
+        raise InputError("b is given twice; a CXI file holds its own frames")
+    optics = _instrument(flags | {"positions": True})[1]
+    values = {
+        key: _value(reader, key, given, True) for key, given in optics.items() if key != "positions"
+    }
+    A, b = scans.of_cxi(reader, reader.data([scan.frames], False, True, None), scan, values)
+    reader.known = scan.detector
+    return A, reader.columns(b, A, scan.frames.path)
+
+
 def _of_instrument(
     reader: Reader,
     instrument: Instrument,
@@ -54,7 +81,10 @@ def _of_instrument(
     one_stack = len(data) <= 1 and instrument.flag != "fourier"
     if one_stack and b.ndim == values.get("masks", b).ndim:
         b = reader.frames_first(b)
-    if _PARAMETERS[instrument].keys() & {"shape", "probe"} == {"shape"}:
+    if instrument is _SCAN:
+        scan, b = scans.of_flags(reader, b, values, optics["positions"])
+        return scan, reader.columns(b, scan, reader.paths[0])
+    if "shape" in _PARAMETERS[instrument]:
         values["shape"] = _frame_shape(b, values.get("distances"), len(data))
     A = instrument.operator(**values)
     return A, reader.columns(b, A, reader.paths[0])
@@ -89,17 +119,24 @@ def keywords(reader: Reader, flags: dict[str, Any]) -> dict[str, Any]:
         array = reader.array(text, key)
         return (
             reader.frames_first(array)
-            if array.ndim > 2 and key in ("valid", "background")
+            if array.ndim > 2 and key in ("valid", "background", "flat")
             else array
         )
 
     given = {
-        key: flags[key] for key in ("noise", "saturation", "sparsity") if flags[key] is not None
+        key: flags[key]
+        for key in ("noise", "saturation", "sparsity", "fit")
+        if flags[key] not in (None, ())
     }
     if flags["amplitudes"] and given.get("saturation", 0) > 0:
         given["saturation"] **= 2
-    texts = {key: flags[key] for key in ("valid", "background", "gains", "support", "x0")}
-    return given | {key: value(key, text) for key, text in texts.items() if text is not None}
+    texts = {key: flags[key] for key in ("valid", "background", "gains", "support", "x0", "flat")}
+    given |= {key: value(key, text) for key, text in texts.items() if text is not None}
+    if flags["amplitudes"] and "flat" in given:
+        given["flat"] = given["flat"] ** 2
+    if "valid" in given and "valid" in reader.known:
+        given["valid"] = as_flags(given["valid"], "valid") & reader.known["valid"]
+    return reader.known | given
 
 
 def _instrument(flags: dict[str, Any]) -> tuple[Instrument | None, dict[str, Any]]:
@@ -122,9 +159,7 @@ def _instrument(flags: dict[str, Any]) -> tuple[Instrument | None, dict[str, Any
             raise InputError(
                 f"{_flag(key)} describes an instrument, and needs {' or '.join(owners)}"
             )
-    needed = [
-        key for key, p in takes.items() if p.default is p.empty and key not in (*given, "shape")
-    ]
+    needed = [key for key, must in takes.items() if must and key not in (*given, "shape")]
     if needed:
         raise InputError(f"{_flag(asked[-1].flag)} also needs {', '.join(map(_flag, needed))}")
     return asked[-1] if asked else None, {key: given[key] for key in given if key in takes}
@@ -139,9 +174,17 @@ def _value(reader: Reader, key: str, given: Any, apart: bool) -> Any:
     try:
         if key == "distances":
             return [length for text in given for length in units.lengths(text)]
-        return units.metres(given) if key in ("wavelength", "pixel") else given
+        if key == "pixel":
+            return [units.metres(text) for text in _parts(given[0])]
+        return units.metres(given) if key in ("wavelength", "focus") else given
     except InputError as error:
         raise InputError(f"{_flag(key)}: {error}") from None
+
+
+def _parts(text: str) -> list[str]:
+    """The lengths in `2um,2.5um`. In `2,5um` the comma is a decimal one, which is an error."""
+    parts = text.split(",")
+    return parts if len({part.strip()[-1:].isalpha() for part in parts}) == 1 else [text]
 
 
 def _frame_shape(b: Array, distances: list[float] | None, files: int) -> tuple[int, ...]:
@@ -161,4 +204,4 @@ def _frame_shape(b: Array, distances: list[float] | None, files: int) -> tuple[i
 
 
 def _flag(key: str) -> str:
-    return "--distance" if key == "distances" else f"--{key}"
+    return "--distance" if key == "distances" else f"--{key.replace('_', '-')}"

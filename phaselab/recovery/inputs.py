@@ -25,6 +25,8 @@ class Reader:
     layout: Layout
     paths: list[Path] = field(default_factory=list)
     precision: float = 0.0
+    shape: tuple[int, ...] = ()  # Of b.
+    known: dict[str, Array] = field(default_factory=dict)  # What a file says of its own detector.
 
     def array(self, text: str, role: str, **reading: Any) -> Array:
         """An array that has no part in the precision of the data."""
@@ -62,7 +64,16 @@ class Reader:
                     "frames must be alike"
                 )
         b = frames[0].real if len(frames) == 1 else np.array([b.real.squeeze() for b in frames])
+        self.shape = b.shape
         return b**2 if amplitudes else b
+
+    def as_read(self, B: Array, A: Operator) -> Array:
+        """An m x k array, laid out as the file of b was."""
+        if len(A.data_shape) == 1:
+            B = B.T if self.shape == B.T.shape != B.shape else B
+        elif self.layout != "given" and self.shape == (*A.data_shape[1:], A.frames):
+            B = np.moveaxis(B.reshape(A.data_shape), 0, -1)
+        return B.reshape(self.shape) if B.size == np.prod(self.shape) else B
 
     def frames_first(self, b: Array) -> Array:
         return b if self.layout == "given" or b.ndim < 2 else np.moveaxis(b, -1, 0)

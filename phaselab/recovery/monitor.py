@@ -36,8 +36,9 @@ class Monitor:
         if self.x is None:
             return None
         x = self.problem.prior.admissible(self.x).reshape(self.problem.A.signal_shape)
+        misfit = None if self.problem.A.free else self.misfit
         words = "the solve was interrupted: this is the best x so far, and it has not been judged"
-        return Finding(x, "no_fit", method, "interrupted", self.misfit, causes=[words])
+        return Finding(x, "no_fit", method, "interrupted", misfit, causes=[words])
 
     def close(self) -> None:
         if sys.stderr.isatty() and self.next_line > FIRST_LINE:
@@ -47,12 +48,14 @@ class Monitor:
         if self.latest is not None:
             with np.errstate(all="ignore"):
                 x, self.latest = self.latest(), None
-                if (misfit := self.problem.residual(x)) < self.misfit:
+                # Under optics that is being fitted we cannot score x, and the latest is the best.
+                if (misfit := self.problem.residual(x)) < self.misfit or self.problem.A.free:
                     self.x, self.misfit = x, misfit
 
     def _show(self, now: float) -> None:
         text, terminal = (
-            f"solving: {now:.0f} s, least misfit {self.misfit:.2e}",
+            f"solving: {now:.0f} s"
+            + f", least misfit {self.misfit:.2e}" * (not self.problem.A.free),
             sys.stderr.isatty(),
         )
         print(

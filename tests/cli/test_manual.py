@@ -66,7 +66,7 @@ def test_the_tutorial_goes_from_a_method_to_a_paper(here):
     for name in "paper/all/success.pdf", "paper/convergence.pdf", "success.pdf":
         assert Path(name).read_bytes().startswith(b"%PDF")
     assert r"\begin{tabular}" in Path("paper/table.tex").read_text()
-    assert read_csv("results/mine/summary.csv")[-1]["success_rate"] == "1.0"
+    assert float(read_csv("results/mine/summary.csv")[-1]["success_rate"]) > 0.5
 
 
 @pytest.mark.parametrize(

@@ -115,7 +115,7 @@ def test_the_faults_of_a_column_of_text_are_reported(solve, cli):
         ("b.npy --distance 0", "--distance also needs --wavelength, --pixel"),
         ("b.npy --na 0.5 --distance 0 --pad 3", "--pad does not go with --na"),
         ("b.npy --fourier --masks b.npy", "does not go with"),
-        ("b.npy --centred", "needs --masks or --fourier or --probe"),
+        ("b.npy --centred", "needs --masks or --fourier or --positions"),
         ("b.npy b.npy --fourier", "one pattern"),
         ("b.npy b.npy", "name one file that holds A"),
         ("--fourier", "name the file that holds the patterns"),

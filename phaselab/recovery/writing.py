@@ -1,0 +1,35 @@
+"""What `phaselab solve` writes: x with the optics that was fitted, and the predicted b."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from phaselab.files.arrays import write_array
+from phaselab.model.arrays import Array, abs2
+from phaselab.recovery.inputs import Reader
+from phaselab.solvers.many import Batch
+from phaselab.verdict.finding import Finding
+
+
+def stacked(arrays: Sequence[Array]) -> Array:
+    """Many signals lie along the last axis."""
+    return np.stack(arrays, axis=-1) if len(arrays) > 1 else arrays[0]
+
+
+def signals(path: Path, batch: Batch, findings: Sequence[Finding]) -> None:
+    optics = [(one.account and one.account.optics) or batch.A for one in findings]
+    more = {name: stacked([getattr(A, name) for A in optics]) for name in batch.A.free}
+    if findings[0].status == "interrupted":
+        more = {"interrupted": np.array(True)}
+    write_array(path, stacked([one.x for one in findings]), "x", **more)
+
+
+def model(
+    path: Path, batch: Batch, findings: Sequence[Finding], reader: Reader, amplitudes: bool
+) -> None:
+    """In the shape and the units in which b was read."""
+    fitted = ((one.as_fitted(batch.problem(k)), one.x.ravel()) for k, one in enumerate(findings))
+    columns = [problem.detector.read(abs2(problem.A.forward(x))) for problem, x in fitted]
+    values = reader.as_read(np.transpose(columns), batch.A)
+    write_array(path, np.sqrt(values.clip(0)) if amplitudes else values, "b")

@@ -1,0 +1,187 @@
+"""Optics that is partly unknown, and conventions that differ, from the command line."""
+
+import json
+import re
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from benchmarks import calibration, scenes
+
+import phaselab
+from phaselab.model.metrics import scaled_mse
+
+SCAN = "b.npy --probe probe.npy --positions at.npy"
+PLANES = "b.npy --distance 0:0.3mm:0.9mm --wavelength 500nm --pixel 2um"
+
+
+@pytest.fixture
+def solve(cli):
+    def solve(arguments, code=0, **files):
+        for name, array in files.items():
+            np.save(name, array)
+        result = cli("solve", *arguments.split(), "--json", "-o", "x.h5", code=code)
+        if code == 2:
+            return result.stderr
+        (found,) = json.loads(result.stdout)["signals"]
+        with h5py.File("x.h5") as file:
+            arrays = {key: file[key][()] for key in file}
+        return (
+            found
+            | arrays
+            | {"text": " ".join(found["causes"] + found["warnings"] + found["notes"])}
+        )
+
+    return solve
+
+
+def counts(light, photons=1000):
+    return np.random.default_rng(0).poisson(light * photons / light.mean())
+
+
+def scan(wrong=0.0, fault="probe"):
+    A, light, x, _ = scenes.scan(np.random.default_rng(0), wrong, fault)
+    return (
+        {"b": counts(light), "probe": A.probe, "at": A.positions},
+        x,
+        np.sqrt(A.lighting).reshape(x.shape),
+    )
+
+
+def error(x, truth, lit):
+    return scaled_mse(lit * calibration.registered(x, truth, lit), lit * truth)
+
+
+def planes(scale=1.0, drift=0.0, count=4):
+    x = scenes.sample(rng := np.random.default_rng(0), (32, 32), "edges")
+    moves = drift * rng.uniform(-1, 1, (count, 2)) * (np.arange(count) > 0)[:, None]
+    fields = [scenes.shifted(scenes.carried(x, 3e-4 * scale * k), moves[k]) for k in range(count)]
+    return x, counts(np.abs(fields) ** 2, 5000)
+
+
+@pytest.mark.parametrize("fault", ["probe", "positions"])
+def test_a_scan_is_told_what_to_fit_and_then_fits_it(solve, fault):
+    files, x, lit = scan(0.5, fault)
+    assert f"--fit {fault}:" in solve(SCAN, **files)["text"]
+    found = solve(f"{SCAN} --fit {fault} --plot fit.svg")
+    assert (found["warnings"], error(found["x"], x, lit) < 2e-3) == ([], True)
+    assert f"the {fault} w" in found["text"] and found[fault].ndim == 2
+    assert fault in Path("fit.svg").read_text()
+
+
+def test_no_probe_a_cube_and_frames_that_are_predicted(solve):
+    files, x, lit = scan()
+    valid = np.ones(files["b"].shape, bool) & (np.arange(49) != 24)[:, None, None]
+    cube = {
+        "b": files["b"].reshape(7, 7, 24, 24),
+        "at": files["at"].reshape(7, 7, 2),
+        "valid": valid,
+    }
+    found = solve("b.npy --positions at.npy --valid valid.npy --model m.npy", **cube)
+    assert error(found["x"], x, lit) < 2e-3
+    assert np.average(abs(found["x"]) ** 2, weights=lit**2) == pytest.approx(1, abs=0.02)
+    assert scaled_mse(np.load("m.npy")[3, 3], files["b"][24]) < 1e-3
+
+
+def test_units_axes_and_headers(solve):
+    files, x, lit = scan()
+    turned = (files["at"][:, ::-1] * [1, -1] - [5, 0]) * 0.02
+    assert "--position-unit" in solve(SCAN, 2, **files | {"at": turned * 1e-6})
+    in_um = f"{SCAN} --position-unit um --pixel 20nm"
+    assert "--axes x,-y:" in solve(in_um, 1, at=turned)["text"]
+    assert error(solve(f"{in_um} --axes x,-y")["x"], x, lit) < 2e-3
+    np.savetxt("at.csv", files["at"][:, ::-1], delimiter=",", header="col,row", comments="")
+    assert error(solve(SCAN.replace("at.npy", "at.csv"))["x"], x, lit) < 2e-3
+    assert "given twice" in solve(f"{in_um} --pixel 30nm", 2)
+
+
+def test_a_tilt_gaps_an_inverted_mask_and_a_grid_are_named(solve):
+    files, _, _ = scan()
+    b = np.roll(files["b"], 2, axis=2)
+    b[:, 11] = -1
+    found = solve(SCAN, **files | {"b": b})
+    assert float(re.search(r"([\d.]+)\) pixels of the camera", found["text"])[1]) == pytest.approx(
+        2, abs=0.3
+    )
+    assert "-1 mark gaps" in found["text"]
+    assert len(solve(SCAN, b=b.astype(np.uint16))["missing"]) == len(found["missing"]) == 49 * 24
+    assert "inverted" in solve(f"{SCAN} --valid bad.npy", 2, bad=b[0] < 0)
+    grid = phaselab.Ptychography(None, 4 * np.indices((4, 4)).reshape(2, -1).T, frame=(8, 8))
+    assert "exact grid" in " ".join(grid.doubts(np.ones(grid.n)))
+
+
+@pytest.mark.parametrize("near", [False, True])
+def test_a_cxi_file_gives_its_own_geometry(solve, near):
+    files, x, lit = scan()
+    optics = {"distance": 1.0, "wavelength": 1e-10, "pixel": 55e-6, "focus": 1e-3}
+    A = phaselab.Ptychography(files["probe"], files["at"], not near, **optics if near else {})
+    pixel = A.pixel if near else 1e-10 / (24 * 55e-6)
+    b, mask = counts(A.intensities(x), 1e4), np.full((24, 24), 0x1000)
+    b[:, 3, 4], mask[3, 4] = 10**6, 0x1004
+    with h5py.File("s.cxi", "w") as file:
+        camera = file.create_group("entry_1/instrument_1/detector_1")
+        camera.update(data=b, mask=mask, distance=1.0, x_pixel_size=55e-6, y_pixel_size=55e-6)
+        file["entry_1/instrument_1/source_1/energy"] = 1.986445857e-15
+        file["entry_1/sample_1/geometry_1/translation"] = np.c_[
+            files["at"][:, ::-1] * pixel, np.zeros(49)
+        ]
+    found = solve("s.cxi --probe probe.npy" + " --focus 1mm" * near, probe=files["probe"])
+    assert (len(found["missing"]), error(found["x"], x, lit) < 5e-3) == (49, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "fault"), [("distances", {"scale": 1.08}), ("drift", {"drift": 1})]
+)
+def test_planes_are_told_what_to_fit_and_then_fit_it(solve, name, fault):
+    x, b = planes(**fault)
+    assert f"--fit {name}:" in solve(PLANES, b=b)["text"]
+    found = solve(f"{PLANES} --fit {name}")
+    assert error(found["x"], x, np.ones(x.shape)) < 1e-3
+    assert found["distances"] == pytest.approx(
+        3e-4 * fault.get("scale", 1) * np.arange(4), rel=5e-3
+    )
+    assert "sign of the distances" in found["text"]
+
+
+def test_light_that_leaves_asks_for_padding(solve):
+    x = scenes.sample(np.random.default_rng(0), (32, 32), "edges") * abs(scenes.beam(32, 0))
+    b = [abs(scenes.carried(np.pad(x, 64), 3e-4 * k))[64:-64, 64:-64] ** 2 for k in range(4)]
+    assert "--pad 32" in solve(PLANES, b=counts(np.array(b), 1e4))["text"]
+    assert scaled_mse(solve(f"{PLANES} --pad 32")["x"], x) < 2e-3
+
+
+def test_a_dim_frame_does_no_harm_when_gains_are_fitted():
+    x, _ = planes()
+    A = phaselab.Propagation(x.shape, 3e-4 * np.arange(6), 5e-7, 2e-6)
+    gains = np.array([1, 2, 1e-4, 1, 0, 1])[:, None, None]
+    result = phaselab.solve(A, counts(gains * A.intensities(x), 3000), gains="fit")
+    assert scaled_mse(result.x, x) < 1e-3
+    assert result.gains == pytest.approx(gains.ravel(), abs=0.01)
+
+
+@pytest.mark.parametrize("more", ["", " --pad 16", " --fit distances"])
+def test_one_hologram_has_no_twin(solve, more):
+    A, light, x, _ = scenes.hologram(rng := np.random.default_rng(0), 0)
+    flat = 5000 * np.exp(0.2 * scenes.smooth_field(rng, x.shape, 6))
+    told = 1.33 * A.distances[0] * (1.1 if "fit" in more else 1)
+    optics = f"--distance {told} --index 1.33 --wavelength 500nm --pixel 2um --signal transmission"
+    files = {"b": rng.poisson(flat * light[0]), "flat": rng.poisson([flat] * 9)}
+    found = solve(f"b.npy --flat flat.npy {optics}{more}", **files)
+    assert (found["warnings"], abs(found["x"]).max()) == ([], pytest.approx(1))
+    assert np.mean(abs(found["x"] - x) ** 2) < (3e-3 if "pad" in more else 1e-3)
+
+
+def test_a_sweep_varies_the_error_of_the_optics(cli):
+    cli(
+        "sweep",
+        "wrong_optics",
+        "--trials",
+        1,
+        "--set",
+        "methods=[{method: auto, budget: 0.1, fit: [null, all]}]",
+    )
+    rows = phaselab.load("results/wrong_optics").trials
+    for key, size in ("probe_error", 0.3), ("position_error", 0.3), ("distance_error", 0.1):
+        told, fitted = (row["rel_mse"] for row in rows if row[key] == size)
+        assert fitted < min(told / 3, 2e-3)
