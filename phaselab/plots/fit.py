@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from phaselab.model.arrays import Array, abs2
 from phaselab.model.metrics import aligned
+from phaselab.model.operators.ptychography import Ptychography
 from phaselab.model.problem import Problem
 from phaselab.plots import images, style
 from phaselab.verdict.finding import Finding
@@ -20,10 +21,8 @@ MAX_RINGS = 200
 DECADES = 30  # Frames whose range is wider than this factor are drawn on a logarithmic scale.
 
 
-def draw_fit(
-    path: Path, problem: Problem, finding: Finding, truth: Array | None, title: str
-) -> None:
-    """`problem` has the instrument and the detector as they were fitted."""
+def draw_fit(path: Path, given: Problem, finding: Finding, truth: Array | None, title: str) -> None:
+    problem = finding.as_fitted(given)
     A, x, detector = problem.A, finding.x.ravel(), problem.detector
     fitted = detector.read(abs2(A.forward(x)))
     measured = (
@@ -33,14 +32,21 @@ def draw_fit(
     )
     with style.house_style():
         if (axes := sum(size > 1 for size in A.signal_shape)) > 1:
-            columns = 1 if axes == 2 else 3
-            figure = Figure(
-                (3.6 * columns + 0.9 + 2.7 * min(A.frames, MAX_FRAMES), 5.6), layout="constrained"
-            )
-            widths = 3.6 * columns, figure.get_figwidth() - 3.6 * columns
-            left, right = np.ravel(figure.subfigures(1, 2, width_ratios=widths))  # type: ignore[call-overload]
-            images.draw_signal(left, A, finding.x)
-            _frames(right, problem, measured, fitted, finding)
+            scan = A if isinstance(A, Ptychography) and axes == 2 else None
+            widths = [3.6 * (1 if axes == 2 else 3), *[3.6] * bool(scan)]
+            widths += [3.6] * bool(scan and "positions" in A.free) + [
+                0.9 + 2.7 * min(A.frames, MAX_FRAMES)
+            ]
+            figure = Figure((sum(widths), 5.6), layout="constrained")
+            parts: Any = figure.subfigures(1, len(widths), width_ratios=widths)
+            images.draw_signal(parts[0], A, finding.x)
+            if scan:
+                images.draw_field(
+                    parts[1].subplots(2, 1, squeeze=False), [scan.probe], "the probe", A.pixel
+                )
+            if scan and "positions" in A.free:
+                _positions(parts[2].subplots(), vars(given.A)["positions"], scan.positions)
+            _frames(parts[-1], problem, measured, fitted, finding)
         else:
             figure = Figure((8.4, 6), layout="constrained")
             (first, second), (fit, misfit) = figure.subplots(2, 2)
@@ -48,6 +54,21 @@ def draw_fit(
             _dots(fit, misfit, measured, fitted, finding)
         figure.suptitle(style.plain(title))
         style.save(figure, {path.suffix[1:].lower(): path})
+
+
+def _positions(ax: Axes, given: Array, fitted: Array) -> None:
+    ax.plot(*np.array([given, fitted]).transpose(2, 0, 1)[::-1], color=style.GUIDE, linewidth=0.6)
+    ax.plot(*given.T[::-1], ".", color=style.GUIDE, markersize=2, label="given")
+    ax.plot(*fitted.T[::-1], ".", color=style.RED, markersize=3, label="fitted")
+    moved = np.sqrt(np.mean(np.sum((fitted - given) ** 2, axis=1)))
+    ax.set(
+        aspect="equal",
+        xlabel="column",
+        ylabel="row",
+        title=f"positions, moved by {moved:.2g} pixels",
+    )
+    ax.invert_yaxis()
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2)
 
 
 def _line(first: Axes, second: Axes, x: Array, truth: Array | None) -> None:

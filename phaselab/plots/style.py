@@ -32,6 +32,9 @@ AXIS_TITLES = {
     "missing": "share of missing values",
     "background": "background / mean of b",
     "sparsity": "nonzero entries",
+    "probe_error": "error of the probe's phase (rad)",
+    "position_error": "error of the positions (pixels)",
+    "distance_error": "relative error of the distances",
     "lam": "λ",
     "lam_mu": "λ / μ",
 }
