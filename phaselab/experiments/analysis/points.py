@@ -121,7 +121,8 @@ def natural_curves(points: Sequence[Point]) -> list[Curve]:
     x = default_axis(points)
     groups: dict[str, list[Point]] = {}
     for point in points:
-        groups.setdefault(point.case.setup.measurement, []).append(point)
+        setup = point.case.setup
+        groups.setdefault(", ".join([setup.measurement, *setup.errors]), []).append(point)
     having = {any(p.settings.get(x) is not None for p in group) for group in groups.values()}
     if len(having) == 1 and x != "measurement":
         return curves(points, x)

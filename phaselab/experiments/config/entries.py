@@ -13,7 +13,9 @@ from phaselab.experiments.config.grid import blaming, grid
 from phaselab.experiments.config.inputs import Finder, Inputs
 from phaselab.experiments.config.setup import Setup, is_function
 from phaselab.experiments.config.values import MAX_CASES, several
+from phaselab.model.instruments import INSTRUMENTS
 from phaselab.model.noise import Kind
+from phaselab.model.operators.base import fitted_names
 from phaselab.model.operators.simulation import Size
 from phaselab.settings import Settings
 from phaselab.solvers.methods import Method, find
@@ -34,6 +36,7 @@ class Told(Settings):
     support: Literal["auto"] | None = None
     sparsity: Size | None = None
     start: str | None = None
+    fit: str | None = None
 
 
 class Entries:
@@ -82,6 +85,9 @@ class Entries:
             extra[SOURCE] = source
         for signal in {setup.signal for setup in self.setups}:
             options = method.configure(point, signal)
+        for name in {setup.measurement for setup in self.setups} if told.fit else ():
+            known = INSTRUMENTS[name].operator.adjustable if name in INSTRUMENTS else ()
+            fitted_names(told.fit, known)
         uses = options.uses(method.uses)
         for key, need in ("sparsity", "sparsity"), ("support", "shrinkwrap"), ("start", "x0"):
             if getattr(told, key) and need not in uses:

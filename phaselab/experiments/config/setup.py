@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from phaselab.errors import InputError, SettingError, suggest
 from phaselab.model.arrays import Signal
 from phaselab.model.instruments import INSTRUMENTS
-from phaselab.model.operators.simulation import Length, Simulation, Size
+from phaselab.model.operators.simulation import ERRORS, Length, Simulation, Size
 from phaselab.settings import Settings, respell
 
 MEASUREMENTS = ("gaussian", "real_gaussian", "measured", *INSTRUMENTS)
@@ -57,6 +57,10 @@ class Setup(Settings):
     index: float | None = None
     probe: Size | None = None
     overlap: float | None = None
+    # How wrong the optics is that a method is told: in radians, in pixels, and as a share.
+    probe_error: float | None = Field(None, ge=0, le=100)
+    position_error: float | None = Field(None, ge=0, le=1e4)
+    distance_error: float | None = Field(None, gt=-1, le=100)
     # What is measured: "smooth", a file or a function; and a function that adds noise.
     x: str | None = None
     noise: str | None = None
@@ -92,6 +96,10 @@ class Setup(Settings):
         if optics := self.optics:
             return optics.measurements(self.signal_shape)
         return self.m or math.floor((self.oversampling or 0) * self.unknowns + 0.5)
+
+    @property
+    def errors(self) -> dict[str, float]:
+        return {key: size for key in ERRORS if (size := getattr(self, key)) is not None}
 
     @property
     def noisy(self) -> bool:
@@ -142,6 +150,10 @@ class Setup(Settings):
             raise SettingError("noise", "must name a function as module:function; or use snr_db")
         if (self.sparsity or 0) > (room := math.prod(self.support_shape)):
             raise SettingError("sparsity", f"x has only {room} entries; lower it")
+        for key in self.errors:
+            owners = [n for n, one in INSTRUMENTS.items() if ERRORS[key] in one.operator.adjustable]
+            if self.measurement not in owners:
+                raise SettingError(key, f"needs `measurement: {' or '.join(owners)}`")
         if optics := self.optics:
             self._check_instrument(optics)
         else:

@@ -15,7 +15,7 @@ from phaselab.model.detector import Detector
 from phaselab.model.operators.base import Operator
 from phaselab.model.operators.matrix import as_operator
 from phaselab.model.prior import Prior
-from phaselab.model.problem import Problem, as_readings, lit
+from phaselab.model.problem import Problem, as_readings
 
 
 class Instance(NamedTuple):
@@ -46,20 +46,23 @@ def draw(seed: int, setup: Setup, index: int, inputs: Inputs | None = None) -> I
     A = _operator(rng, setup, inputs)
     truth = truth if setup.x is None else _signal(rng, setup, A, inputs)
     prior = Prior(setup.signal, _support(setup), sparsity=setup.sparsity)
-    truth = truth * _occupied(rng, lit(A), prior)
+    truth = truth * _occupied(rng, A.lit, prior)
     clean = abs2(A.forward(truth))
     b = _noisy(rng, setup, clean)
     if setup.noise:
         noisy = inputs.functions[setup.noise].draw(rng, b.reshape(A.data_shape).copy(), **setup.own)
         b = as_readings(A, noisy)
     readings, faulty = _faulty(rng, setup, b + (setup.background or 0) * clean.mean())
+    if setup.errors and (optics := setup.optics):
+        A = optics.mistaken(A, rng, setup.errors)
     problem = Problem(A, readings, prior, Detector().seeing(readings))
     return Instance(problem, truth, b - clean, faulty, int(rng.integers(2**62)))
 
 
 def _operator(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Operator:
     if optics := setup.optics:
-        return optics.draw(rng, setup.signal_shape)
+        drawn = optics.draw(rng, setup.signal_shape)
+        return optics.for_errors(drawn, rng) if setup.errors else drawn
     n, m = setup.unknowns, setup.measurements
     if setup.matrix:
         matrix = inputs.arrays[setup.matrix]

@@ -102,7 +102,7 @@ def measure(trial: Trial) -> tuple[Outcome, Exception | None]:
         lam = prepared.lam_mu * bounds.mu(problem.lifted, instance.noise)
         options = options.model_copy(update={"lam": lam})
     call = api.Call(variant.method, prepared.method, options, instance.solver_seed)
-    recorder, cause = Recorder(instance), None
+    recorder, cause = Recorder(instance._replace(problem=problem)), None
     try:
         with watch.watching(recorder if trial.traced else None):
             result = api.run(problem, call)
@@ -179,11 +179,8 @@ def _as_told(problem: Problem, prepared: Prepared, options: MethodOptions) -> Pr
         "support": problem.prior.support,
         "sparsity": problem.prior.sparsity if usable else None,
     }
-    return api.posed(
-        problem.A,
-        problem.readings,
-        *api.knowledge(problem.A, problem.signal, known | prepared.told),
-    )
+    A, prior, detector = api.knowledge(problem.A, problem.signal, known | prepared.told)
+    return api.posed(A, problem.readings, prior, detector)
 
 
 def _bound(instance: Instance, setup: Setup) -> float | None:
@@ -192,7 +189,7 @@ def _bound(instance: Instance, setup: Setup) -> float | None:
     small = keep.sum() <= MAX_BOUND_SIZE and (
         not setup.optics or A.m * keep.sum() <= MAX_BOUND_ENTRIES
     )
-    if not (setup.noisy and small) or setup.noise:
+    if not (setup.noisy and small) or setup.noise or setup.errors:
         return None
     matrix, x = (A if keep.all() else A.restricted(keep)).matrix(), instance.truth[keep]
     bound = bounds.cramer_rao(matrix, x, instance.deviations(setup), instance.problem.real)
