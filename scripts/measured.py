@@ -4,14 +4,18 @@ python scripts/measured.py NAME FOLDER
 """
 
 import argparse
+import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from benchmarks.tools import timed
+from benchmarks.tools import table, timed
 from numpy.linalg import norm
 
 import phaselab
+from phaselab import machine
 from phaselab.files.arrays import Source, read_array
+from phaselab.files.cxi import read_scan
 from phaselab.files.table import Reading
 from phaselab.model.arrays import Array
 from phaselab.model.operators.optics import squared_frequencies
@@ -83,6 +87,67 @@ def cell(folder: Path) -> None:
     _judge(A, b, result)
 
 
+def star(folder: Path) -> None:
+    b, positions, probe = _star(folder)
+    for guess in probe, None:
+        print("from the guess" if guess is not None else "from no probe")
+        _scan(phaselab.Ptychography(guess, positions, frame=probe.shape), b, True)
+
+
+def peer(folder: Path) -> None:
+    """The method rpie beside PtyLab on the star, from its guess at the probe; one thread each."""
+    from benchmarks import ptylab
+
+    machine.become_worker()
+    (b, positions, probe), counts = _star(folder), (3, 4, 6, 10, 20)
+    out, A = np.arange(len(b)) % 10 == 5, phaselab.Ptychography(probe, positions)
+    valid = np.broadcast_to(~out[:, None, None], b.shape)
+
+    def row(count: int, theirs: tuple[float, Array]) -> list[object]:
+        clock = [time.perf_counter()]  # As for PtyLab, it stops after the last pass.
+        options: dict[str, Any] = {"fit": "probe", "max_iterations": count, "valid": valid}
+        ours = phaselab.solve(
+            A, b, "rpie", callback=lambda x: clock.append(time.perf_counter()), **options
+        )
+        seconds = clock[-1] - clock[0]
+        misfits = (_misfit(one, b[out]) for one in (theirs[1], ours.A.intensities(ours.x)[out]))
+        return [count, theirs[0], next(misfits), seconds, next(misfits)]
+
+    phaselab.solve(A, b, "rpie", max_iterations=1)  # Both rivals are timed with warm memory.
+    rows = map(row, counts, ptylab.passes(b, positions, probe, out, counts))
+    table("passes | PtyLab, s | held out | rpie, s | held out", rows)
+
+
+def _star(folder: Path) -> list[Array]:
+    file = next(folder.glob("*.npz*")).name
+    return [_read(folder, f"{file}:{name}").squeeze() for name in ("data", "scan", "probe")]
+
+
+def nearfield(folder: Path) -> None:
+    scan = read_scan(next(folder.glob("*.cxi")))
+    assert scan is not None
+    optics: dict[str, Any]
+    b, optics = (
+        _read(folder, f"{scan.frames.path.name}:{scan.frames.name}"),
+        scan.optics | {"focus": 3.65e-3},
+    )
+    pixel = phaselab.Ptychography(None, [(0, 0)], frame=b.shape[1:], **optics).pixel
+    A = phaselab.Ptychography(None, scan.positions / pixel, frame=b.shape[1:], **optics)
+    _scan(A, b, scan.detector["valid"])
+
+
+def _scan(A: phaselab.Ptychography, b: Array, good: Array | bool) -> None:
+    """Every tenth frame is left out."""
+    out = (np.arange(len(b)) % 10 == 5)[:, None, None]
+    valid, unseen = (np.broadcast_to(frames & good, b.shape) for frames in (~out, out))
+    seconds, result = timed(phaselab.solve, A, b, valid=valid, fit="probe")
+    print(
+        f"held out, {_misfit(result.A.intensities(result.x)[unseen], b[unseen]):.4f}; "
+        f"{seconds:.1f} s"
+    )
+    _judge(A, b, result)
+
+
 def _judge(A: object, b: Array, result: phaselab.Result) -> None:
     seconds, finding = timed(phaselab.assess, A, b, result)
     print(
@@ -104,7 +169,10 @@ def _misfit(fitted: Array, measured: Array) -> float:
 
 
 if __name__ == "__main__":
-    sets = {function.__name__: function for function in (diffuser, psf, twoplane, ring, cell)}
+    sets = {
+        function.__name__: function
+        for function in (diffuser, psf, twoplane, ring, cell, star, peer, nearfield)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=sets)
     parser.add_argument("folder", type=Path)

@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize
 
 import phaselab
 from benchmarks import scenes
@@ -21,11 +22,12 @@ from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.run.instances import draw
 from phaselab.model.arrays import Array
 from phaselab.model.metrics import scaled_mse
+from phaselab.model.operators.optics import tilt, tilting
 from phaselab.model.sampling import photon_counts
 
 OF_MATRICES = ("clean", "noisy", "faulty", "too few measurements", "b from another A")
 OPTICS = {"exact optics": 0.0, "slightly wrong optics": 0.2, "badly wrong optics": 1.0}
-KINDS = (*OF_MATRICES, *OPTICS, "frames out of order")
+KINDS = (*OF_MATRICES, *OPTICS, "frames out of order", "fitted optics")
 WRONG_MODEL = ("b from another A", *list(OPTICS)[1:], "frames out of order")
 TUNING, UNSEEN = 1, 2718
 COUNT = 200  # Of each kind.
@@ -90,10 +92,11 @@ def judged(task: tuple[int, str, int]) -> Judged:
     machine.become_worker()
     name, (A, b, x, options) = problem(seed, kind, index)
     start = time.perf_counter()
-    finding = phaselab.assess(A, b, phaselab.solve(A, b, **options))
-    return Judged(
-        name, _error(A, finding.x.ravel(), x.ravel()), time.perf_counter() - start, finding
-    )
+    finding = phaselab.assess(A, b, result := phaselab.solve(A, b, **options))
+    seconds, found = time.perf_counter() - start, finding.x
+    if options.get("fit") in ("probe", "positions", "drift"):
+        found = registered(found, x, np.sqrt(result.A.lighting).reshape(x.shape))
+    return Judged(name, _error(result.A, found.ravel(), x.ravel()), seconds, finding)
 
 
 def problem(seed: int, kind: str, index: int) -> tuple[str, Scene]:
@@ -104,10 +107,15 @@ def problem(seed: int, kind: str, index: int) -> tuple[str, Scene]:
         A = other.A if kind == "b from another A" else given.A
         name = str(setup.model_dump(exclude_defaults=True))
         return name, Scene(A, given.readings, x, {"signal": setup.signal})
-    make = scenes.INSTRUMENTS[index % (len(scenes.INSTRUMENTS) - (kind not in OPTICS))]
-    scene, photons = make(rng, OPTICS.get(kind, 0.0)), one_of(rng, 100, 1000, 10_000)
+    make = scenes.INSTRUMENTS[index % (len(scenes.INSTRUMENTS) - 2 * (kind not in OPTICS))]
+    if kind == "fitted optics":
+        make = scenes.fitted
+    scene, photons = (
+        make(rng, OPTICS.get(kind, 0.6 * (kind == "fitted optics"))),
+        one_of(rng, 100, 1000, 10_000),
+    )
     light = scene.light
-    if kind not in OPTICS:  # Every frame is in the wrong place, or turned.
+    if kind == "frames out of order":  # Every frame is in the wrong place, or turned.
         light = np.array(
             [np.rot90(frame, int(rng.integers(4))) for frame in np.roll(light, 1, axis=0)]
         )
@@ -116,9 +124,23 @@ def problem(seed: int, kind: str, index: int) -> tuple[str, Scene]:
 
 
 def _error(A: Any, x: Array, truth: Array) -> float:
-    """At the best scale, with each pixel weighted by the light that reaches it."""
-    weights = A.column_norms()
+    """At the best scale, over the part of x that is lit."""
+    weights = np.sqrt(A.lighting)
     return scaled_mse(weights * A.aligned(x, truth), weights * truth)
+
+
+def registered(x: Array, truth: Array, weights: Array) -> Array:
+    """x under the shift and the tilt, which fitted optics leaves open, that suit the truth best."""
+    x = np.where(weights > 0.001, x, x.mean())
+
+    def moved(v: Array) -> Array:
+        return scenes.shifted(x, v[:2]) * tilting(x.shape, v[2:] / x.shape)
+
+    def error(v: Array) -> float:
+        return scaled_mse(weights * moved(v), weights * truth)
+
+    start = np.array([0, 0, *tilt(weights * truth * x.conj()) * x.shape])
+    return moved(minimize(error, start, method="BFGS").x)
 
 
 def events(kind: str, one: Judged) -> list[str]:

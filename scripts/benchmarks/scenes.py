@@ -76,14 +76,19 @@ def masks(rng: Generator, wrong: float) -> Scene:
     return Scene(phaselab.CodedDiffraction(np.exp(1j * phases)), light, x, {})
 
 
-def planes(rng: Generator, wrong: float, fault: str | None = None) -> Scene:
+def planes(rng: Generator, wrong: float, fault: str | None = None, fit: bool = False) -> Scene:
     x, count = sample(rng, (32, 32)), one_of(rng, 4, 5, 6)
     told = rng.uniform(0.5e-4, 3e-4) * (np.arange(count) - one_of(rng, 0, count // 2))
     fault = fault or one_of(rng, "distances", "drift")
     true = told * (1 + (fault == "distances") * wrong * one_of(rng, -0.3, 0.3))
     drift = (fault == "drift") * wrong * rng.uniform(-2, 2, (count, 2)) * (told != 0)[:, None]
     fields = [shifted(carried(x, z), by) for z, by in zip(true, drift, strict=True)]
-    return Scene(phaselab.Propagation(x.shape, told, WAVELENGTH, PIXEL), np.abs(fields) ** 2, x, {})
+    return Scene(
+        phaselab.Propagation(x.shape, told, WAVELENGTH, PIXEL),
+        np.abs(fields) ** 2,
+        x,
+        {"fit": fault} if fit else {},
+    )
 
 
 def focus(rng: Generator, wrong: float) -> Scene:
@@ -97,7 +102,7 @@ def focus(rng: Generator, wrong: float) -> Scene:
     return Scene(phaselab.Defocus(x.shape, told, WAVELENGTH, pixel, na), light, x, {})
 
 
-def scan(rng: Generator, wrong: float, fault: str | None = None) -> Scene:
+def scan(rng: Generator, wrong: float, fault: str | None = None, fit: bool = False) -> Scene:
     size, told = 24, raster(rng, 7, one_of(rng, 3, 4))
     x, curvature = (
         sample(rng, tuple(told.max(axis=0) + size)),
@@ -107,7 +112,38 @@ def scan(rng: Generator, wrong: float, fault: str | None = None) -> Scene:
     true = told + (fault == "positions") * wrong * 1.5 * rng.standard_normal(told.shape).clip(-2, 2)
     probe = beam(size, curvature * (1 - (fault == "probe") * 0.5 * wrong), edge)
     light = scanned(x, beam(size, curvature, edge), true)
-    return Scene(phaselab.Ptychography(probe, told), light, x, {})
+    return Scene(phaselab.Ptychography(probe, told), light, x, {"fit": fault} if fit else {})
+
+
+def blind_scan(rng: Generator) -> Scene:
+    A, light, x, _ = scan(rng, 0)
+    return Scene(
+        phaselab.Ptychography(None, A.positions, frame=A.frame), light, x, {"fit": "probe"}
+    )
+
+
+def hologram(rng: Generator, wrong: float) -> Scene:
+    """Specks in an empty field."""
+    x, distance, (rows, columns) = (
+        np.ones((64, 64), complex),
+        rng.uniform(2e-4, 5e-4),
+        np.indices((64, 64)),
+    )
+    for row, column in rng.uniform(12, 52, (rng.integers(2, 7), 2)):
+        x[np.hypot(rows - row, columns - column) < rng.uniform(2, 5)] *= rng.uniform(
+            0.1, 0.7
+        ) * np.exp(1j * rng.uniform(-1, 1))
+    A, light = (
+        phaselab.Propagation(x.shape, [distance], WAVELENGTH, PIXEL),
+        np.abs(carried(x, distance * (1 + 0.2 * wrong))) ** 2,
+    )
+    return Scene(A, light[None], x, {"signal": "transmission", "flat": np.ones(x.shape)})
+
+
+def fitted(rng: Generator, wrong: float) -> Scene:
+    """Wrong optics, with the fit that mends it."""
+    make = one_of(rng, planes, planes, scan, scan, None)
+    return make(rng, wrong, fit=True) if make else blind_scan(rng)
 
 
 def pieces(rng: Generator, wrong: float) -> Scene:
@@ -124,4 +160,4 @@ def pieces(rng: Generator, wrong: float) -> Scene:
     return Scene(phaselab.Fourier(x.shape), light, x, {"support": "auto"})
 
 
-INSTRUMENTS = (masks, planes, planes, focus, scan, scan, pieces)
+INSTRUMENTS = (masks, planes, planes, focus, scan, scan, hologram, pieces)
