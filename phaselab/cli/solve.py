@@ -33,7 +33,7 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
     machine.use_at_most(flags["jobs"])
     from phaselab.experiments.config.overrides import split
     from phaselab.experiments.config.values import single
-    from phaselab.files.arrays import OUTPUTS
+    from phaselab.files.output import OUTPUTS
     from phaselab.files.table import Reading
     from phaselab.recovery import writing
     from phaselab.recovery.batch import score
@@ -107,7 +107,7 @@ def _many(
     import numpy as np
 
     from phaselab import machine
-    from phaselab.files.arrays import write_array
+    from phaselab.files.output import write_array
     from phaselab.parallel.progress import tracked
     from phaselab.recovery import writing
     from phaselab.recovery.batch import recover_all

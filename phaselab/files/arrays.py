@@ -1,26 +1,22 @@
-"""Reading one array from `file` or `file:name`, and writing one. Nothing is ever unpickled."""
+"""Reading one array from `file` or `file:name`. Nothing is ever unpickled."""
 
 import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-import scipy
 from scipy.sparse import issparse
 
 from phaselab import machine
 from phaselab.errors import InputError
 from phaselab.files import containers
-from phaselab.files.atomic import replacing, write_csv
 from phaselab.files.containers import Variable
 from phaselab.files.table import Reading, read_table
 from phaselab.model.arrays import Array, as_numbers, precision_of
 
 MAX_ENTRIES = 250_000_000
-OUTPUTS = ("npy", "mat", "csv", "h5", "hdf5", "tif", "tiff")
 USUAL = Reading()
 
 
@@ -83,34 +79,6 @@ def read_array(
     while values.ndim > 2 and values.shape[-1] == 1:
         values = values[..., 0]
     return Loaded(values, precision)
-
-
-def write_array(path: Path, x: Array, name: str = "x", **more: Any) -> None:
-    """Write x in the format that the suffix names. Complex CSV has real and imag columns.
-
-    HDF5 also holds the arrays `more`.
-    """
-    suffix = path.suffix.lower()
-    if suffix == ".csv":
-        table = np.ascontiguousarray(x.reshape(len(x), -1))
-        parts = ("real", "imag") if np.iscomplexobj(x) else (name,)
-        tags = [f"_{k + 1}" for k in range(table.shape[1])] if table.shape[1] > 1 else [""]
-        write_csv(path, [part + tag for tag in tags for part in parts], table.view(float).tolist())
-        return
-    with replacing(path) as file:
-        if suffix == ".npy":
-            np.save(file, x)
-        elif suffix == ".mat":
-            scipy.io.savemat(file, {name: x}, oned_as="column")
-        elif suffix in (".tif", ".tiff"):
-            import tifffile
-
-            tifffile.imwrite(file, np.atleast_2d(x), photometric="minisblack")
-        else:
-            import h5py
-
-            with h5py.File(file, "w") as container:
-                container.update({name: x} | more)
 
 
 def _list(path: Path, wanted: str, reading: Reading) -> dict[str, Variable]:

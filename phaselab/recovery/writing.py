@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from phaselab.files.arrays import write_array
+from phaselab.files.output import write_array
 from phaselab.model.arrays import Array, abs2
 from phaselab.recovery.inputs import Reader
 from phaselab.solvers.many import Batch

@@ -11,8 +11,9 @@ from scipy import sparse
 from scipy.io import savemat
 
 from phaselab import InputError
-from phaselab.files.arrays import Source, read_array, write_array
+from phaselab.files.arrays import Source, read_array
 from phaselab.files.atomic import replacing
+from phaselab.files.output import write_array
 from phaselab.files.table import Reading
 
 pytestmark = pytest.mark.usefixtures("here")
