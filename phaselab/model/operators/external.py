@@ -38,8 +38,8 @@ class External(Operator):
     def _each(self, product: Any, vectors: Array) -> Array:
         def apply(v: Array) -> Array:
             if not self.is_real:
-                return product(v.astype(complex))
-            real = product(v.real.astype(float))
+                return np.array(product(v.astype(complex)))  # It may reuse its output.
+            real = np.array(product(v.real.astype(float)))
             return real + 1j * product(v.imag.astype(float)) if np.iscomplexobj(v) else real
 
         dtype = np.result_type(vectors, np.float32 if self.is_real else np.complex64)
