@@ -16,7 +16,7 @@ import phaselab
 from phaselab import machine
 from phaselab.files.arrays import Source, read_array
 from phaselab.files.cxi import read_scan
-from phaselab.files.table import Reading
+from phaselab.files.reading import Reading
 from phaselab.model.arrays import Array
 from phaselab.model.operators.optics import squared_frequencies
 

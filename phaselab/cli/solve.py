@@ -33,8 +33,8 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
     machine.use_at_most(flags["jobs"])
     from phaselab.experiments.config.overrides import split
     from phaselab.experiments.config.values import single
-    from phaselab.files.output import OUTPUTS
-    from phaselab.files.table import Reading
+    from phaselab.files.output import OUTPUTS, is_ome
+    from phaselab.files.reading import Reading
     from phaselab.recovery import writing
     from phaselab.recovery.batch import score
     from phaselab.recovery.flags import keywords, measurements
@@ -76,6 +76,9 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
         click.echo(report.as_text(batch.problem(0), findings))
     what = "the best x so far" if (stopped := findings[0].status == "interrupted") else "x"
     note(f"wrote {what} to {output}" if output else "x was not saved; add -o x.npy to keep it")
+    tiff = output and output.suffix.lower() in (".tif", ".tiff") and not is_ome(output)
+    if tiff and findings[0].x.dtype.kind == "c":
+        note("few viewers open a complex TIFF; -o x.ome.tif writes amplitude and phase for them")
     if stopped:
         raise KeyboardInterrupt
     if plot:
@@ -107,7 +110,6 @@ def _many(
     import numpy as np
 
     from phaselab import machine
-    from phaselab.files.output import write_array
     from phaselab.parallel.progress import tracked
     from phaselab.recovery import writing
     from phaselab.recovery.batch import recover_all
@@ -121,12 +123,8 @@ def _many(
     except (KeyboardInterrupt, MemoryError):
         if output and findings:
             blank = np.full(batch.A.signal_shape, np.nan)
-            write_array(
-                output,
-                writing.stacked(
-                    [findings[k].x if k in findings else blank for k in range(len(batch))]
-                ),
-            )
+            signals = [findings[k].x if k in findings else blank for k in range(len(batch))]
+            writing.write(output, batch.A, signals)
             rejected = sum(finding.verdict == "no_fit" for finding in findings.values())
             note(
                 f"\nwrote the {len(findings)} finished signals of {len(batch)} to {output}, of "

@@ -92,7 +92,9 @@ GROUPS = {
         click.Option(["--jobs", "-j"], **JOBS),
     ],
     "Output": [
-        _option("--output -o", "FILE", "Write x as .npy, .mat, .csv, .h5 or .tif.", type=_PATH),
+        _option(
+            "--output -o", "FILE", "Write x as .npy, .mat, .csv, .h5, .tif or .ome.tif.", type=_PATH
+        ),
         _option(
             "--plot",
             "[FILE]",

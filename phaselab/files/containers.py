@@ -1,7 +1,7 @@
 """The arrays inside NumPy files, each listed with its shape before it is read."""
 
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -10,34 +10,43 @@ import numpy as np
 from scipy import sparse
 
 from phaselab.errors import InputError
+from phaselab.files import packed
 
 
 class Variable(NamedTuple):
     shape: tuple[int, ...]
     read: Callable[[], Any] | None  # None if it holds anything but numbers.
-    sparse: bool = False
+    sparse: bool = False  # Whether it may be.
+    identity: Hashable = None  # Alike for several names of one array.
+    main: bool = False  # Whether the file says that this is its data.
 
 
 def list_npy(path: Path) -> dict[str, Variable]:
-    with path.open("rb") as file:
-        return {"": _numpy_variable(file, partial(np.load, path, allow_pickle=False))}
+    with packed.stream(path) as file:
+        return {"": _numpy_variable(file, lambda: np.load(packed.whole(path), allow_pickle=False))}
 
 
 def list_npz(path: Path) -> dict[str, Variable]:
     def read(name: str) -> Any:
-        with np.load(path, allow_pickle=False) as archive:
+        with np.load(packed.whole(path), allow_pickle=False) as archive:
             return archive[name]
 
-    with zipfile.ZipFile(path) as archive:
+    with zipfile.ZipFile(packed.whole(path)) as archive:
         found = {
             member[:-4]: _numpy_variable(archive.open(member), partial(read, member[:-4]))
             for member in archive.namelist()
             if member.endswith(".npy")
         }
     if not found:
-        raise InputError(f"{path} holds no NumPy arrays; save a spreadsheet as CSV first")
+        raise InputError(
+            f"{path} holds no NumPy arrays; unpack an archive, or save a spreadsheet as CSV"
+        )
     if {"format", "shape", "data"} <= found.keys() and found["shape"].shape == (2,):
-        return {"": Variable(tuple(map(int, read("shape"))), partial(sparse.load_npz, path), True)}
+        return {
+            "": Variable(
+                tuple(map(int, read("shape"))), lambda: sparse.load_npz(packed.whole(path)), True
+            )
+        }
     return found
 
 

@@ -10,7 +10,9 @@ import h5py
 import numpy as np
 
 from phaselab.errors import InputError
-from phaselab.files.arrays import Source, blaming
+from phaselab.files.arrays import Source
+from phaselab.files.formats import blaming
+from phaselab.files.hdf5 import numbers, open_file
 from phaselab.model.arrays import Array
 
 DETECTOR, SOURCE = "entry_1/instrument_1/detector_1", "entry_1/instrument_1/source_1"
@@ -27,13 +29,13 @@ class Scan(NamedTuple):
 
 def read_scan(path: Path) -> Scan | None:
     """None if the file holds no scan."""
-    with blaming(path), h5py.File(path, "r") as file:
+    with blaming(path), open_file(path) as file:
 
         def first(*names: str) -> str | None:
             return next((name for name in names if isinstance(file.get(name), h5py.Dataset)), None)
 
         def value(*names: str) -> Any:
-            return np.squeeze(file[name][()]) if (name := first(*names)) else None
+            return np.squeeze(numbers(path, file[name])) if (name := first(*names)) else None
 
         frames = first("entry_1/data_1/data", f"{DETECTOR}/data")
         moves = value(

@@ -1,32 +1,138 @@
-"""The datasets of an HDF5 file, named by their paths."""
+"""The datasets of an HDF5 file, named by their paths. Links are followed."""
 
+import re
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
+from phaselab.errors import InputError
+from phaselab.files import packed
 from phaselab.files.containers import Variable
+from phaselab.files.reading import Reading
+from phaselab.model.arrays import Array
+
+with suppress(ImportError):
+    import hdf5plugin  # noqa: F401  Importing it registers its filters.
+
+_PARTS = (r"r(e|eal)?(_?part)?", r"i(m|mag|maginary)?(_?part)?")
 
 
-def list_hdf5(path: Path, wanted: str) -> dict[str, Variable]:
+def open_file(path: Path) -> Any:
+    try:
+        file = h5py.File(source := packed.whole(path), "r")
+    except BlockingIOError:  # The camera's program still has it open.
+        return h5py.File(path, "r", locking=False)
+
+    def refers(name: str, link: Any) -> bool | None:
+        hard = isinstance(link, h5py.HardLink)
+        virtual = hard and getattr(file[name], "is_virtual", False)
+        return isinstance(link, h5py.ExternalLink) or virtual or None
+
+    if source is not path and file.visititems_links(refers):
+        raise InputError(f"{path} refers to other files, which it cannot while packed; unpack it")
+    return file
+
+
+def list_hdf5(path: Path, wanted: str, reading: Reading) -> dict[str, Variable]:
     def read(name: str) -> Any:
-        with h5py.File(path, "r") as file:
-            return numbers(file[name])
+        with open_file(path) as file:
+            if (dataset := file.get(name)) is None:
+                link = file.get(name, getlink=True)
+                raise InputError(
+                    f"{path}:{name} is a link to {getattr(link, 'filename', link.path)}, which is "
+                    "not there; put it beside this file"
+                )
+            reading.opened(Path(dataset.file.filename))
+            values = numbers(path, dataset)
+            return _with_gaps(path, dataset, values, reading) if dataset.is_virtual else values
 
-    def add(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset):
-            usable = item.dtype.kind in "biufc" or item.dtype.names == ("real", "imag")
-            found[name] = Variable(item.shape or (), partial(read, name) if usable else None)
+    def variable(name: str, item: Any, main: bool) -> Variable:
+        if item is None:
+            return Variable((), partial(read, name), main=main)
+        usable = item.shape is not None and (item.dtype.kind in "biufc" or _parts(item.dtype))
+        identity = hash(item.id)
+        return Variable(
+            item.shape or (), partial(read, name) if usable else None, False, identity, main
+        )
 
-    found: dict[str, Variable] = {}
-    with h5py.File(path, "r") as file:
-        add(wanted, file.get(wanted))  # It may be a link, which a visit does not follow.
-        if not found:
-            file.visititems(add)
-    return found
+    def walk(prefix: str, group: Any, above: tuple[Any, ...], shown: bool) -> Iterator[Any]:
+        signal, default = _text(group, "signal"), _text(group, "default")
+        for key in group:
+            if isinstance(item := group.get(key), h5py.Group):
+                if item.id not in above:
+                    yield from walk(
+                        f"{prefix}{key}/", item, (*above, item.id), shown and default in ("", key)
+                    )
+            elif not isinstance(item, h5py.Datatype):
+                named = key == signal or (item is not None and _text(item, "signal") == "1")
+                yield prefix + key, variable(prefix + key, item, shown and named)
+
+    with open_file(path) as file:
+        if isinstance(item := file.get(wanted), h5py.Dataset):
+            return {wanted: variable(wanted, item, False)}
+        found = dict(walk("", file, (file["/"].id,), True))
+        if isinstance(item, h5py.Group):  # Its own signal counts, whatever the file's default is.
+            found.update(walk(f"{wanted.rstrip('/')}/", item, (item.id,), True))
+        return found
 
 
-def numbers(dataset: Any) -> Any:
-    values = dataset[()]
-    return values["real"] + 1j * values["imag"] if values.dtype.names else values
+def numbers(path: Path, dataset: Any) -> Any:
+    try:
+        values = dataset[()]
+    except OSError as error:
+        if not re.search("not registered|can't open directory|can't find plugin", str(error)):
+            raise
+        raise InputError(
+            f"{path} is compressed by a plug-in of HDF5, which needs the extra `hdf5`; "
+            "run `pip install hdf5plugin`"
+        ) from None
+    real, imag = _parts(dataset.dtype) or (None, None)
+    return values[real] + 1j * values[imag] if real else values
+
+
+def _parts(dtype: np.dtype[Any]) -> list[str] | None:
+    """The fields that hold the real and the imaginary part, if that is all there is."""
+    names = dtype.names or ()
+    found = [name for part in _PARTS for name in names if re.fullmatch(part, name, re.IGNORECASE)]
+    return found if len(found) == len(names) == 2 else None
+
+
+def _text(item: Any, attribute: str) -> str:
+    values = np.ravel(item.attrs.get(attribute, "")).tolist() or [""]
+    return values[0].decode(errors="replace") if isinstance(values[0], bytes) else str(values[0])
+
+
+def _with_gaps(path: Path, dataset: Any, values: Array, reading: Reading) -> Array:
+    """HDF5 fills in, without a word, whatever a virtual set has no source for. That is missing."""
+    folder, lost = Path(dataset.file.filename).parent, list[str]()
+    with h5py.File(f"cover {id(values)}", "w", driver="core", backing_store=False) as scratch:
+        cover = scratch.create_dataset("cover", dataset.shape, "u1")
+        for space, name, inner, _ in dataset.virtual_sources():
+            places = [Path(name), folder / name, folder / Path(name).name]
+            places = [Path(dataset.file.filename)] if name == "." else places
+            if holder := next((place for place in places if _holds(place, inner)), None):
+                reading.opened(holder)
+            elif "%b" not in name + inner:  # That is a pattern for a numbered series.
+                lost.append(name)
+                continue
+            try:
+                ones = np.ones(space.get_select_npoints(), "u1")
+                cover.id.write(h5py.h5s.create_simple(ones.shape), space, ones)
+            except (OSError, RuntimeError, ValueError):  # The selection has no end.
+                cover[...] = 1
+        missing = cover[()] == 0
+    if values.ndim > 2:  # A source may also end early.
+        missing |= np.all(values == dataset.fillvalue, axis=(-2, -1), keepdims=True)
+    cause = f"{lost[0]} is not there" if lost else "its sources lack them"
+    return reading.without(path, values, missing, cause)
+
+
+def _holds(place: Path, name: str) -> bool:
+    with suppress(OSError), open_file(place) as file:
+        return file.get(name) is not None
+    return False

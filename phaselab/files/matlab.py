@@ -9,9 +9,11 @@ import h5py
 import numpy as np
 from scipy import sparse
 from scipy.io import loadmat, whosmat
+from scipy.io.matlab import varmats_from_mat
 
+from phaselab.files import packed
 from phaselab.files.containers import Variable
-from phaselab.files.hdf5 import numbers
+from phaselab.files.hdf5 import numbers, open_file
 
 _NUMBERS = ("double", "single", "int", "uint", "logical", "sparse")
 MAX_DEPTH = 20
@@ -22,7 +24,7 @@ def list_mat(path: Path, wanted: str) -> dict[str, Variable]:
     """Versions up to 7. A struct or a cell has to be read to be listed, so only if need be."""
 
     def read(name: str) -> Any:
-        return loadmat(path, variable_names=[name], appendmat=False)[name]
+        return loadmat(packed.whole(path), variable_names=[name], appendmat=False)[name]
 
     def walk(name: str, value: Any) -> Listing:
         if sparse.issparse(value) or value.dtype.kind in "biufc":
@@ -36,28 +38,48 @@ def list_mat(path: Path, wanted: str) -> dict[str, Variable]:
         else:
             yield name, Variable(value.shape, None)
 
-    found, listed = dict[str, Variable](), whosmat(path, appendmat=False)
+    found, listed = dict[str, Variable](), _whos(path)
     plain = any(name == wanted and kind.startswith(_NUMBERS) for name, _, kind in listed)
     for name, shape, kind in listed:
         if kind in ("struct", "cell") and not plain:
             found.update(walk(name, read(name)))
         else:
             usable = kind.startswith(_NUMBERS)
-            found[name] = Variable(shape, partial(read, name) if usable else None, kind == "sparse")
+            found[name] = Variable(
+                shape, partial(read, name) if usable else None, kind in ("sparse", "logical")
+            )
     return found
+
+
+def _whos(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
+    """SciPy cannot list a file that holds a string, a date or a table; so those are set apart."""
+    try:
+        listed = whosmat(packed.whole(path), appendmat=False)
+    except TypeError:
+        source = packed.whole(path)
+        with source.open("rb") if isinstance(source, Path) else source as file:
+            parts = varmats_from_mat(file)
+        listed = [_object(part) if name == "None" else whosmat(part)[0] for name, part in parts]
+    return [entry for entry in listed if not entry[0].startswith("__")]
+
+
+def _object(part: Any) -> tuple[str, tuple[int, ...], str]:
+    return loadmat(part)["None"][0][0].decode(), (1, 1), "object"
 
 
 def list_mat73(path: Path) -> dict[str, Variable]:
     """Version 7.3: HDF5 with the axes reversed, and with references for the entries of a cell."""
 
     def read(address: str, shape: tuple[int, ...]) -> Any:
-        with h5py.File(path, "r") as file:
+        with open_file(path) as file:
             item = file[address]
             if "MATLAB_sparse" not in item.attrs:
-                return numbers(item).T
+                return numbers(path, item).T
             if "data" not in item:
                 return np.zeros(shape)
-            return sparse.csc_array((numbers(item["data"]), item["ir"], item["jc"]), shape=shape)
+            return sparse.csc_array(
+                (numbers(path, item["data"]), item["ir"], item["jc"]), shape=shape
+            )
 
     def targets(item: Any) -> list[Any]:
         refers = isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype)
@@ -82,7 +104,7 @@ def list_mat73(path: Path) -> dict[str, Variable]:
             usable = shape and kind.startswith(_NUMBERS) and "MATLAB_empty" not in item.attrs
             yield name, Variable(shape, partial(read, item.name, shape) if usable else None)
 
-    with h5py.File(path, "r") as file:
+    with open_file(path) as file:
         top = [(name, item) for name, item in file.items() if not name.startswith("#")]
         return dict(entry for name, item in top for entry in walk(name, item, 0))
 

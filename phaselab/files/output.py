@@ -10,6 +10,7 @@ from phaselab.files.atomic import replacing, write_csv
 from phaselab.model.arrays import Array
 
 OUTPUTS = ("npy", "mat", "csv", "h5", "hdf5", "tif", "tiff")
+CHANNELS = ["amplitude", "phase"]
 
 
 def write_array(path: Path, x: Array, name: str = "x", **more: Any) -> None:
@@ -32,9 +33,38 @@ def write_array(path: Path, x: Array, name: str = "x", **more: Any) -> None:
         elif suffix in (".tif", ".tiff"):
             import tifffile
 
-            tifffile.imwrite(file, np.atleast_2d(x), photometric="minisblack")
+            tifffile.imwrite(file, np.atleast_2d(x), photometric="minisblack", ome=is_ome(path))
         else:
             import h5py
 
             with h5py.File(file, "w") as container:
                 container.update({name: x} | more)
+
+
+def is_ome(path: Path) -> bool:
+    return path.name.lower().endswith((".ome.tif", ".ome.tiff"))
+
+
+def write_ome(path: Path, signals: Array, pixel: Any, remark: str) -> None:
+    """Amplitude and phase, in radians, as two channels. Many signals are the steps of a series.
+
+    `signals` has one along its first axis, and `pixel` is in metres along each of theirs, or None.
+    """
+    import tifffile
+
+    volumes = signals.reshape(len(signals), -1, *(1, *signals.shape[1:])[-2:])
+    channels = np.stack([np.abs(volumes), np.angle(volumes)], axis=2).astype(np.float32)
+    metadata: dict[str, Any] = {
+        "axes": "TZCYX",
+        "Channel": {"Name": CHANNELS},
+        "Description": remark,
+    }
+    tags: dict[str, Any] = {}
+    if pixel is not None:
+        height, width = (1e6 * np.resize(pixel, 2)).tolist()
+        metadata |= {"PhysicalSizeY": height, "PhysicalSizeX": width}  # OME's unit is the micron.
+        tags = {"resolution": (1e4 / width, 1e4 / height), "resolutionunit": "CENTIMETER"}
+    with replacing(path) as file:
+        tifffile.imwrite(
+            file, channels, ome=True, photometric="minisblack", metadata=metadata, **tags
+        )

@@ -5,17 +5,16 @@ import re
 import unicodedata
 from collections.abc import Callable
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.files.literals import as_rows
+from phaselab.files.reading import Reading
 from phaselab.files.text import read_text
 from phaselab.model.arrays import Array
 
 MAX_BYTES = 100e6
-Decimal = Literal["point", "comma"] | None
 Line = tuple[int, str]
 Row = tuple[int, list[str]]
 
@@ -32,23 +31,12 @@ _GROUPED = {
 }
 
 
-class Reading(NamedTuple):
-    """How a command reads an array."""
-
-    decimal: Decimal = None
-    note: Callable[[str], None] = lambda _: None
-    option: str = "--decimal {}"  # How its user names the decimal mark.
-    gaps: bool = False  # Whether values may be missing. They become NaN.
-    rows: int | None = None  # How many are expected. That tells an empty cell from a blank line.
-    numbered: bool = True  # Whether a column that counts the rows is no part of the data.
-
-
 def read_table(path: Path, reading: Reading) -> Array:
     """The numbers below any title and header, without any columns of text."""
     text = read_text(path, MAX_BYTES)
     if "\0" in text:
         raise InputError(
-            f"{path} is in no known format; use NumPy, MATLAB, HDF5, TIFF, PNG or text"
+            f"{path} is in no known format; use NumPy, MATLAB, HDF5, TIFF, PNG, BMP, FITS or text"
         )
     text = re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3})", "", text)  # Thousands, the French way.
     text = _SPACED_COMPLEX.sub(r"\1", unicodedata.normalize("NFKC", text).replace("\u2212", "-"))

@@ -3,9 +3,11 @@
 import inspect
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from phaselab.errors import InputError
+from phaselab.files import packed
 from phaselab.files.arrays import MissingVariableError, Source
 from phaselab.model import units
 from phaselab.model.arrays import Array, as_flags
@@ -30,7 +32,7 @@ def measurements(
     """A, and b with a column for each signal, from whichever files were named for them."""
     if (pixels := flags["pixel"]) and len(pixels) > 1:
         raise InputError("--pixel is given twice; for oblong pixels write --pixel 2um,2.5um")
-    if len(files) == 1 and files[0].lower().endswith(".cxi") and not flags["positions"]:
+    if len(files) == 1 and packed.suffix(Path(files[0])) == ".cxi" and not flags["positions"]:
         from phaselab.files.cxi import read_scan
 
         if scan := read_scan(Source.parse(files[0]).path):

@@ -9,7 +9,8 @@ import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.files.arrays import Source, read_array
-from phaselab.files.table import Reading
+from phaselab.files.numbered import frame_order
+from phaselab.files.reading import Reading
 from phaselab.model.arrays import Array
 from phaselab.model.operators.base import Operator
 from phaselab.model.operators.matrix import as_operator
@@ -32,7 +33,9 @@ class Reader:
         """An array that has no part in the precision of the data."""
         source = Source.parse(text)
         self.paths.append(source.path)
-        return read_array(source, role, self.reading._replace(**reading)).values
+        return read_array(
+            source, role, self.reading._replace(opened=self.paths.append, **reading)
+        ).values
 
     def optics(self, source: Source, role: str, alone: bool) -> Any:
         """A matrix, masks or a probe, with the measurements along the first axis."""
@@ -49,7 +52,9 @@ class Reader:
         self, sources: Sequence[Source], amplitudes: bool, alone: bool, rows: int | None
     ) -> Array:
         """Intensities, with NaN where none was measured. Several files are stacked as frames."""
-        reading = self.reading._replace(gaps=True, rows=rows)
+        reading = self.reading._replace(gaps=True, rows=rows, one_of_many=len(sources) > 1)
+        names = [f"{path}:{name}" if name else str(path) for path, name in sources]
+        sources = [sources[k] for k in frame_order(names, reading.note)]
         frames = [self._read(source, "b", alone, reading) for source in sources]
         for source, b in zip(sources, frames, strict=True):
             if np.nan_to_num(b.imag).any():
@@ -58,11 +63,13 @@ class Reader:
                 raise InputError(
                     f"{source.path} has negative values, so no amplitudes; use --intensities"
                 )
-            if b.shape != frames[0].shape:
+            if b.shape[b.ndim == 3 :] != frames[0].shape[frames[0].ndim == 3 :]:
                 raise InputError(
                     f"{source.path} has shape {b.shape} and {sources[0].path} {frames[0].shape}; "
                     "frames must be alike"
                 )
+        if len({b.shape for b in frames}) > 1:  # Blocks of frames, of which the last is shorter.
+            frames = [np.concatenate([b.reshape(-1, *b.shape[-2:]) for b in frames])]
         b = frames[0].real if len(frames) == 1 else np.array([b.real.squeeze() for b in frames])
         self.shape = b.shape
         return b**2 if amplitudes else b
@@ -82,7 +89,14 @@ class Reader:
         """b as an m x k array, a column for each signal."""
         if len(shape := A.data_shape) > 1:
             solid = tuple(size for size in shape if size > 1)
-            if b.squeeze().shape[: len(solid)] == solid or b.size == max(b.shape, default=1) == A.m:
+            cube = (
+                b.size == A.m and b.shape[1 - len(shape) :] == shape[1:] and self.layout == "given"
+            )
+            if (
+                b.squeeze().shape[: len(solid)] == solid
+                or b.size == max(b.shape, default=1) == A.m
+                or (cube and b.ndim > len(shape))
+            ):
                 return b.reshape(A.m, -1)
             last = A.frames > 1 and b.shape == (*shape[1:], shape[0])
             raise InputError(
@@ -128,7 +142,8 @@ class Reader:
         return x
 
     def _read(self, source: Source, role: str, alone: bool, reading: Reading) -> Any:
-        values, precision = read_array(source, role, reading, alone, sparse=role == "A")
         self.paths.append(source.path)
+        reading = reading._replace(opened=self.paths.append)
+        values, precision = read_array(source, role, reading, alone, sparse=role == "A")
         self.precision = max(self.precision, precision)
         return values

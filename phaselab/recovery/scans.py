@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from phaselab.errors import InputError
+from phaselab.files import packed
 from phaselab.files.arrays import Source
 from phaselab.files.text import read_text
 from phaselab.model import units
@@ -110,7 +111,7 @@ def _scan(
 
 def _header(source: Source, reader: Reader) -> str | None:
     """The axes that the header of a text file names, as `col,row` or `x_um y_um` do."""
-    with source.path.open("rb") as file:
+    with packed.stream(source.path) as file:
         head = file.read(HEADER_BYTES)
     if b"\0" in head and not head.startswith((b"\xff\xfe", b"\xfe\xff")):
         return None

@@ -14,7 +14,7 @@ from phaselab import InputError
 from phaselab.files.arrays import Source, read_array
 from phaselab.files.atomic import replacing
 from phaselab.files.output import write_array
-from phaselab.files.table import Reading
+from phaselab.files.reading import Reading
 
 pytestmark = pytest.mark.usefixtures("here")
 A = normal(np.random.default_rng(0), 5, 3)

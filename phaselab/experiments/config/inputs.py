@@ -12,7 +12,7 @@ from phaselab.errors import InputError, SettingError
 from phaselab.experiments.config.cases import Case
 from phaselab.experiments.config.setup import is_function
 from phaselab.files.arrays import Source, read_array
-from phaselab.files.table import Decimal, Reading
+from phaselab.files.reading import Decimal, Reading
 from phaselab.files.text import as_path
 from phaselab.model.arrays import Array, as_numbers
 from phaselab.solvers.user.function import UserFunction
