@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from phaselab.files.output import write_array
+from phaselab.files.output import is_ome, write_array, write_ome
 from phaselab.model.arrays import Array, abs2
+from phaselab.model.operators.base import Operator
 from phaselab.recovery.inputs import Reader
 from phaselab.solvers.many import Batch
 from phaselab.verdict.finding import Finding
@@ -22,7 +23,15 @@ def signals(path: Path, batch: Batch, findings: Sequence[Finding]) -> None:
     more = {name: stacked([getattr(A, name) for A in optics]) for name in batch.A.free}
     if findings[0].status == "interrupted":
         more = {"interrupted": np.array(True)}
-    write_array(path, stacked([one.x for one in findings]), "x", **more)
+    write(path, batch.A, [one.x for one in findings], **more)
+
+
+def write(path: Path, A: Operator, signals: Sequence[Array], **more: Array) -> None:
+    if is_ome(path):
+        remark = "the best x of an interrupted solve" if "interrupted" in more else "x"
+        write_ome(path, np.array(signals), getattr(A, "pixel", None), remark)
+    else:
+        write_array(path, stacked(signals), "x", **more)
 
 
 def model(
