@@ -29,6 +29,9 @@ class Source(NamedTuple):
     path: Path
     name: str | None = None
 
+    def __str__(self) -> str:
+        return f"{self.path}:{self.name}" if self.name else str(self.path)
+
     @classmethod
     def parse(cls, text: str, folder: Path = Path()) -> "Source":
         file, colon, name = text.rpartition(":")
@@ -56,7 +59,7 @@ def read_array(
         variables = list_variables(path, source.name or role, reading)
         name = _choose(source, role, variables, alone, reading)
         shape, read, is_sparse, *_ = variables[name]
-        what = f"{path}:{name}" if name else str(path)
+        what = str(Source(path, name))
         if read is None:
             raise InputError(
                 f"{what} holds text or objects, which are never loaded; "

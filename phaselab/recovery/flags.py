@@ -9,6 +9,7 @@ from typing import Any
 from phaselab.errors import InputError
 from phaselab.files import packed
 from phaselab.files.arrays import MissingVariableError, Source
+from phaselab.files.numbered import frame_order
 from phaselab.model import units
 from phaselab.model.arrays import Array, as_flags
 from phaselab.model.instruments import INSTRUMENTS, Instrument
@@ -78,18 +79,25 @@ def _of_instrument(
     if not (text or data):
         raise InputError("name the file that holds the patterns, or pass --amplitudes FILE")
     holder = Source.parse(text) if text else None
-    b, alone = _intensities(reader, data, holder, amplitudes, None), _is_apart(holder, data)
+    alone = _is_apart(holder, data)
     values = {key: _value(reader, key, given, alone) for key, given in optics.items()}
+    distances = values.get("distances", [])
+    if sorted(distances) in (distances, distances[::-1]):  # Or else they follow the files' order.
+        data = [data[k] for k in frame_order(list(map(str, data)), reader.reading.note)]
+    b, path = (
+        _intensities(reader, data, holder, amplitudes, None),
+        (holder if holder and not data else data[0]).path,
+    )
     one_stack = len(data) <= 1 and instrument.flag != "fourier"
     if one_stack and b.ndim == values.get("masks", b).ndim:
         b = reader.frames_first(b)
     if instrument is _SCAN:
         scan, b = scans.of_flags(reader, b, values, optics["positions"])
-        return scan, reader.columns(b, scan, reader.paths[0])
+        return scan, reader.columns(b, scan, path)
     if "shape" in _PARAMETERS[instrument]:
         values["shape"] = _frame_shape(b, values.get("distances"), len(data))
     A = instrument.operator(**values)
-    return A, reader.columns(b, A, reader.paths[0])
+    return A, reader.columns(b, A, path)
 
 
 def _intensities(

@@ -9,7 +9,6 @@ import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.files.arrays import Source, read_array
-from phaselab.files.numbered import frame_order
 from phaselab.files.reading import Reading
 from phaselab.model.arrays import Array
 from phaselab.model.operators.base import Operator
@@ -53,8 +52,6 @@ class Reader:
     ) -> Array:
         """Intensities, with NaN where none was measured. Several files are stacked as frames."""
         reading = self.reading._replace(gaps=True, rows=rows, one_of_many=len(sources) > 1)
-        names = [f"{path}:{name}" if name else str(path) for path, name in sources]
-        sources = [sources[k] for k in frame_order(names, reading.note)]
         frames = [self._read(source, "b", alone, reading) for source in sources]
         for source, b in zip(sources, frames, strict=True):
             if np.nan_to_num(b.imag).any():

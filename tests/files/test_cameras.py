@@ -303,3 +303,20 @@ def test_amplitude_and_phase_for_viewers(cli):
     assert np.allclose([pixels["PhysicalSizeY"], pixels["PhysicalSizeX"]], [2, 2.5])
     report = json.loads(cli("solve", *flags, "--truth", "x.ome.tif", "--json").stdout)
     assert report["signals"][0]["rel_mse"] < 1e-10
+
+
+@pytest.mark.parametrize("distances", ["0:0.4mm:1.2mm", "0 1.2mm 0.4mm 0.8mm"])
+def test_a_shells_order_meets_the_right_distances(cli, distances):
+    A = phaselab.Propagation((24, 24), np.arange(4) * 4e-4, 5e-7, 2e-6)
+    for k, frame in enumerate(A.intensities(scene(np.random.default_rng(0), 24))):
+        np.save(f"z{4 * k}.npy", frame)
+    optics = [
+        *(f"--distance={one}" for one in distances.split()),
+        "--wavelength",
+        "500nm",
+        "--pixel",
+        "2um",
+        "--json",
+    ]
+    report = json.loads(cli("solve", *sorted(map(str, Path().glob("z*"))), *optics).stdout)
+    assert report["signals"][0]["verdict"] == "exact"
