@@ -13,7 +13,7 @@ from phaselab.machine import THREAD_VARIABLES
 
 os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # Before NumPy loads.
 
-from benchmarks import beyond, calibration, lifted, peer, release, sweeps
+from benchmarks import auto, beyond, calibration, lifted, peer, sweeps
 
 from phaselab.experiments.run.store import environment
 
@@ -29,7 +29,10 @@ SECTIONS = {
         lifted.fista,
         beyond.factor,
         beyond.many,
-        release.release,
+        auto.noiseless,
+        auto.scans,
+        auto.wrong,
+        auto.bound,
         peer.peer,
         calibration.verdict,
         calibration.tuning,

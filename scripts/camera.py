@@ -23,7 +23,7 @@ b.flat[rng.choice(b.size, 60, replace=False)] = rng.uniform(1500, 2400, 60)  # h
 b[:, :, 40:42] = np.nan  # and two dead columns.
 
 result = phaselab.solve(A, b)
-plain = phaselab.solve(A, np.nan_to_num(b), "wirtinger_flow")
+plain = phaselab.solve(A, b, "wirtinger_flow")  # It leaves out the dead columns too.
 print(*phaselab.assess(A, b, result).notes, sep="\n")
 
 with style.house_style():
@@ -32,7 +32,7 @@ with style.house_style():
     axes[0].imshow(b[0], "magma", norm=LogNorm(100, 2500))
     axes[0].set(title="one of six patterns", facecolor="cyan")
     axes[1].set_title("true amplitude")
-    for ax, name, found in (axes[2], "least squares", plain), (axes[3], "phaselab", result):
+    for ax, name, found in (axes[2], "Wirtinger flow", plain), (axes[3], "auto", result):
         ax.set_title(f"{name}: error {phaselab.relative_mse(found.x, x):.0e}")
     for ax, image in zip(axes[1:], (x, plain.x, result.x), strict=True):
         ax.imshow(np.abs(image), "gray", vmin=0, vmax=40)

@@ -27,9 +27,7 @@ def diffuser(folder: Path) -> None:
     seconds, results = timed(phaselab.solve_many, A[~out], B[~out])
     X = np.array([result.x for result in results])
     overlaps = np.abs(np.vecdot(X, theirs)) / norm(X, axis=1) / norm(theirs, axis=1)
-    verdicts = [
-        phaselab.assess(A[~out], b, r).verdict for b, r in zip(B[~out].T, results, strict=True)
-    ]
+    verdicts = [finding.verdict for finding in phaselab.assess(A[~out], B[~out], results)]
     print(f"accepted: {verdicts.count('noise')} of {len(X)}; {seconds:.1f} s")
     print(f"overlap: median {np.median(overlaps):.4f}, least {min(overlaps):.4f}")
     print(f"misfit of every fifth row, held out: {_misfit(np.abs(A[out] @ X.T) ** 2, B[out]):.3f}")

@@ -7,7 +7,7 @@ cd "$root"
 draft=results/reference-draft  # An interrupted run resumes from here.
 "$venv/bin/phaselab" reproduce --out "$draft"
 "$venv/bin/phaselab" sweep real_nonnegative methods phase_transition lambda_free \
-    coded_diffraction outliers detector instruments sparse factored --out "$draft"
+    coded_diffraction outliers detector instruments sparse factored wrong_optics --out "$draft"
 "$venv/bin/phaselab" plot "$draft"
 rm -rf results/reference
 mv "$draft" results/reference

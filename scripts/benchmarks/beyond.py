@@ -6,12 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.release import both_trees, python
-from benchmarks.tools import SEED, instances, mean_seconds, recovered, run, run_apart, table, timed
+from benchmarks.tools import (
+    SEED,
+    command,
+    instances,
+    mean_seconds,
+    on_all_cores,
+    recovered,
+    run,
+    run_apart,
+    table,
+    timed,
+)
 from phaselab.model.arrays import Array, gaussian
 
 COLUMNS = 1024
-SAMPLE = 8  # The columns that 1.0.0 is given.
 
 
 def many() -> None:
@@ -23,24 +32,19 @@ def many() -> None:
     X = gaussian(rng, (256, 10 * COLUMNS), real=False) * np.sqrt(300 / 512)
     B = rng.poisson(np.abs(A @ X) ** 2) + 3 * rng.standard_normal((len(A), X.shape[1]))
 
-    def row(name: str, tree: Path, count: int) -> list[object]:
-        with tempfile.TemporaryDirectory() as folder:
+    def row(count: int) -> list[object]:
+        with tempfile.TemporaryDirectory() as folder, on_all_cores():
             np.savez(data := Path(folder, "data.npz"), A=A, b=B[:, :count], x=X[:, :count])
-            command = ("-m", "phaselab", "solve", data, "--truth", data, "--json")
-            seconds, output = timed(python, tree, *command)
-        signals = json.loads(output)["signals"]
-        errors = [signal["rel_mse"] for signal in signals]
+            done = command("solve", data, "--truth", data, "--json")
+        signals = json.loads(done.output)["signals"]
         accepted = sum(signal["verdict"] == "noise" for signal in signals)
-        ratio = seconds / count / (products / COLUMNS)
-        means = (f"{np.mean(some):.2e}" for some in (errors, errors[:SAMPLE]))
-        return [name, count, seconds, ratio, accepted, *means]
+        error = np.mean([signal["rel_mse"] for signal in signals])
+        return [count, done.seconds, done.seconds / count / (products / COLUMNS), accepted, error]
 
-    with both_trees() as (old, new):
+    with on_all_cores():
         products = timed(_products, A.astype("c8"), X[:, :COLUMNS].astype("c8"))[0]
-        print(f"The products take {products:.2f} s for {COLUMNS} columns.\n")
-        header = "version | columns | seconds | over the products | accepted | relative MSE"
-        runs = ("1.0.0", old, SAMPLE), ("now", new, COLUMNS), ("now", new, 10 * COLUMNS)
-        table(f"{header} | of the first {SAMPLE}", (row(*one) for one in runs))
+    header = "columns | seconds | over the products | accepted | relative MSE"
+    table(header, map(row, (COLUMNS, 10 * COLUMNS)))
 
 
 def factor() -> None:

@@ -15,10 +15,7 @@ from phaselab import machine
 from phaselab.experiments.run.instances import Instance
 from phaselab.model.arrays import Array
 
-ACCURACIES = (
-    1e-20,
-    1e-10,
-)  # A relative MSE that both must reach. auto cannot stop early.
+ACCURACIES = (1e-20, 1e-10)  # A relative MSE that both must reach, and that both are told.
 STEPS = 500
 
 
@@ -59,7 +56,10 @@ def _recovery(name: str, cases: list[Instance], accuracy: float) -> list[object]
     for settings, rival in sorted(rivals.items(), key=lambda item: "lbfgs" not in item[0]):
         if (seconds := _seconds(partial(rival, limit=fastest), cases[:1], accuracy)) < fastest:
             best, fastest = settings, seconds
-    turns = [[_seconds(f, cases, accuracy) for f in (_ours, rivals[best])] for _ in range(3)]
+    turns = [
+        [_seconds(f, cases, accuracy) for f in (partial(_ours, accuracy), rivals[best])]
+        for _ in range(3)
+    ]
     ours, theirs = np.min(turns, axis=0)
     return [name, accuracy, ours, theirs, theirs / ours, best]
 
@@ -76,8 +76,9 @@ def _seconds(
     return total / len(cases)
 
 
-def _ours(optics: Array, b: Array) -> Array:
-    return phaselab.solve(phaselab.CodedDiffraction(optics) if b.ndim > 1 else optics, b).x
+def _ours(accuracy: float, optics: Array, b: Array) -> Array:
+    A = phaselab.CodedDiffraction(optics) if b.ndim > 1 else optics
+    return phaselab.solve(A, b, tol=0.2 * accuracy**0.5).x
 
 
 def _theirs(

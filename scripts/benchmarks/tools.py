@@ -3,14 +3,18 @@
 import multiprocessing
 import os
 import resource
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 from unittest.mock import patch
+
+import psutil
 
 import phaselab
 from phaselab import machine
@@ -31,6 +35,27 @@ class Run(NamedTuple):
     @property
     def recovered(self) -> bool:
         return self.error < SUCCESS
+
+
+class Done(NamedTuple):
+    seconds: float
+    peak: float  # The largest resident size in MB that was seen, 100 times a second.
+    output: str
+
+
+def command(*arguments: object, code: int = 0) -> Done:
+    """Run phaselab as a user does. `code` is the highest exit code that is no failure."""
+    start, peak, words = time.perf_counter(), 0, [sys.executable, "-m", "phaselab", *arguments]
+    with tempfile.TemporaryFile("w+") as output:
+        process = psutil.Popen(list(map(str, words)), stdout=output, stderr=subprocess.DEVNULL)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, process.memory_info().rss)
+            time.sleep(0.01)
+        if not 0 <= process.returncode <= code:
+            raise subprocess.CalledProcessError(process.returncode, process.args)
+        output.seek(0)
+        return Done(time.perf_counter() - start, peak / 1e6, output.read())
 
 
 def instances(count: int, **problem: Any) -> list[Instance]:
