@@ -63,10 +63,8 @@ def ring(folder: Path) -> None:
     A = phaselab.Fourier(b.shape)
     for seed in range(10):
         seconds, result = timed(phaselab.solve, A, b, valid=valid, support="auto", seed=seed)
-        misfit, pixels = (
-            _misfit(A.intensities(result.x)[valid], b[valid]),
-            np.count_nonzero(result.x),
-        )
+        misfit = _misfit(A.intensities(result.x)[valid], b[valid])
+        pixels = np.count_nonzero(result.x)
         print(f"{pixels} px, misfit {misfit:.3f}, overlap {result.agreement:.3f}; {seconds:.1f} s")
     _judge(A, b, result)
 
@@ -125,10 +123,8 @@ def nearfield(folder: Path) -> None:
     scan = read_scan(next(folder.glob("*.cxi")))
     assert scan is not None
     optics: dict[str, Any]
-    b, optics = (
-        _read(folder, f"{scan.frames.path.name}:{scan.frames.name}"),
-        scan.optics | {"focus": 3.65e-3},
-    )
+    b = _read(folder, f"{scan.frames.path.name}:{scan.frames.name}")
+    optics = scan.optics | {"focus": 3.65e-3}
     pixel = phaselab.Ptychography(None, [(0, 0)], frame=b.shape[1:], **optics).pixel
     A = phaselab.Ptychography(None, scan.positions / pixel, frame=b.shape[1:], **optics)
     _scan(A, b, scan.detector["valid"])

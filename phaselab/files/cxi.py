@@ -52,10 +52,8 @@ def read_scan(path: Path) -> Scan | None:
         )
         distance, corner = value(f"{DETECTOR}/distance"), value(f"{DETECTOR}/corner_position")
         wavelength, energy = value(f"{SOURCE}/wavelength"), value(f"{SOURCE}/energy")
-        mask, dark = (
-            value(f"{DETECTOR}/mask", "entry_1/data_1/mask"),
-            value(f"{DETECTOR}/data_dark"),
-        )
+        mask = value(f"{DETECTOR}/mask", "entry_1/data_1/mask")
+        dark = value(f"{DETECTOR}/data_dark")
     if moves.ndim != 2 or 3 not in moves.shape:
         raise InputError(
             f"{path}: translation has shape {moves.shape}; it needs x, y and z for each frame"

@@ -25,10 +25,11 @@ def list_fits(path: Path) -> dict[str, Variable]:
 
     with _open(path) as units:
         names = [unit.name for unit in units]
+        names = [
+            name if name and names.count(name) == 1 else str(k) for k, name in enumerate(names)
+        ]
         return {
-            name if name and names.count(name) == 1 else str(k): Variable(
-                unit.shape, partial(read, k)
-            )
+            name: Variable(unit.shape, partial(read, k))
             for k, (name, unit) in enumerate(zip(names, units, strict=True))
             if unit.is_image and unit.shape
         }

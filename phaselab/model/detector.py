@@ -73,10 +73,8 @@ class Detector:
             saturation = level.item()
         known = {name: None if name in free else value for name, value in given.items()}
         if flat is not None:
-            frame, beam = (
-                shape[1:] if len(shape) > 1 and shape[0] == frames else shape,
-                _real(flat, "flat", gaps=True),
-            )
+            frame = shape[1:] if len(shape) > 1 and shape[0] == frames else shape
+            beam = _real(flat, "flat", gaps=True)
             stacked = beam.size > np.prod(frame) and beam.shape[1:] == frame
             flat = np.tile(shaped(beam.mean(axis=0) if stacked else beam, frame, "flat"), frames)
             flat = flat - (0 if known["background"] is None else known["background"])

@@ -90,9 +90,7 @@ class Problem:
         return Lifted(self.A.matrix(), self.real)
 
     def freedom(self, x: Array | None = None) -> int:
-        """How many real numbers are fitted: those of x less its phase, the optics', the
-        detector's.
-        """
+        """How many real numbers are fitted: of x, less its phase, the optics and the camera."""
         n = min(self.A.n, self.prior.sparsity or self.A.n)
         if x is not None and self.prior.selective:
             n = max(int(np.count_nonzero(x)), 1)
@@ -171,9 +169,8 @@ class Problem:
     @cached_property
     def excerpt(self) -> "Problem":
         """The middle of a long scan, to try things on; or else the whole problem."""
-        if not (count := self.frames_for(SAMPLE // 4)) or not isinstance(
-            A := self.instrument, Patched
-        ):
+        A, count = self.instrument, self.frames_for(SAMPLE // 4)
+        if not count or not isinstance(A, Patched):
             return self
         remoteness = np.linalg.norm(A.corners - np.median(A.corners, axis=0), axis=1)
         return self.some_frames(np.sort(np.argsort(remoteness)[:count])).determined()

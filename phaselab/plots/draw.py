@@ -139,10 +139,8 @@ def _finished(drawn: Drawn, summary: Summary, page: Page, note: Note) -> Figure:
     if len(errors) > MAX_LISTED:
         errors = f"{errors[:MAX_LISTED].rpartition(',')[0]}, ... ({summary.errors.total()} in all)."
     faults = [f"PARTIAL: {summary.progress}." * bool(summary.lacking), errors]
-    size, texts = (
-        rcParams["font.size"] - 1,
-        [*faults, "" if page.bare else _subtitle(drawn, summary)],
-    )
+    size = rcParams["font.size"] - 1
+    texts = [*faults, "" if page.bare else _subtitle(drawn, summary)]
     lines = [style.wrapped(page.text(text), figure.get_figwidth(), size) for text in texts if text]
     if lines:
         figure.suptitle(

@@ -84,10 +84,8 @@ def _of_instrument(
     distances = values.get("distances", [])
     if sorted(distances) in (distances, distances[::-1]):  # Or else they follow the files' order.
         data = [data[k] for k in frame_order(list(map(str, data)), reader.reading.note)]
-    b, path = (
-        _intensities(reader, data, holder, amplitudes, None),
-        (holder if holder and not data else data[0]).path,
-    )
+    b = _intensities(reader, data, holder, amplitudes, None)
+    path = (holder if holder and not data else data[0]).path
     one_stack = len(data) <= 1 and instrument.flag != "fourier"
     if one_stack and b.ndim == values.get("masks", b).ndim:
         b = reader.frames_first(b)

@@ -53,11 +53,10 @@ class Monitor:
                     self.x, self.misfit = x, misfit
 
     def _show(self, now: float) -> None:
-        text, terminal = (
-            f"solving: {now:.0f} s"
-            + f", least misfit {self.misfit:.2e}" * (not self.problem.A.free),
-            sys.stderr.isatty(),
+        text = f"solving: {now:.0f} s" + f", least misfit {self.misfit:.2e}" * (
+            not self.problem.A.free
         )
+        terminal = sys.stderr.isatty()
         print(
             f"\r{text}" if terminal else text,
             end="" if terminal else "\n",

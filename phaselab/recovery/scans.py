@@ -54,9 +54,7 @@ def of_flags(
 def of_cxi(
     reader: Reader, b: Array, scan: Any, values: dict[str, Any]
 ) -> tuple[Ptychography, Array]:
-    """Flags take the place of what the file says. It is the far field, unless they say
-    otherwise.
-    """
+    """Flags take the place of what the file says. Without them it is the far field."""
     if "position_unit" in values:
         raise InputError("a CXI file has its positions in metres; leave out --position-unit")
     own = dict(scan.optics)
@@ -90,14 +88,11 @@ def _scan(
     distance, *others = values.get("distances", [None])
     if others:
         raise InputError("a scan has one --distance, from the sample to the camera")
-    dimensions, probe = (
-        1 if positions.size == max(positions.shape, default=1) else positions.shape[-1],
-        values.get("probe"),
-    )
+    dimensions = 1 if positions.size == max(positions.shape, default=1) else positions.shape[-1]
+    probe = values.get("probe")
     frame = b.shape[-dimensions:] if probe is None else probe.shape
-    optics: dict[str, Any] = {key: values.get(key) for key in ("wavelength", "pixel", "focus")} | {
-        "distance": distance
-    }
+    optics: dict[str, Any] = {key: values.get(key) for key in ("wavelength", "pixel", "focus")}
+    optics["distance"] = distance
     if metres:
         pixel = Ptychography(None, np.zeros((1, len(frame))), frame=frame, **optics).pixel
         positions = positions * metres / pixel

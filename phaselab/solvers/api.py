@@ -176,9 +176,8 @@ def threads_for(A: Operator) -> Iterator[None]:
 def attempt(problem: Problem, call: Call) -> Estimate:
     """Run the method on a problem that has passed the checks."""
     zero, method, options = np.zeros(problem.A.n), call.method, call.options
-    if not np.any(
-        (problem.b > 0) & (problem.A.norms > 1e-12 * problem.A.norms.max())
-    ):  # No method can do better than x = 0.
+    lit = problem.A.norms > 1e-12 * problem.A.norms.max()
+    if not np.any(lit & (problem.b > 0)):  # No method can do better than x = 0.
         return Estimate(zero, Status.STALLED_AT_ZERO if problem.b.any() else Status.CONVERGED, ())
     uses, rng = options.uses(method.uses), np.random.default_rng(call.seed)
     seen = problem if problem.bounded is None or "bounds" in uses else problem.without_bounds()

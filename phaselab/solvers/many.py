@@ -122,10 +122,8 @@ class Batch:
                 return {}
             readings = np.array([problem.readings for problem in given.values()])
             stack = replace(shared, readings=readings, detector=self.detector.seeing(readings))
-            rng, called = (
-                np.random.default_rng([self.call.seed, block.start]),
-                ("auto", self.call.seed),
-            )
+            rng = np.random.default_rng([self.call.seed, block.start])
+            called = ("auto", self.call.seed)
             return {
                 columns[row]: Result.of(given[columns[row]], shared, estimate, called, notes)
                 for row, estimate in together.solve(terms.prepared(stack), rng)

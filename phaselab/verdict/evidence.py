@@ -110,9 +110,8 @@ def _prediction(found: Fit) -> tuple[Array, ...]:
     if frames > 1:  # Each frame against the mean of the others.
         rows, counted = (v.reshape(*y.shape[:-1], frames, -1) for v in (spread, used))
         others = np.maximum(counted.sum(axis=-2, keepdims=True) - 1, 1)
-        contrast = ((rows - (rows.sum(axis=-2, keepdims=True) - rows) / others) * counted).reshape(
-            y.shape
-        )
+        mean_of_others = (rows.sum(axis=-2, keepdims=True) - rows) / others
+        contrast = ((rows - mean_of_others) * counted).reshape(y.shape)
     return tuple(
         np.sqrt(dot(r, r) / (dot(y, y) + 1e-300))[..., 0]
         for r in (missed, missed * left**0.5, spread, contrast)
@@ -121,10 +120,8 @@ def _prediction(found: Fit) -> tuple[Array, ...]:
 
 def _bend(found: Fit) -> Array:
     light = found.intensities / (found.intensities.mean(axis=-1, keepdims=True) + 1e-300)
-    weights, r = (
-        found.problem.used / np.sqrt(residuals.variances(found)),
-        residuals.standardised(found),
-    )
+    weights = found.problem.used / np.sqrt(residuals.variances(found))
+    r = residuals.standardised(found)
     terms = np.stack([weights, weights * light, weights * xlogy(light, light)], axis=-1)
     curved = np.linalg.qr(np.nan_to_num(terms))[0][..., -1]
     return (dot(curved, r) ** 2 / (dot(r, r) + 1e-300))[..., 0]

@@ -65,9 +65,8 @@ def scans() -> None:
     probe = np.exp((-4 + 12j) * (u[:, None] ** 2 + u**2))
 
     def row(side: int) -> list[object]:
-        positions = 10 * np.indices((side, side)).reshape(2, -1).T + rng.integers(
-            0, 4, (side**2, 2)
-        )
+        raster = 10 * np.indices((side, side)).reshape(2, -1).T
+        positions = raster + rng.integers(0, 4, raster.shape)
         A = phaselab.Ptychography(probe, positions)
         x = smooth_signal(rng, A.signal_shape, "complex")
         b = photon_counts(rng, A.intensities(x), 100, 0).astype(np.float32)

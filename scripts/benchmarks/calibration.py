@@ -31,10 +31,9 @@ KINDS = (*OF_MATRICES, *OPTICS, "frames out of order", "fitted optics")
 WRONG_MODEL = ("b from another A", *list(OPTICS)[1:], "frames out of order")
 TUNING, UNSEEN = 1, 2718
 COUNT = 200  # Of each kind.
-WRONG, RIGHT = (
-    0.1,
-    0.01,
-)  # A relative MSE above the first is a wrong x, and below the second a right one.
+# A relative MSE above the first is a wrong x, and below the second a right one.
+WRONG = 0.1
+RIGHT = 0.01
 EVENTS: tuple[str, ...] = (
     "problems",
     "wrong",
@@ -110,10 +109,8 @@ def problem(seed: int, kind: str, index: int) -> tuple[str, Scene]:
     make = scenes.INSTRUMENTS[index % (len(scenes.INSTRUMENTS) - 2 * (kind not in OPTICS))]
     if kind == "fitted optics":
         make = scenes.fitted
-    scene, photons = (
-        make(rng, OPTICS.get(kind, 0.6 * (kind == "fitted optics"))),
-        one_of(rng, 100, 1000, 10_000),
-    )
+    scene = make(rng, OPTICS.get(kind, 0.6 * (kind == "fitted optics")))
+    photons = one_of(rng, 100, 1000, 10_000)
     light = scene.light
     if kind == "frames out of order":  # Every frame is in the wrong place, or turned.
         light = np.array(

@@ -104,10 +104,8 @@ def focus(rng: Generator, wrong: float) -> Scene:
 
 def scan(rng: Generator, wrong: float, fault: str | None = None, fit: bool = False) -> Scene:
     size, told = 24, raster(rng, 7, one_of(rng, 3, 4))
-    x, curvature = (
-        sample(rng, tuple(told.max(axis=0) + size)),
-        one_of(rng, -1, 1) * rng.uniform(1, 2.5),
-    )
+    x = sample(rng, tuple(told.max(axis=0) + size))
+    curvature = one_of(rng, -1, 1) * rng.uniform(1, 2.5)
     fault, edge = fault or one_of(rng, "probe", "positions"), rng.uniform(1, 3)
     true = told + (fault == "positions") * wrong * 1.5 * rng.standard_normal(told.shape).clip(-2, 2)
     probe = beam(size, curvature * (1 - (fault == "probe") * 0.5 * wrong), edge)
@@ -124,19 +122,14 @@ def blind_scan(rng: Generator) -> Scene:
 
 def hologram(rng: Generator, wrong: float) -> Scene:
     """Specks in an empty field."""
-    x, distance, (rows, columns) = (
-        np.ones((64, 64), complex),
-        rng.uniform(2e-4, 5e-4),
-        np.indices((64, 64)),
-    )
+    x = np.ones((64, 64), complex)
+    distance = rng.uniform(2e-4, 5e-4)
+    (rows, columns) = np.indices((64, 64))
     for row, column in rng.uniform(12, 52, (rng.integers(2, 7), 2)):
-        x[np.hypot(rows - row, columns - column) < rng.uniform(2, 5)] *= rng.uniform(
-            0.1, 0.7
-        ) * np.exp(1j * rng.uniform(-1, 1))
-    A, light = (
-        phaselab.Propagation(x.shape, [distance], WAVELENGTH, PIXEL),
-        np.abs(carried(x, distance * (1 + 0.2 * wrong))) ** 2,
-    )
+        disc = np.hypot(rows - row, columns - column) < rng.uniform(2, 5)
+        x[disc] *= rng.uniform(0.1, 0.7) * np.exp(1j * rng.uniform(-1, 1))
+    A = phaselab.Propagation(x.shape, [distance], WAVELENGTH, PIXEL)
+    light = np.abs(carried(x, distance * (1 + 0.2 * wrong))) ** 2
     return Scene(A, light[None], x, {"signal": "transmission", "flat": np.ones(x.shape)})
 
 
@@ -151,9 +144,8 @@ def pieces(rng: Generator, wrong: float) -> Scene:
     x = np.zeros((64, 64))
     for cell in rng.choice(9, one_of(rng, 3, 5), replace=False):
         row, column = 20 + 8 * np.array(divmod(cell, 3)) + rng.integers(0, 2, 2)
-        x[row : row + rng.integers(2, 7), column : column + rng.integers(2, 7)] = rng.uniform(
-            0.6, 1
-        )
+        level = rng.uniform(0.6, 1)
+        x[row : row + rng.integers(2, 7), column : column + rng.integers(2, 7)] = level
     light = gaussian_filter(
         np.abs(fft2(x, norm="ortho")) ** 2, 0.4 * bool(wrong) + 0.4 * wrong, mode="wrap"
     )

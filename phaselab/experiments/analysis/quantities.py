@@ -63,9 +63,8 @@ class Quantity(NamedTuple):
         if self.column == "success":
             return Interval(point.rate, *statistics.wilson(point.successes, point.trials))
         values = list(self.values(point).values())
-        return (statistics.median_interval if self.spans_decades else statistics.mean_interval)(
-            values
-        )
+        interval = statistics.median_interval if self.spans_decades else statistics.mean_interval
+        return interval(values)
 
     def against(self, point: Point, other: Point) -> tuple[int, Interval, float | None]:
         """How many trials both have, the difference on those, and its p-value."""

@@ -19,15 +19,8 @@ from phaselab.settings import Settings, respell
 from phaselab.solvers.user.function import UserFunction
 
 KEYS = tuple(key for key in Setup.model_fields if key not in INTERNAL)
-_OURS = (
-    *FUNCTION_KEYS,
-    "n",
-    "m",
-    "oversampling",
-    "shape",
-    "signal",
-    "matrix",
-)  # Whoever names them.
+# Whoever names them.
+_OURS = (*FUNCTION_KEYS, "n", "m", "oversampling", "shape", "signal", "matrix")
 
 
 class Mark(Settings):

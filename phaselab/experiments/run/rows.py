@@ -93,11 +93,9 @@ def read_rows(path: Path) -> Table:
     above, delimiter, header = _find_header(path, lines)
     at = {name: header.index(name) for name in COLUMNS if name in header}
     defining = itemgetter(*(at[name] for name in (*CASE_COLUMNS, "format") if name in at))
-    measured, at_trial, at_format = (
-        itemgetter(*map(header.index, MEASURED)),
-        at["trial"],
-        at["format"],
-    )
+    measured = itemgetter(*map(header.index, MEASURED))
+    at_trial = at["trial"]
+    at_format = at["format"]
     last, table = text.count("\n") + 1, Table()
     known: dict[tuple[str, ...], dict[int, Outcome]] = {}
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -118,10 +116,8 @@ def read_rows(path: Path) -> Table:
             if (key := defining(cells)) not in known:
                 known[key] = table.setdefault(_case(_of_format(version, at, cells)), {})
             info = cells[at["info"]] if version > 2 else ""
-            number, outcome = (
-                cell_value("trial", cells[at_trial]),
-                _outcome((*measured(cells), info)),
-            )
+            number = cell_value("trial", cells[at_trial])
+            outcome = _outcome((*measured(cells), info))
             if number is None:
                 raise InputError("`trial` is empty; restore it, or delete the row")
             if outcome.status != ERROR or number not in known[key]:

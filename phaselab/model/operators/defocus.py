@@ -45,10 +45,8 @@ class Defocus(CodedDiffraction):
         index: float = 1.0,
     ) -> None:
         self.distances = as_lengths(distances, "distance")
-        wavelength, pixel = (
-            as_length(wavelength, "wavelength"),
-            as_pixel(pixel, len(as_shape(shape))),
-        )
+        wavelength = as_length(wavelength, "wavelength")
+        pixel = as_pixel(pixel, len(as_shape(shape)))
         if not 0 < na <= index <= 5:
             raise InputError(
                 f"na must lie above 0 and within the index of the medium, {index:g}, and it is "

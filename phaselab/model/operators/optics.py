@@ -93,9 +93,7 @@ def phasors(turns: Array) -> Array:
 
 
 def shifting(shape: tuple[int, ...], by: Array) -> Array:
-    """For each row of `by`, the flat factor of a spectrum that shifts its image by so
-    many pixels.
-    """
+    """For each row of `by`, the flat factor of a spectrum that shifts its image so far."""
     ramps = np.ones((len(by), 1), by.dtype)
     for size, shifts in zip(shape, by.T, strict=True):
         along = phasors(np.multiply.outer(shifts, -fft.fftfreq(size).astype(by.dtype)))
@@ -111,9 +109,7 @@ def shift_gradient(shape: tuple[int, ...], products: Array) -> Array:
 
 
 def free_space(shape: tuple[int, ...], wavelength: float, pixel: Any) -> tuple[Array, Array]:
-    """For each plane wave of the grid, a metre's lag behind the axial one in turns, and
-    its decay.
-    """
+    """Of each plane wave over a metre: its lag behind the axial one, in turns, and its decay."""
     f2 = squared_frequencies(shape, pixel).ravel()
     axial = np.sqrt(wavelength**-2 - f2 + 0j)
     return (-f2 / (axial + 1 / wavelength)).real, 2 * np.pi * axial.imag  # This does not cancel.

@@ -78,11 +78,9 @@ class Propagation(Operator):
         super().__init__(shape, (len(self.distances), *shape))
         self.frames, self.wavelength = len(self.distances), as_length(wavelength, "wavelength")
         self.pixel = self.camera_pixel = as_pixel(pixel, len(shape))
-        self.pad, self.index, self.drift = (
-            pad or 0,
-            as_index(index),
-            np.zeros((self.frames, len(shape))),
-        )
+        self.pad = pad or 0
+        self.index = as_index(index)
+        self.drift = np.zeros((self.frames, len(shape)))
         if not isinstance(self.pad, int | np.integer) or not 0 <= self.pad <= 8 * max(shape):
             raise InputError(f"pad must be a number of pixels from 0 to {8 * max(shape)}")
         self._grid = tuple(size + 2 * self.pad for size in shape)

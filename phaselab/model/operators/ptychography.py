@@ -102,14 +102,10 @@ class Ptychography(Patched):
             zoom += distance / (optics.as_length(focus, "distance") or np.nan)
         if not zoom > 0:
             raise InputError("focus is how far the sample lies past the focus; it must be above 0")
-        self.camera_pixel, self.pixel = (
-            self.pixel,
-            optics.as_pixel(np.divide(self.pixel, zoom), len(self.frame)),
-        )
-        self.wavelength, self.distances = (
-            optics.as_length(wavelength, "wavelength"),
-            np.array([distance / zoom]),
-        )
+        self.camera_pixel = self.pixel
+        self.pixel = optics.as_pixel(np.divide(self.pixel, zoom), len(self.frame))
+        self.wavelength = optics.as_length(wavelength, "wavelength")
+        self.distances = np.array([distance / zoom])
         self._lag = optics.free_space(self.frame, self.wavelength, self.pixel)[0]
         self.adjustable += ("distances",)
 
@@ -118,9 +114,8 @@ class Ptychography(Patched):
     @cached_property
     def _rests(self) -> Array | None:
         half = np.divide(self.signal_shape, 2)
-        rests = ((self.positions - self.corners + half) % (2 * half) - half).astype(
-            self.positions.dtype
-        )
+        rests = (self.positions - self.corners + half) % (2 * half) - half
+        rests = rests.astype(self.positions.dtype)
         return rests if rests.any() or "positions" in self.free else None
 
     @cached_property
@@ -140,9 +135,8 @@ class Ptychography(Patched):
 
     def spread(self, probe: Array, frames: slice) -> Array:
         if self._rests is not None:
-            spectra = transform(probe, self.frame, False, False) * shifting(
-                self.frame, self._rests[frames]
-            )
+            shifts = shifting(self.frame, self._rests[frames])
+            spectra = transform(probe, self.frame, False, False) * shifts
             probe = transform(spectra, self.frame, True, True)
         return probe * self._centring if self.centred else probe
 
@@ -162,11 +156,9 @@ class Ptychography(Patched):
 
     def to_camera(self, waves: Array, frames: slice) -> Array:
         spectra = transform(waves, self.frame, False, True)
-        return (
-            transform(spectra * self._transfer(frames), self.frame, True, True)
-            if self.near
-            else spectra
-        )
+        if not self.near:
+            return spectra
+        return transform(spectra * self._transfer(frames), self.frame, True, True)
 
     def from_camera(self, fields: Array, frames: slice) -> Array:
         if self.near:
@@ -265,31 +257,23 @@ class Ptychography(Patched):
         probe, image = self.probe * size, image / size
         if freely and np.iscomplexobj(x) and _is_smooth(image * lit):
             slopes = tilt(image * lit)
-            probe, image = (
-                probe * tilting(self.frame, slopes),
-                image * tilting(image.shape, -slopes),
-            )
+            probe = probe * tilting(self.frame, slopes)
+            image = image * tilting(image.shape, -slopes)
         (centre, gathering), axes = centroid(abs2(probe)), tuple(range(probe.ndim))
         if freely and not self.near and gathering.min() > GATHERED:
             home = np.divide(self.frame, 2) if self.guess is None else centroid(abs2(self.guess))[0]
             half = np.floor_divide(self.frame, 2)
             shift = ((home - centre).round().astype(int) + half) % self.frame - half
-            probe, image = (
-                np.roll(probe, shift, axes),
-                np.roll(np.where(image == 0, 1, image), shift, axes),
-            )
+            probe = np.roll(probe, shift, axes)
+            image = np.roll(np.where(image == 0, 1, image), shift, axes)
         return A.copied(probe=probe), image.ravel()
 
     def aligned(self, x: Array, target: Array) -> Array:
         if "probe" not in self.free:
             return super().aligned(x, target)
         ratio = (x.conj() * target * self.lighting).reshape(self.signal_shape)
-        x = (
-            x
-            * tilting(
-                self.signal_shape, tilt(np.exp(1j * np.angle(ratio)) * np.abs(ratio) ** 0.5)
-            ).ravel()
-        )
+        slopes = tilt(np.exp(1j * np.angle(ratio)) * np.abs(ratio) ** 0.5)
+        x = x * tilting(self.signal_shape, slopes).ravel()
         return x * np.vdot(x * self.lighting, target) / (np.vdot(x * self.lighting, x).real or 1)
 
     def conventions(self, x: Array) -> Iterator[str]:

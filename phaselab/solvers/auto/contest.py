@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 
@@ -16,9 +17,7 @@ SHALLOW = 3e-3  # A misfit below the noise of most cameras, which may be that of
 RIVAL = 1.1  # A rough fit within this factor of the least misfit may be the better, once finished.
 CLEAR = 0.7  # Chance fits, and fits of one x, differ by less.
 HOPELESS = 0.3  # The misfit of a chance fit that has many values to spare.
-UNEVEN_ROWS = (
-    4  # Rows whose norms differ more are also tried as they are, since weak ones are noisy.
-)
+UNEVEN_ROWS = 4  # Rows whose norms differ more are also tried as given: weak ones are noisy.
 UNDOING = 0.2  # The share of the budget that may go to undoing a few vortices.
 
 
@@ -40,6 +39,11 @@ class Leader:
     def confirmed(self) -> bool:
         return self.fit.exact or self.smooth or self.votes > 1
 
+    @property
+    def settled(self) -> bool:
+        """Whether it leaves only noise, and is no chance fit."""
+        return self.white and self.confirmed and (self.smooth or self.score > residuals.STRONG)
+
 
 class Contest:
     def __init__(self, problem: Problem, budget: float) -> None:
@@ -50,16 +54,9 @@ class Contest:
     def is_over(self, round_ended: bool) -> bool:
         """The stopping rule. With many values to spare, what one round cannot find is not there."""
         leader, spent = self.leader, self.work / self.budget
-        if (
-            leader
-            and leader.white
-            and leader.confirmed
-            and (leader.smooth or leader.score > residuals.STRONG)
-        ):
+        if leader and leader.settled:
             return True
-        if (
-            leader and leader.smooth and leader.fit.gap > SHALLOW
-        ):  # What is left is the model's error.
+        if leader and leader.smooth and leader.fit.gap > SHALLOW:  # The rest is the model's error.
             return not leader.vortices or spent >= UNDOING
         if spent >= 1:
             return True
@@ -84,18 +81,12 @@ class Contest:
     def enter(self, attempt: Attempt, fits: list[Fit]) -> None:
         """Count each rough fit for the leader, and finish it if it may be better."""
         self.work += sum(rough.work for rough in fits)
-        for misfit, rough in sorted(
-            ((_misfit(one), one) for one in fits), key=lambda pair: pair[0]
-        ):
+        for misfit, rough in sorted(((_misfit(one), one) for one in fits), key=itemgetter(0)):
             if self.leader and self.leader.fit.exact:
                 return
             detector, same = rough.problem.detector, self._vote(rough)
-            kind = (
-                attempt.trims,
-                rough.problem.A.evening is None,
-                detector.free,
-                detector.saturation,
-            )
+            even = rough.problem.A.evening is None
+            kind = attempt.trims, even, detector.free, detector.saturation
             record = self.records.get(kind, (np.inf,))[0]
             if misfit < record or kind not in self.records:
                 self.records[kind] = misfit, rough, attempt.method
@@ -133,9 +124,9 @@ class Contest:
         self.work += found.work - rough.work
         if found.exact:
             self.leader = Leader(found, method, np.inf)
-        elif (score := float(residuals.evidence(found))) > (
-            old.score if old else -np.inf
-        ) or not old:
+            return
+        score = float(residuals.evidence(found))
+        if not old or score > old.score:
             judged = (found, rough) if misfit < SHALLOW else (found,)  # A full fit can hide that.
             white = not any(map(residuals.is_structured, judged))
             self.leader = Leader(found, method, score, white, residuals.vortices(found))

@@ -46,24 +46,20 @@ def from_guided(problem: Problem, turn: int, rng: Generator, brief: bool = False
             part = problem.excerpt
             tries = (Fit(part, to_scale(part, part.contract(problem.expand(x)))) for x in starts)
             starts = [starts[np.argmin([rpie.passes(one, rng, 2).gap for one in tries])]]
-        best = rpie.passes(
-            Fit(problem, to_scale(problem, starts[0])), rng, PASSES // (1 + brief), last=0.3
-        )
+        start = Fit(problem, to_scale(problem, starts[0]))
+        best = rpie.passes(start, rng, PASSES // (1 + brief), last=0.3)
     else:
-        rivals = (Fit(problem, to_scale(problem, x)) for x in starts)
-        best = min(
-            (fit(one, None, True, ROUGH, steps=1) for one in rivals), key=lambda one: one.gap
-        )
-    return [fit(best, None, True, ROUGH, steps=1) if brief else _rough(best)]
+        rivals = (_step(Fit(problem, to_scale(problem, x))) for x in starts)
+        best = min(rivals, key=lambda one: one.gap)
+    return [_step(best) if brief else _rough(best)]
 
 
 def near_flat(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
     """RAAR from the flat start; in later rounds, under random phases of a radian."""
     x, search = next(guided_starts(problem)), Search(problem, 1)
     x = problem.prior.oriented(x * np.exp(1j * min(turn, 1) * rng.standard_normal(len(x))))
-    return _fits(
-        search.run(raar.move, search.sets.fields(x[None]), _affordable(problem, FIRST_RUN))
-    )
+    fields = search.sets.fields(x[None])
+    return _fits(search.run(raar.move, fields, _affordable(problem, FIRST_RUN)))
 
 
 def by_messages(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
@@ -77,10 +73,8 @@ def by_messages(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
 def by_reflections(move: Move, problem: Problem, turn: int, rng: Generator) -> list[Fit]:
     """Random starts that do not descend, so that no false minimum holds them."""
     search = Search(problem, affordable_starts(problem, 32), goal=SURE if turn else FOUND)
-    length = _affordable(problem, int(np.clip(2 * problem.A.n, FIRST_RUN, 1000))) * 2 ** min(
-        turn, 4
-    )
-    return _fits(search.run(move, search.random_starts(rng), length))
+    first = _affordable(problem, int(np.clip(2 * problem.A.n, FIRST_RUN, 1000)))
+    return _fits(search.run(move, search.random_starts(rng), first * 2 ** min(turn, 4)))
 
 
 def by_atoms(room: int, problem: Problem, turn: int, rng: Generator) -> list[Fit]:
@@ -129,6 +123,10 @@ PLAN = (
     Attempt("raar", _dense, partial(by_reflections, partial(raar.move, beta=0.99))),
     Attempt("fienup", _dense, partial(by_reflections, fienup.move)),
 )
+
+
+def _step(start: Fit) -> Fit:
+    return fit(start, amplitudes=True, tol=ROUGH, steps=1)
 
 
 def _rough(start: Fit) -> Fit:

@@ -19,9 +19,7 @@ from phaselab.solvers.iterative import fienup, raar
 from phaselab.solvers.search.ensemble import Search, Wrap
 
 AGREED = 0.985  # The overlap of two starts that have found the same object.
-COLLAPSED = (
-    1.3  # Starts also agree on a support that has lost a piece, but at this many times the cost.
-)
+COLLAPSED = 1.3  # Starts also agree on a support that lost a piece, at this many times the cost.
 LOOSER, GAIN = 0.85, 0.97  # A step of the threshold, which must leave less of the misfit than this.
 MOVES = {"raar": raar.move, "fienup": fienup.move}  # One stands noise, the other leaves traps.
 FINE, COARSE = Wrap(0.15, 2, 0.8), Wrap(0.3)  # One keeps separate pieces, the other stands noise.

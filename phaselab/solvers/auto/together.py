@@ -80,12 +80,8 @@ def solve(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[int, Est
         for row in np.flatnonzero(plain).tolist():
             k, detector = noisy[row], final.problem.detector.part(row)
             step = Step(float(misfits[row]), int(work[k]) + final.work)
-            yield (
-                k,
-                Estimate(
-                    final.x[row], Status.CONVERGED, (step,), winner=methods[k], detector=detector
-                ),
-            )
+            estimate = Estimate(final.x[row], Status.CONVERGED, (step,), detector=detector)
+            yield k, replace(estimate, winner=methods[k])
 
 
 def _overlaps(x: Array, y: Array) -> Array:

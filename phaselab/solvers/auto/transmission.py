@@ -44,9 +44,8 @@ def in_beam(problem: Problem) -> Problem:
     if told or not problem.used.any():
         return problem
     frames = np.where(problem.used, problem.b, np.nan).reshape(problem.A.frames, -1)
-    levels = np.nanmedian(frames, axis=1 if "gains" in detector.free else None) * np.ones(
-        len(frames)
-    )
+    axis = 1 if "gains" in detector.free else None
+    levels = np.full(len(frames), np.nanmedian(frames, axis=axis))
     return problem.with_detector(gains=levels) if levels.min() > 0 else problem
 
 

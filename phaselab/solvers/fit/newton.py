@@ -43,9 +43,8 @@ def descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, ste
 
     c = svd.coordinates(start.x.real if problem.real else start.x.astype(complex, copy=False))
     z, r, misfit = evaluate(c)
-    early = (
-        problem.A.cost > 1e6 or problem.tol > EXACT
-    )  # There each digit takes dozens of products.
+    # There each digit takes dozens of products.
+    early = problem.A.cost > 1e6 or problem.tol > EXACT
     floor, work = (problem.tol / 5 if early else ROUNDING) * data.size, 0
     damping, done, progress = np.full(misfit.shape, 1e-4), misfit <= floor, 1.0
     for _ in range(steps):

@@ -17,8 +17,7 @@ STEP = 5  # Iterations that count as one step of Newton's method.
 LEAST, MOST = 25, 500  # Bounds on the cap of iterations.
 # Noise leaves one unit of chi-squared for each unknown, so to gain far less changes no prediction.
 NEGLIGIBLE = 2e-3
-# Above this cost a product takes over 10 ms, and a step must gain more in proportion, up to a
-# limit.
+# Above this cost a product takes over 10 ms, and a step must gain more, up to a limit.
 CHEAP, DEAREST = 6e7, 20
 POOR = 0.07  # So must a step at a misfit above this, since a poor fit is not worth polishing.
 

@@ -19,9 +19,7 @@ from phaselab.solvers.fit.newton import ALWAYS_DIRECT
 STRONG = 2.0  # `evidence` that no false minimum of a random problem reaches.
 STRUCTURED = 0.25  # A correlation between neighbouring residuals that noise does not have,
 NOT_NOISE = 0.1  # and one from which the error of the model outweighs the noise in x.
-LEAST_LEFT = (
-    0.02  # Of a value's noise, a fit is taken to leave at least this share in its residual.
-)
+LEAST_LEFT = 0.02  # A fit is taken to leave at least this share of a value's noise.
 DARK = 0.1  # Of the mean intensity. Nine in ten values of speckle are brighter.
 FEW_VORTICES = 0.05  # If all were false, they would cause half of the error that makes x wrong.
 
@@ -73,9 +71,8 @@ def leverages(fit: Fit) -> Array:
 def noise_of(fit: Fit) -> Noise:
     problem = fit.problem
     response = problem.detector.response(problem.A.m)
-    squares = (response * (fit.intensities - problem.b)) ** 2 / np.maximum(
-        1 - leverages(fit), LEAST_LEFT
-    )
+    left = np.maximum(1 - leverages(fit), LEAST_LEFT)
+    squares = (response * (fit.intensities - problem.b)) ** 2 / left
     return fitted_noise(response * fit.intensities, squares, problem.used, problem.detector.kind)
 
 

@@ -53,12 +53,9 @@ def _exposures(problem: Problem) -> Problem | None:
     gains = np.divide(light, power, out=np.full(len(light), np.nan), where=power > 0)
     top = max(np.nanmax(gains), 0) or 1  # A frame that was not measured gets this gain.
     gains = np.maximum(np.nan_to_num(gains, nan=top), DIMMEST * top)
-    if isinstance(
-        problem.instrument, Patched
-    ):  # Then a frame's light also shows what x absorbs there.
-        gains = np.where(
-            np.abs(np.log(gains / np.median(gains))) < 2 * UNEVEN, np.median(gains), gains
-        )
+    if isinstance(problem.instrument, Patched):  # A frame's light also shows what x absorbs there.
+        usual = np.median(gains)
+        gains = np.where(np.abs(np.log(gains / usual)) < 2 * UNEVEN, usual, gains)
     return problem.with_detector(
         gains=gains / np.median(gains[gains > DIMMEST * top]),
         free=problem.detector.free | {"gains"},
@@ -114,9 +111,8 @@ def _is_promising(name: str, found: Fit) -> bool:
     if getattr(found.problem.detector, name) is not None:
         return True
     if name == "saturation":
-        return (clipped := _ceiling(found.problem)) is not None and found.under(
-            clipped
-        ).gap < found.gap
+        clipped = _ceiling(found.problem)
+        return clipped is not None and found.under(clipped).gap < found.gap
     problem, light = found.sample.problem, found.sample.intensities
     if name == "gains" and problem.A.frames == 1:
         return False
@@ -138,9 +134,7 @@ def with_or_without(name: str, found: Fit) -> Fit:
         other = guessed
     else:  # Start from the fit that we have, not from a guess.
         other = problem.with_detector(free=detector.free | {name})
-    weights = residuals.weights_of(found) / detector.response(
-        problem.A.m
-    )  # For the readings as they are.
+    weights = residuals.weights_of(found) / detector.response(problem.A.m)  # Of the raw readings.
     start = found.under(other)
     changed = fit(start, weights * other.detector.response(problem.A.m), tol=1e-2, steps=8)
     plain, richer = (changed, found) if present else (found, changed)

@@ -101,10 +101,8 @@ class SmoothPhase(Unknown):
         if (excerpt := problem.sampled_frames) and isinstance(A, Patched):
             A = A.some_frames(np.linspace(0, A.frames - 1, excerpt).astype(int))
         z, length = A.forward(first.x), max(self.shape)
-        frequencies, boosts = (
-            4.0 ** np.arange(max(np.log(length / 2) // np.log(4), 0) + 1) / length,
-            [],
-        )
+        frequencies = 4.0 ** np.arange(max(np.log(length / 2) // np.log(4), 0) + 1) / length
+        boosts = []
         for frequency in frequencies:
             waves = [np.cos(2 * np.pi * frequency * np.arange(size) + 1) for size in self.shape]
             change = A.forward(first.x * to_single(1 + 1j * sum(np.ix_(*waves))).ravel()) - z

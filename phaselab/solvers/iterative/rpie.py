@@ -88,16 +88,13 @@ def _one_pass(
     A, unit = (whole.rounded() if rate >= 0.5 else whole).single(), float(problem.amplitudes.max())
     y, probe = problem.amplitudes.reshape(A.frames, 1, -1), A.probe.ravel().copy()
     bounded = None if problem.bounded is None else problem.bounded.reshape(y.shape)
-    x, blind, squares = (
-        to_single(problem.expand(start.x / unit + 0j)),
-        blind and "probe" in A.free,
-        0.0,
-    )
+    x = to_single(problem.expand(start.x / unit + 0j))
+    blind = blind and "probe" in A.free
+    squares = 0.0
     gains = np.ones(A.frames) if problem.detector.gains is None else problem.detector.gains
-    rates, steps = (
-        (rate * np.minimum(gains / np.median(gains), 1)).tolist(),
-        None,
-    )  # Dim frames are noisy.
+    # Dim frames are noisy.
+    rates = (rate * np.minimum(gains / np.median(gains), 1)).tolist()
+    steps = None
     for j in rng.permutation(A.frames):
         pixels = A.pixels(frame := slice(j, j + 1))
         window, patch = A.spread(probe, frame), x.take(pixels, mode="clip")

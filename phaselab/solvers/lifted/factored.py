@@ -18,17 +18,8 @@ from phaselab.solvers.fit.fitted import Fit
 from phaselab.solvers.fit.local import fit
 from phaselab.solvers.search import descent
 
-LADDER = (
-    0.001,
-    0.002,
-    0.004,
-    0.008,
-    0.016,
-    0.03,
-    0.06,
-    0.1,
-    0.3,
-)  # Lambda at each stage, where b has the mean 1.
+# Lambda at each stage, where b has the mean 1.
+LADDER = (0.001, 0.002, 0.004, 0.008, 0.016, 0.03, 0.06, 0.1, 0.3)
 STAGE = 400  # L-BFGS iterations.
 WEAK = 0.05  # A direction whose singular value is below this share of the largest is dropped.
 
@@ -65,9 +56,8 @@ def solve(problem: Problem, rank: int, lam: float | None, rng: np.random.Generat
         r = scaled.excess(size, y)
         Z *= r / size
         value, gradient = penalty(V)
-        return float(np.sum(r * r, dtype=float)) / 2 + weight * value, svd.pull(
-            Z
-        ) + weight * gradient
+        misfit = float(np.sum(r * r, dtype=float)) / 2
+        return misfit + weight * value, svd.pull(Z) + weight * gradient
 
     def leading(V: Array) -> Array:
         return unit * svd.signal(_principal(V)[0])
