@@ -82,7 +82,7 @@ def advice(review: Review, rejected: bool) -> Iterator[Remark]:
 
 def _options(problem: Problem, review: Review, lost: bool) -> Iterator[Option]:
     A = problem.instrument
-    for words, optics, afresh in A.alternatives() if lost or not review.is_noise else ():
+    for words, optics, afresh in A.alternatives():  # Wrong optics can leave white residuals too.
         if not afresh:
             yield Option(words, problem.with_instrument(optics), misread=False)
         if lost:
@@ -105,7 +105,9 @@ def _options(problem: Problem, review: Review, lost: bool) -> Iterator[Option]:
 
 
 def _refitted(problem: Problem, x: Array, tol: float) -> Fit:
-    return fit(Fit(problem, to_scale(problem, x)), amplitudes=True, tol=tol, steps=20)
+    slow = "distances" in problem.instrument.free and problem.A.cost < CHEAP  # To settle.
+    tol, steps = (tol / 30, 100) if slow else (tol, 20)
+    return fit(Fit(problem, to_scale(problem, x)), amplitudes=True, tol=tol, steps=steps)
 
 
 def _is_chance_fit(found: Fit) -> bool:

@@ -59,8 +59,10 @@ def unknowns(start: Fit, first: State, weights: Array | None) -> list[Unknown]:
     """`weights` are those of a fit of intensities; one of amplitudes leaves a background alone."""
     problem = start.problem
     found: list[Unknown] = [Pixels(problem)]
+    noise = residuals.structure(start) <= residuals.NOT_NOISE
     if not problem.real:
-        found.append(SmoothPhase(start, first))
+        most = MAX_BOOST if noise else np.clip(HARMLESS / (start.gap**2 + 1e-30), 1, MAX_BOOST)
+        found.append(SmoothPhase(problem, first, float(most)))
     if "gains" in problem.detector.free:
         found.append(Gains(problem))
         if isinstance(first.A, Patched) and not first.A.free:
@@ -92,10 +94,7 @@ class SmoothPhase(Unknown):
     The pixels could follow such a wave too, but would take thousands of steps.
     """
 
-    def __init__(self, start: Fit, first: State) -> None:
-        problem, most = start.problem, MAX_BOOST
-        if residuals.structure(start) > residuals.NOT_NOISE:
-            most = float(np.clip(HARMLESS / (start.gap**2 + 1e-30), 1, MAX_BOOST))
+    def __init__(self, problem: Problem, first: State, most: float) -> None:
         self.shape, self.size = first.A.signal_shape, first.A.n
         A, light = first.A, problem.instrument.column_norms() ** 2 * abs2(first.x)
         if (excerpt := problem.sampled_frames) and isinstance(A, Patched):
