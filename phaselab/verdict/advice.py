@@ -60,11 +60,7 @@ def advice(review: Review, rejected: bool) -> Iterator[Remark]:
     reread = DECISIVE if problem.instrument.guided and not review.is_noise else BETTER
     helpful = []
     for option in _options(problem, review, doubted):
-        other = (
-            first_fit(option.problem, rng)
-            if option.afresh
-            else _refitted(option.problem, x, tol * (7 if option.misread else 1))
-        )
+        other = _tried(option, plain, tol, rng)
         left = _score(other, option.power) / _score(plain) + 1e-15
         moves = option.afresh or scaled_mse(lit * other.x, lit * plain.x) > MOVED
         needed = reread if option.power != 1 else BETTER if option.afresh or not moves else SLIGHTLY
@@ -105,9 +101,19 @@ def _options(problem: Problem, review: Review, lost: bool) -> Iterator[Option]:
 
 
 def _refitted(problem: Problem, x: Array, tol: float) -> Fit:
-    slow = "distances" in problem.instrument.free and problem.A.cost < CHEAP  # To settle.
-    tol, steps = (tol / 30, 100) if slow else (tol, 20)
-    return fit(Fit(problem, to_scale(problem, x)), amplitudes=True, tol=tol, steps=steps)
+    return fit(Fit(problem, to_scale(problem, x)), amplitudes=True, tol=tol, steps=20)
+
+
+def _tried(option: Option, plain: Fit, tol: float, rng: np.random.Generator) -> Fit:
+    problem = option.problem
+    if option.afresh:
+        return first_fit(problem, rng)
+    found = _refitted(problem, plain.x, tol * (7 if option.misread else 1))
+    freed = problem.instrument.free - plain.problem.instrument.free
+    if "distances" in freed and problem.A.cost < CHEAP:  # The present x may hold them in place.
+        anew = first_fit(problem, rng)
+        found = min(found, _refitted(anew.problem, anew.x, tol), key=lambda one: one.gap)
+    return found
 
 
 def _is_chance_fit(found: Fit) -> bool:

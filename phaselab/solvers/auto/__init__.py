@@ -16,7 +16,7 @@ from pydantic import Field
 from phaselab.model.problem import EXACT, Problem
 from phaselab.solvers.auto import shrinkwrap, smoothest, transmission
 from phaselab.solvers.auto.contest import Contest
-from phaselab.solvers.auto.plan import PLAN, WORK
+from phaselab.solvers.auto.plan import PLAN, WORK, with_first_distances
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
 from phaselab.solvers.fit.residuals import STRONG
 
@@ -39,7 +39,7 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
         return transmission.solve(problem, rng)
     if smoothest.applies(problem):
         return smoothest.solve(problem, rng)
-    contest = Contest(problem, budget)
+    contest = Contest(with_first_distances(problem, rng), budget)
     history = tuple(_searches(contest, rng))
     best = contest.winner()
     found = best.confirmed or (contest.work >= budget >= LEAST and best.score > STRONG)

@@ -9,6 +9,7 @@ import numpy as np
 
 from phaselab.model.operators.patched import Patched
 from phaselab.model.problem import Problem
+from phaselab.solvers.auto.focus import in_focus
 from phaselab.solvers.fit import outliers
 from phaselab.solvers.fit.calibration import ROUGH
 from phaselab.solvers.fit.fitted import Fit
@@ -146,9 +147,17 @@ def _fits(search: Search, finish: Callable[[Fit], Fit] = _rough) -> list[Fit]:
     return fits
 
 
+def with_first_distances(problem: Problem, rng: Generator) -> Problem:
+    A = problem.instrument
+    if "distances" not in A.free or isinstance(A, Patched):
+        return problem
+    return in_focus(problem, lambda scaled: from_guided(scaled, 0, rng, brief=True)[0].gap, count=3)
+
+
 def first_fit(problem: Problem, rng: Generator) -> Fit:
     """What the first search that applies finds: a brief try at a problem."""
     if problem.instrument.guided:
-        return from_guided(rpie.with_first_probe(problem, rng), 0, rng, brief=True)[0]
+        problem = with_first_distances(rpie.with_first_probe(problem, rng), rng)
+        return from_guided(problem, 0, rng, brief=True)[0]
     attempt = next(one for one in PLAN if one.applies(problem, 0))
     return min(attempt.run(problem.even, 0, rng), key=lambda one: one.gap).under(problem)

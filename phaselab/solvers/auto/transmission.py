@@ -8,7 +8,6 @@ and Fink, "Solution to the twin image problem in holography" (2007).
 from dataclasses import replace
 
 import numpy as np
-import scipy  # Its submodules load when they are first used.
 
 from phaselab.errors import InputError
 from phaselab.model.arrays import to_single
@@ -17,12 +16,13 @@ from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem
 from phaselab.solvers import watch
 from phaselab.solvers.auto import plan, smoothest
+from phaselab.solvers.auto.focus import in_focus
 from phaselab.solvers.base import Estimate, Status, Step
 from phaselab.solvers.fit.calibration import calibrated
 from phaselab.solvers.fit.fitted import Fit
 
 STEPS, BRIEF = 200, 30  # The twin image is gone after about a hundred, and a focus shows sooner.
-SCALES = np.linspace(0.7, 1.3, 13)  # Of the distances, among which the focus is sought.
+SCALES = 13  # Of the distances, to try. The focus of one hologram is narrow.
 
 
 def posed(A: Operator, prior: Prior, method: str) -> tuple[Operator, Prior]:
@@ -54,7 +54,7 @@ def solve(problem: Problem, rng: np.random.Generator) -> Estimate:
         found = _alternated(Fit(_in_focus(problem), np.ones(problem.A.n)), STEPS)
     else:
         start = plan.from_guided if problem.prior.x0 is None else plan.from_x0
-        found = calibrated(problem, start(problem, 0, rng)[0])
+        found = calibrated(problem, start(plan.with_first_distances(problem, rng), 0, rng)[0])
         thin, x = np.asarray(problem.prior.thin), found.x
         empty = x[~thin] if not thin.all() else x[np.abs(x) >= np.median(np.abs(x))]
         if not getattr(problem.A, "pad", 0):  # Then only the empty field can fix the phase.
@@ -76,20 +76,10 @@ def _alternated(start: Fit, steps: int) -> Fit:
 
 
 def _in_focus(problem: Problem) -> Problem:
-    """The problem at the common scale of its distances under which the object fits best."""
-
-    def at(scale: float) -> Problem:
-        return problem.with_instrument(
-            problem.A.copied(distances=scale * vars(problem.A)["distances"])
-        )
-
-    def misfit(scale: float) -> float:
-        return _alternated(Fit(at(scale), np.ones(problem.A.n)), BRIEF).gap
-
     if problem.A.free - {"distances"}:
         raise InputError("b has too few values to fit a drift; add planes, or leave it out")
-    if not problem.A.free:
-        return problem
-    best, step = min(SCALES, key=misfit), SCALES[1] - SCALES[0]
-    search = scipy.optimize.minimize_scalar
-    return at(search(misfit, bounds=(best - step, best + step), options={"xatol": 1e-3}).x)
+
+    def misfit(scaled: Problem) -> float:
+        return _alternated(Fit(scaled, np.ones(scaled.A.n)), BRIEF).gap
+
+    return in_focus(problem, misfit, SCALES) if problem.A.free else problem
