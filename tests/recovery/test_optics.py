@@ -185,3 +185,27 @@ def test_a_sweep_varies_the_error_of_the_optics(cli):
     for key, size in ("probe_error", 0.3), ("position_error", 0.3), ("distance_error", 0.1):
         told, fitted = (row["rel_mse"] for row in rows if row[key] == size)
         assert fitted < min(told / 3, 2e-3)
+
+
+def test_distances_that_are_far_off_are_found_under_noise():
+    x = scenes.sample(np.random.default_rng(1), (32, 32), "thick")
+    told = 2e-4 * np.arange(-3, 3)
+    b = counts(np.abs([scenes.carried(x, 0.72 * z) for z in told]) ** 2, 100)
+    A = phaselab.Propagation(x.shape, told, 5e-7, 2e-6)
+    assert "--fit distances" in " ".join(phaselab.assess(A, b, phaselab.solve(A, b)).warnings)
+    assert np.allclose(phaselab.solve(A, b, fit="distances").A.distances, 0.72 * told, rtol=0.08)
+
+
+def test_a_scan_that_came_apart_is_doubted():
+    A = scenes.scan(np.random.default_rng(0), 0).A.freeing("positions")
+    for count, warned in (0, False), (2, True), (25, True):
+        moved = A.copied(positions=A.positions + 0.5 + 6 * (np.arange(49) < count)[:, None])
+        assert any("come apart" in text for text in moved.doubts(np.ones(A.n))) == warned
+
+
+def test_fitted_gains_leave_the_modulus_of_a_scanned_x_alone():
+    A, light, x, _ = scenes.scan(rng := np.random.default_rng(0), 0)
+    b = counts(light * np.exp(0.15 * rng.normal(size=(49, 1, 1))), 10_000)
+    result, lit = phaselab.solve(A, b, gains="fit"), np.sqrt(A.lighting).reshape(x.shape)
+    assert scaled_mse(lit * result.x, lit * x) < 2e-3
+    assert phaselab.assess(A, b, result).expected_rel_mse is None

@@ -54,6 +54,12 @@ class Patched(Operator):
     def from_camera(self, fields: Array, frames: slice) -> Array:
         """The inverse of `to_camera`."""
 
+    @property
+    def width(self) -> float:
+        """Of the part of the probe that is lit, in pixels."""
+        light = abs2(self.probe)
+        return float(light.sum() ** 2 / (np.sum(light**2) + 1e-300)) ** (1 / len(self.frame))
+
     def rounded(self) -> Self:
         """A cheaper instrument that is nearly the same."""
         return self

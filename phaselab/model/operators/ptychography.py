@@ -23,7 +23,7 @@ from phaselab.model.operators.optics import (
     tilting,
     transform,
 )
-from phaselab.model.operators.patched import Patched, paste
+from phaselab.model.operators.patched import REACH, Patched, paste
 from phaselab.model.operators.propagation import fitted_distances
 from phaselab.model.operators.scan_geometry import Axes, as_positions, from_least, is_grid
 from phaselab.model.operators.simulation import Simulation, Size
@@ -31,6 +31,8 @@ from phaselab.model.sampling import phase_masks
 
 # The radii that a guess at the probe is defocused to, on each side, as shares of the frame.
 RADII = (0.17, -0.17, 0.09, -0.09, 0.04, -0.04, 0)
+ASTRAY = 4  # Times the median correction. Gaussian errors go further once in 65,000.
+TORN = 1 / 3  # Of the probe's width. A frame that moves so far has left its neighbours.
 GATHERED = 0.3  # Light that is spread more evenly than this has no centre to speak of.
 
 
@@ -49,7 +51,7 @@ class Ptychography(Patched):
     (8,)
     """
 
-    per_frame = ("corners", "positions")
+    per_frame = ("corners", "positions", "recorded")
     adjustable: tuple[str, ...] = ("probe", "positions")
     axes = Axes()  # How a user's table of positions was read.
 
@@ -77,6 +79,7 @@ class Ptychography(Patched):
         self.positions = as_positions(positions, len(size))
         if self.positions.min() < 0 and not self.wraps:
             self.positions = from_least(self.positions)
+        self.recorded = self.positions  # A fit leaves these as they are.
         scan = self.positions.max(axis=0).round() + size
         machine.require_memory(
             400 * scan.prod(), f"a scan of {scan} pixels", "check the unit of the positions"
@@ -320,6 +323,13 @@ class Ptychography(Patched):
             yield (
                 f"the scan falls into {groups} parts that do not overlap, and each has a phase of "
                 "its own, so x is not determined; scan in smaller steps"
+            )
+        moves = np.linalg.norm(self.positions - self.recorded, axis=1) * ("positions" in self.free)
+        far = max(REACH, min(ASTRAY * np.median(moves), TORN * self.width))
+        if lost := np.sum(moves > far):
+            yield (
+                f"{lost} of the positions moved far, by up to "
+                f"{moves.max():.0f} pixels, so the scan may have come apart; see them with --plot"
             )
         if "probe" in self.free and is_grid(self.positions):
             yield (

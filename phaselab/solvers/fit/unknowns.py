@@ -153,9 +153,8 @@ class Shading(Unknown):
         self.shape, self.size, self.pixels = A.signal_shape, A.n, A.pixels(slice(None))
         light = abs2(A.windows(slice(None)) * x.take(self.pixels, mode="clip"))
         self.shares = light / (light.sum(axis=1, keepdims=True) + 1e-30)
-        width = abs2(A.probe).sum() ** 2 / np.sum(abs2(A.probe) ** 2)  # Lit pixels.
         f2 = squared_frequencies(self.shape)[..., : self.shape[-1] // 2 + 1]
-        boost = 1 / (np.maximum(f2, 1e-30) * width ** (2 / len(self.shape)))
+        boost = 1 / (np.maximum(f2, 1e-30) * A.width**2)
         self.filter = to_single(np.sqrt(boost * A.n / light.sum()) * (f2 > 0) * (boost > 1))
 
     def _mean(self, shade: Array) -> Array:
