@@ -11,6 +11,7 @@ import pytest
 from helpers import read_csv
 from scipy.stats import binomtest
 
+import phaselab
 from phaselab import InputError
 from phaselab.experiments.analysis import claims
 from phaselab.experiments.analysis.statistics import half_point, wilson
@@ -32,7 +33,7 @@ def run(here):
     shutil.copytree(STORED, "run")
 
 
-@pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.parametrize("number", [1, 2, 3])
 def test_each_format_opens_whole_and_its_trials_can_be_drawn_again(number):
     folder = STORED.with_name(f"format_{number}")
     table = read_rows(folder / "trials.csv")
@@ -44,6 +45,12 @@ def test_each_format_opens_whole_and_its_trials_can_be_drawn_again(number):
             again = run_trial(Trial(case, 1))
             assert again.crb_snr_db == pytest.approx(outcomes[1].crb_snr_db)
             assert again.rel_mse == pytest.approx(outcomes[1].rel_mse, rel=1e-3)
+
+
+def test_the_traces_of_format_3_open_whole():
+    folder = STORED.with_name("format_3")
+    stored = sorted(float(row["rel_mse"]) for row in read_csv(folder / "traces.csv"))
+    assert sorted(row["rel_mse"] for row in phaselab.load(folder).traces) == stored
 
 
 def test_format_1_resumes_and_two_revisions_never_share_a_curve(run, cli):
