@@ -10,9 +10,10 @@ from phaselab.errors import InputError
 from phaselab.model.arrays import Array, Signal, abs2, as_numbers, dot, shaped, to_single
 from phaselab.model.detector import Detector
 from phaselab.model.lifted import Lifted
-from phaselab.model.operators.base import SVD, Operator, evening
+from phaselab.model.operators.base import Operator, evening
 from phaselab.model.operators.matrix import Matrix
 from phaselab.model.operators.patched import Patched
+from phaselab.model.operators.svd import SVD
 from phaselab.model.prior import Prior
 
 EXACT = 1e-10  # A relative misfit that only an exact solution reaches, in double precision.

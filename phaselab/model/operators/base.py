@@ -5,7 +5,6 @@ import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -15,9 +14,9 @@ from scipy.sparse import issparse
 from phaselab.errors import InputError, SettingError, suggest
 from phaselab.model.arrays import Array, abs2, as_numbers, to_single
 from phaselab.model.blocks import multiplied
-from phaselab.model.krylov import conjugate_gradients
 from phaselab.model.metrics import aligned, squared_error
 from phaselab.model.operators.algebra import MatrixLike
+from phaselab.model.operators.svd import SVD
 
 MAX_GRAM = 1024  # Up to this n, an operator with no structure is factorised through A* A.
 WELL_LIT = 0.5  # Of the typical light. With less, a pixel has over twice the typical error.
@@ -209,20 +208,20 @@ class Operator(MatrixLike, ABC):
                 setattr(twin, name, to_single(value))
         return twin
 
-    def svd(self, real: bool) -> "SVD":
+    def svd(self, real: bool) -> SVD:
         """The thin SVD of A as a map on complex signals, or on real ones; computed once."""
         if real not in self._svds:
             self._svds[real] = self._factorise(real)
         return self._svds[real]
 
-    def basis(self, real: bool) -> "SVD":
+    def basis(self, real: bool) -> SVD:
         """Coordinates for a search or a fit: those of the SVD, unless some are far cheaper."""
         return self.svd(real)
 
     def is_factorised(self, real: bool) -> bool:
         return real in self._svds
 
-    def _factorise(self, real: bool) -> "SVD":
+    def _factorise(self, real: bool) -> SVD:
         diagonal = self.diagonal() is not None
         A = copy.copy(self)  # U must not refer to what holds it, or memory is freed late.
         A._svds = {}
@@ -269,51 +268,6 @@ def probes(size: int, count: int = 32) -> Iterator[Array]:
     """Vectors of random phases, the same at each call, to estimate norms with."""
     rng = np.random.default_rng(0)
     return (np.exp(2j * np.pi * rng.random(size)) for _ in range(count))
-
-
-@dataclass(frozen=True)
-class SVD:
-    """A = U diag(s) Vh. On real signals Vh is real and Re(U* U) = I. None stands for Vh = I.
-
-    For a large operator with no structure, U only has columns of like norm: not `orthonormal`.
-    """
-
-    U: Operator
-    s: Array
-    Vh: Array | None
-    real: bool
-    orthonormal: bool = True
-
-    def pull(self, z: Array, scratch: bool = False) -> Array:
-        """The adjoint of U, as a map on this kind of signal. A `scratch` z is overwritten."""
-        c = self.U.adjoint_in_place(z) if scratch else self.U.adjoint(z)
-        return np.ascontiguousarray(c.real) if self.real else c
-
-    def coefficients(self, z: Array, scratch: bool = False) -> Array:
-        """The c for which U c is nearest to z."""
-        c = self.pull(z, scratch)
-        if self.orthonormal:
-            return c
-        rtol = 1e3 * float(np.finfo(c.dtype).eps)
-        return conjugate_gradients(lambda v: self.pull(self.U.forward(v)), c, rtol, 100)[0]
-
-    def project(self, z: Array) -> Array:
-        """The nearest point to z in the range of A."""
-        return self.U.forward(self.coefficients(z))
-
-    def signal(self, c: Array) -> Array:
-        """The least x with A x = U c."""
-        c = c / np.where(self.s > 0, self.s, np.inf)
-        return c if self.Vh is None else c @ self.Vh.conj()
-
-    def coordinates(self, x: Array) -> Array:
-        """The c with U c = A x."""
-        return self.s * (x if self.Vh is None else x @ self.Vh.T)
-
-    @cached_property
-    def single(self) -> "SVD":
-        """The same with U in single precision, which doubles the speed of a product."""
-        return replace(self, U=self.U.single())
 
 
 class Derived(Operator):

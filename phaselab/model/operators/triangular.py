@@ -6,7 +6,8 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs, solve_triangular
 
 from phaselab.model.arrays import Array, to_single
-from phaselab.model.operators.base import SVD, Mixed, Operator
+from phaselab.model.operators.base import Mixed, Operator
+from phaselab.model.operators.svd import SVD
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from phaselab.model.arrays import Array, dot, to_single
 from phaselab.model.blocks import blockwise
 from phaselab.model.bounds import linearised
 from phaselab.model.krylov import conjugate_gradients
-from phaselab.model.operators.base import SVD
 from phaselab.model.operators.matrix import Matrix
+from phaselab.model.operators.svd import SVD
 from phaselab.model.problem import EXACT
 from phaselab.solvers import watch
 from phaselab.solvers.fit.fitted import Fit

@@ -1,0 +1,58 @@
+"""Coordinates in the range of an operator, in which its conditioning is no matter."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from phaselab.model.arrays import Array
+from phaselab.model.krylov import conjugate_gradients
+
+if TYPE_CHECKING:
+    from phaselab.model.operators.base import Operator
+
+
+@dataclass(frozen=True)
+class SVD:
+    """A = U diag(s) Vh. On real signals Vh is real and Re(U* U) = I. None stands for Vh = I.
+
+    For a large operator with no structure, U only has columns of like norm: not `orthonormal`.
+    """
+
+    U: "Operator"
+    s: Array
+    Vh: Array | None
+    real: bool
+    orthonormal: bool = True
+
+    def pull(self, z: Array, scratch: bool = False) -> Array:
+        """The adjoint of U, as a map on this kind of signal. A `scratch` z is overwritten."""
+        c = self.U.adjoint_in_place(z) if scratch else self.U.adjoint(z)
+        return np.ascontiguousarray(c.real) if self.real else c
+
+    def coefficients(self, z: Array, scratch: bool = False) -> Array:
+        """The c for which U c is nearest to z."""
+        c = self.pull(z, scratch)
+        if self.orthonormal:
+            return c
+        rtol = 1e3 * float(np.finfo(c.dtype).eps)
+        return conjugate_gradients(lambda v: self.pull(self.U.forward(v)), c, rtol, 100)[0]
+
+    def project(self, z: Array) -> Array:
+        """The nearest point to z in the range of A."""
+        return self.U.forward(self.coefficients(z))
+
+    def signal(self, c: Array) -> Array:
+        """The least x with A x = U c."""
+        c = c / np.where(self.s > 0, self.s, np.inf)
+        return c if self.Vh is None else c @ self.Vh.conj()
+
+    def coordinates(self, x: Array) -> Array:
+        """The c with U c = A x."""
+        return self.s * (x if self.Vh is None else x @ self.Vh.T)
+
+    @cached_property
+    def single(self) -> "SVD":
+        """The same with U in single precision, which doubles the speed of a product."""
+        return replace(self, U=self.U.single())
