@@ -28,7 +28,7 @@ def shell(script):
 
 EXAMPLES = {
     f"{page}-{k}": script
-    for page in ("solve.md", "instruments.md", "detector.md")
+    for page in ("solve.md", "instruments.md", "scans.md", "detector.md")
     for k, script in enumerate(blocks(page, "sh"))
 }
 
@@ -36,8 +36,15 @@ EXAMPLES = {
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_shell_examples(here, name):
     output = shell(EXAMPLES[name])
-    verdict = re.search(r"verdict: +(fits.*)", output)[1]
-    assert name != "solve.md-0" or f"`{verdict}`" in (ROOT / "docs/solve.md").read_text("utf-8")
+    assert re.search("verdict: +fits", output) and "warning" not in output
+    page = (ROOT / "docs" / name.rpartition("-")[0]).read_text("utf-8")
+    if shown := re.match(r"```\n\n```text\n(.*?)```", page.partition(EXAMPLES[name])[2], re.DOTALL):
+        assert titles(shown[1]) == titles(output)
+
+
+def titles(report):
+    """How each line of a report begins. Its numbers may differ on another CPU."""
+    return [line.partition(":")[0] for line in report.splitlines()]
 
 
 def test_python_example(capsys):
