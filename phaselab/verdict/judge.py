@@ -153,6 +153,7 @@ def _stacked(results: Sequence[Result], m: int) -> Detector:
 
 def _finding(review: Review, remarks: list[Remark]) -> Finding:
     result, problem, found = review.result, review.problem, review.evidence
+    held = review.smoothest and problem.prior.thin is not None  # The misfit is then the prior's.
     finding = Finding(
         result.x,
         "noise" if found else "exact",
@@ -161,7 +162,7 @@ def _finding(review: Review, remarks: list[Remark]) -> Finding:
         result.residual if review.stacked else float(problem.residuals(review.fit.intensities)),
         agreement=result.agreement,
         account=result.account,
-        **detector_fields(result, problem.detector.noise if found else None),
+        **detector_fields(result, problem.detector.noise if found and not held else None),
     )
     A = problem.instrument
     finding.distances = A.distances.tolist() if hasattr(A, "distances") else None
