@@ -18,6 +18,7 @@ from phaselab.model.prior import Prior
 
 EXACT = 1e-10  # A relative misfit that only an exact solution reaches, in double precision.
 SAMPLE, LEAST_FRAMES = 2**18, 25  # Values that give a statistic to 1 %, and a scan of five by five.
+PLACES = 16  # To look at in a scan: enough to meet a sample that fills a tenth of it.
 DIM = 0.03  # Of the mean gain. The photon noise of such a value is over five times the usual.
 _OF_READINGS = ("_corrected", "amplitudes", "counts")
 
@@ -169,12 +170,21 @@ class Problem:
 
     @cached_property
     def excerpt(self) -> "Problem":
-        """The middle of a long scan, to try things on; or else the whole problem."""
-        A, count = self.instrument, self.frames_for(SAMPLE // 4)
-        if not count or not isinstance(A, Patched):
+        """A part of a long scan, to try things on; or else the whole problem."""
+        return self.liveliest(self.frames_for(SAMPLE // 4))
+
+    def liveliest(self, count: int) -> "Problem":
+        """So many neighbouring frames, where they differ most: a blank region suits any optics."""
+        A = self.instrument
+        if not 0 < count < A.frames or not isinstance(A, Patched):
             return self
-        remoteness = np.linalg.norm(A.corners - np.median(A.corners, axis=0), axis=1)
-        return self.some_frames(np.sort(np.argsort(remoteness)[:count])).determined()
+        y = self.amplitudes.reshape(A.frames, -1)
+        places = A.corners[np.linspace(0, A.frames - 1, PLACES).astype(int)]
+        chosen = max(
+            (A.nearest(place)[:count] for place in places),
+            key=lambda near: np.median(np.linalg.norm(y[near] - y[near].mean(axis=0), axis=1)),
+        )
+        return self.some_frames(np.sort(chosen)).determined()
 
     @cached_property
     def _evened(self) -> "Problem":

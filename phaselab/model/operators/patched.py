@@ -111,6 +111,10 @@ class Patched(Operator):
     def diagonal(self) -> Array:
         return self._light
 
+    def nearest(self, place: Array) -> Array:
+        """The frames, from the nearest to this place in x to the farthest."""
+        return np.argsort(np.linalg.norm(self.corners - place, axis=1), kind="stable")
+
     def some_frames(self, chosen: Array) -> Self:
         """The instrument that takes only these frames, of the same x."""
         twin = self.copied(**{name: getattr(self, name)[chosen] for name in self.per_frame})

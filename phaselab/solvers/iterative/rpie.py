@@ -20,7 +20,8 @@ from phaselab.solvers.fit.fitted import Fit
 from phaselab.solvers.search.starts import first_guess, to_scale
 
 ALPHA, PROBE_RATE = 0.2, 0.5  # In the ranges that the source recommends.
-TRIAL = 5  # Passes that tell a good guess at the probe from a bad one.
+TRIAL, RACED = 5, 150  # Passes and frames that tell a good guess at the probe from a bad one.
+HELD_OUT = 8  # They leave out one frame in so many, which keeps the overlap of the others.
 PATIENCE = 0.95  # A pass must leave less of the misfit than this, or the step is halved.
 HOLD = 20  # Passes that it waits at the half step, since slow phases hardly show in the misfit.
 LAST_RATE = 0.1  # It ends below this step, which leaves x a twentieth of the noise of a full one.
@@ -51,12 +52,26 @@ def with_first_probe(problem: Problem, rng: np.random.Generator) -> Problem:
     if not (isinstance(A, Patched) and "probe" in A.free):
         return problem
     best, *others = probes = A.probes(problem.amplitudes)
-    if others:
-        part = problem.excerpt
+    if others and A.frames >= HELD_OUT:
+        part = problem.liveliest(RACED)
         rivals = (part.with_instrument(part.instrument.copied(probe=probe)) for probe in probes)
-        ends = [passes(Fit(one, to_scale(one, np.ones(one.A.n))), rng, TRIAL).gap for one in rivals]
-        best = probes[int(np.argmin(ends))]
+        best = probes[int(np.argmin([_unseen_misfit(one, rng) for one in rivals]))]
     return problem.with_instrument(A.copied(probe=best))
+
+
+def _unseen_misfit(problem: Problem, rng: np.random.Generator) -> float:
+    """After a few passes, the misfit of inner frames that they left out. On the other frames a
+    probe that is too small would win, since patches that hardly overlap fit anything.
+    """
+    A = problem.instrument
+    assert isinstance(A, Patched)
+    inner = A.nearest(A.corners.mean(axis=0))[: A.frames // HELD_OUT * 5 : 5]
+    seen = problem.some_frames(np.setdiff1d(np.arange(A.frames), inner))
+    found = passes(Fit(seen, to_scale(seen, np.ones(seen.A.n))), rng, TRIAL)
+    fitted = A.copied(probe=vars(found.problem.instrument)["probe"])
+    unseen = problem.with_instrument(fitted).some_frames(inner)
+    size = np.abs(unseen.A.forward(found.x))
+    return float(np.linalg.norm(unseen.excess(size, unseen.amplitudes)))
 
 
 def passes(
