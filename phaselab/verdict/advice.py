@@ -21,6 +21,7 @@ from phaselab.solvers.fit.fitted import Fit
 from phaselab.solvers.fit.local import fit
 from phaselab.solvers.fit.quasi_newton import CHEAP
 from phaselab.solvers.fit.residuals import STRONG
+from phaselab.solvers.iterative import rpie
 from phaselab.solvers.search.starts import to_scale
 from phaselab.verdict.checks import DOUBTFUL
 from phaselab.verdict.finding import Remark, cause, note, warning
@@ -31,6 +32,7 @@ BETTER = 0.85  # Advice must leave less of the misfit than this,
 DECISIVE = 0.5  # and less than this to reject x. But where a fit of more of the optics
 SLIGHTLY = 0.98  # would change x much, a slight gain is worth a warning.
 SIGNIFICANT = 15  # Nats that it must gain, which chance gives once in millions.
+GLANCE = 3  # Passes of rPIE, after which the right axes leave about half the misfit of wrong ones.
 MOVED = 0.02  # Advice that changes x by a smaller relative MSE is only a note.
 
 
@@ -78,12 +80,20 @@ def advice(review: Review, rejected: bool) -> Iterator[Remark]:
 
 def _options(problem: Problem, review: Review, lost: bool) -> Iterator[Option]:
     A = problem.instrument
+    orders = []
     for words, optics, afresh in A.alternatives():  # Wrong optics can leave white residuals too.
         if not afresh:
             yield Option(words, problem.with_instrument(optics), misread=False)
-        if lost:
+        # A fitted probe can take up a mirrored scan, by turning astigmatic.
+        if lost or (afresh and "probe" in A.free):
             other = Problem(optics, problem.readings, Prior(problem.signal), problem.detector)
-            yield Option(words, other.determined(), afresh=True, misread=afresh)
+            option = Option(words, other.determined(), afresh=True, misread=afresh)
+            if afresh:
+                orders.append(option)
+            else:
+                yield option
+    if orders:
+        yield from _best_order(orders, lost, review.rng)
     readings = {0.5: "b seems to be squared twice; pass it, or its root, with --intensities"}
     if not review.origin.amplitudes:
         readings[2] = "b seems to hold amplitudes |Ax|; pass it with --amplitudes"
@@ -98,6 +108,18 @@ def _options(problem: Problem, review: Review, lost: bool) -> Iterator[Option]:
         yield Option(
             "the frames seem to lie along the last axis; pass --layout transpose", turned, True
         )
+
+
+def _best_order(orders: list[Option], lost: bool, rng: np.random.Generator) -> Iterator[Option]:
+    """The order of a scan's axes that fits best under some first probe. Where x seems right and
+    the probe is roughly known, it is worth a try only if it stands out.
+    """
+    rivals = [rpie.guessed(option.problem) for option in orders]
+    gaps = np.array([[rpie.trial(one, rng, GLANCE).gap for one in row] for row in rivals])
+    shares = gaps / np.median(gaps, axis=0)
+    order, probe = np.unravel_index(shares.argmin(), shares.shape)
+    if lost or len(rivals[order]) > 1 or shares.min() < BETTER:
+        yield orders[order]._replace(problem=rivals[order][probe])
 
 
 def _refitted(problem: Problem, x: Array, tol: float) -> Fit:

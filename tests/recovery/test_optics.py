@@ -84,6 +84,25 @@ def test_no_probe_a_cube_and_frames_that_are_predicted(solve):
     assert scaled_mse(np.load("m.npy")[3, 3], files["b"][24]) < 1e-3
 
 
+def test_a_probe_is_found_although_the_middle_of_the_scan_is_blank():
+    rng = np.random.default_rng(0)
+    at, probe = scenes.raster(rng, 14, 6), scenes.beam(32, -2.5)
+    x = scenes.sample(rng, tuple(at.max(axis=0) + 32), "edges")
+    x[16:-16, 16:-16] = 1
+    A, b = phaselab.Ptychography(None, at, frame=(32, 32)), scenes.scanned(x, probe, at)
+    lit = np.sqrt(phaselab.Ptychography(probe, at).lighting).reshape(x.shape)
+    assert error(phaselab.solve(A, counts(b, 100), budget=0.1).x, x, lit) < 5e-3
+
+
+def test_swapped_axes_are_named_although_a_fitted_probe_takes_them_up(solve):
+    rng = np.random.default_rng(0)
+    at, probe = scenes.raster(rng, 8, 4), scenes.beam(32, 2)
+    x = np.exp(0.3 * scenes.smooth_field(rng, (at.max() + 32,) * 2, 4))
+    files = {"b": counts(scenes.scanned(x, probe, at), 100), "probe": probe, "at": at[:, ::-1]}
+    found = solve(f"{SCAN} --fit probe --set budget=0.1", **files)
+    assert "--axes x,y:" in " ".join(found["warnings"])
+
+
 def test_units_axes_and_headers(solve):
     files, x, lit = scan()
     turned = (files["at"][:, ::-1] * [1, -1] - [5, 0]) * 0.02

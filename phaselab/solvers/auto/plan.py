@@ -157,7 +157,6 @@ def with_first_distances(problem: Problem, rng: Generator) -> Problem:
 def first_fit(problem: Problem, rng: Generator) -> Fit:
     """What the first search that applies finds: a brief try at a problem."""
     if problem.instrument.guided:
-        problem = with_first_distances(rpie.with_first_probe(problem, rng), rng)
-        return from_guided(problem, 0, rng, brief=True)[0]
+        return from_guided(with_first_distances(problem, rng), 0, rng, brief=True)[0]
     attempt = next(one for one in PLAN if one.applies(problem, 0))
     return min(attempt.run(problem.even, 0, rng), key=lambda one: one.gap).under(problem)

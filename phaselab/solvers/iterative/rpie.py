@@ -46,17 +46,25 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
     return Estimate(found.x, stopped(found.converged), history, A=found.problem.instrument)
 
 
-def with_first_probe(problem: Problem, rng: np.random.Generator) -> Problem:
-    """The problem with the best of its instrument's guesses at the probe, if it has several."""
+def guessed(problem: Problem) -> list[Problem]:
+    """The problem under each of its instrument's guesses at a probe that is to be fitted."""
     A = problem.instrument
     if not (isinstance(A, Patched) and "probe" in A.free):
-        return problem
-    best, *others = probes = A.probes(problem.amplitudes)
-    if others and A.frames >= HELD_OUT:
-        part = problem.liveliest(RACED)
-        rivals = (part.with_instrument(part.instrument.copied(probe=probe)) for probe in probes)
-        best = probes[int(np.argmin([_unseen_misfit(one, rng) for one in rivals]))]
-    return problem.with_instrument(A.copied(probe=best))
+        return [problem]
+    return [problem.with_instrument(A.copied(probe=one)) for one in A.probes(problem.amplitudes)]
+
+
+def with_first_probe(problem: Problem, rng: np.random.Generator) -> Problem:
+    """The best of `guessed`."""
+    rivals = guessed(problem)
+    if len(rivals) == 1 or problem.A.frames < HELD_OUT:
+        return rivals[0]
+    return min(rivals, key=lambda one: _unseen_misfit(one.liveliest(RACED), rng))
+
+
+def trial(problem: Problem, rng: np.random.Generator, count: int = TRIAL) -> Fit:
+    """A few passes from a flat start."""
+    return passes(Fit(problem, to_scale(problem, np.ones(problem.A.n))), rng, count)
 
 
 def _unseen_misfit(problem: Problem, rng: np.random.Generator) -> float:
@@ -67,7 +75,7 @@ def _unseen_misfit(problem: Problem, rng: np.random.Generator) -> float:
     assert isinstance(A, Patched)
     inner = A.nearest(A.corners.mean(axis=0))[: A.frames // HELD_OUT * 5 : 5]
     seen = problem.some_frames(np.setdiff1d(np.arange(A.frames), inner))
-    found = passes(Fit(seen, to_scale(seen, np.ones(seen.A.n))), rng, TRIAL)
+    found = trial(seen, rng)
     fitted = A.copied(probe=vars(found.problem.instrument)["probe"])
     unseen = problem.with_instrument(fitted).some_frames(inner)
     size = np.abs(unseen.A.forward(found.x))
