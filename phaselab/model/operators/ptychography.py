@@ -290,6 +290,8 @@ class Ptychography(Patched):
             place = "in the middle of the frame" if self.guess is None else "where its guess was"
             if not self.near:
                 yield f"b cannot tell a shift of x from one of the probe, which was put {place}"
+            if not self.near and self.guess is None:
+                yield "with all positions reversed, conj(x) would fit upside down; yours were kept"
         elif not self.near and _is_smooth(image) and np.abs(offset).max() >= 0.5:
             yield (
                 f"the phase of x has a tilt, which b cannot tell from a beam that is off centre by "
