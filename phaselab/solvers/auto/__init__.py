@@ -16,12 +16,12 @@ from pydantic import Field
 from phaselab.model.problem import EXACT, Problem
 from phaselab.solvers.auto import shrinkwrap, smoothest, transmission
 from phaselab.solvers.auto.contest import Contest
-from phaselab.solvers.auto.plan import PLAN, WORK, with_first_distances
+from phaselab.solvers.auto.plan import PLAN, SHORTEST, WORK, with_first_distances
 from phaselab.solvers.base import Estimate, MethodOptions, Step, stopped
 from phaselab.solvers.fit.residuals import STRONG
 
 SMALL = 4000  # A tiny problem is soon searched: it gets this many products for each n^2,
-LEAST, MOST = 200, 4e6  # and any problem between these numbers.
+MOST = 4e6  # but no more than this. A huge one gets enough for one search.
 
 
 class Options(MethodOptions):
@@ -31,7 +31,7 @@ class Options(MethodOptions):
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     problem = replace(problem, tol=options.tol) if options.tol > EXACT else problem
-    usual = np.clip(min(WORK / problem.A.cost, SMALL * problem.A.n**2), LEAST, MOST)
+    usual = np.clip(min(WORK / problem.A.cost, SMALL * problem.A.n**2), SHORTEST, MOST)
     budget = options.budget * usual * (4 if problem.prior.selective else 1)
     if problem.prior.shrinkwrap:
         return shrinkwrap.solve(problem, budget, rng)
@@ -42,7 +42,7 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
     contest = Contest(with_first_distances(problem, rng), budget)
     history = tuple(_searches(contest, rng))
     best = contest.winner()
-    found = best.confirmed or (contest.work >= budget >= LEAST and best.score > STRONG)
+    found = best.confirmed or (contest.work >= budget >= SHORTEST and best.score > STRONG)
     return Estimate.of(best.fit, stopped(found), history, best.method, best.agreement)
 
 

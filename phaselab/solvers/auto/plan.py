@@ -24,6 +24,7 @@ WORK = 2e10  # The default budget in multiply-adds: a few seconds.
 KEPT = 3  # The best starts of a search, which go on to a fit.
 PASSES = 8  # Of rPIE. By then what is left is the slow phase, which the fit finds sooner.
 FIRST_RUN = 300  # Iterations of a search in the first round. They double in the next four.
+SHORTEST = FIRST_RUN // 2  # However dear they are. Fewer seldom leave the start behind.
 TRIMS = (0.04, 0.15, 0.08, 0.25)  # The shares of b that searches for outliers leave out.
 
 
@@ -97,7 +98,7 @@ def by_trimming(share: float, problem: Problem, turn: int, rng: Generator) -> li
 
 def _affordable(problem: Problem, iterations: int) -> int:
     """No one search may take over a tenth of the usual budget, but each needs some iterations."""
-    return min(iterations, max(int(WORK / 10 / problem.A.cost), FIRST_RUN // 2))
+    return min(iterations, max(int(WORK / 10 / problem.A.cost), SHORTEST))
 
 
 def _dense(problem: Problem, turn: int) -> bool:
