@@ -7,4 +7,5 @@ cd "$root"
 "$venv/bin/ruff" check .
 "$venv/bin/ruff" format --check .
 "$venv/bin/mypy"
+"$venv/bin/python" -m compileall -q phaselab  # The tests start Python many times.
 "$venv/bin/pytest" --numprocesses=2 "$@"

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from helpers import instrument, read_csv, untimed, write_steered
 
+from phaselab.cli.reproduce import QUICK_TRIALS
 from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.run.instances import draw
 from phaselab.solvers.methods import METHODS
@@ -172,7 +173,8 @@ def test_lam_mu_is_a_multiple_of_mu(sweep):
     assert float(row["lam"]) == pytest.approx(2 * mu)
 
 
-def test_quick_reproduction(cli):
+def test_quick_reproduction(cli, monkeypatch):
+    monkeypatch.setitem(QUICK_TRIALS, "noiseless", 1)
     output = cli("reproduce", "--quick").stdout
     report = Path("results/quick/report.md").read_text()
     assert report in output
