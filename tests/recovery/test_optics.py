@@ -228,3 +228,14 @@ def test_fitted_gains_leave_the_modulus_of_a_scanned_x_alone():
     result, lit = phaselab.solve(A, b, gains="fit"), np.sqrt(A.lighting).reshape(x.shape)
     assert scaled_mse(lit * result.x, lit * x) < 2e-3
     assert phaselab.assess(A, b, result).expected_rel_mse is None
+
+
+def test_a_scan_finds_true_gains_and_takes_no_wrong_probe_for_them():
+    A, light, x, _ = scenes.scan(rng := np.random.default_rng(0), 0)
+    gains = np.exp(0.3 * rng.normal(size=49))
+    found = phaselab.solve(A, counts(light * gains[:, None, None])).gains
+    assert np.corrcoef(found, gains)[0, 1] > 0.95
+
+    _, (A, b, x, _) = calibration.problem(2, "slightly wrong optics", 100)  # Gains mimic its probe.
+    result, lit = phaselab.solve(A, b), np.sqrt(A.lighting).reshape(x.shape)
+    assert result.gains is None and scaled_mse(lit * result.x, lit * x) < 0.05

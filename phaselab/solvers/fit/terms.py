@@ -21,6 +21,7 @@ WORTHWHILE, DECISIVE = 0.8, 0.2
 PROMISING = 0.97  # On a large problem a term is tried only if it leaves less, with x as it is.
 BRIGHT_FLOOR = 0.1  # Speckle has dark spots: none below this share of the median suggests a level.
 UNEVEN = 0.25  # Frames whose light differs by more, as a logarithm, suggest gains.
+UNDONE = UNEVEN / 2  # True gains add to the spread of the frames' light, so they exceed it by less.
 DIMMEST = 1e-6  # The first gain of a frame that holds no light, beside the greatest.
 FAINT = 10  # An error in the fields lifts the darkest values by up to this many gains of the noise.
 
@@ -42,22 +43,27 @@ def _floor(problem: Problem) -> Problem:
     return problem.with_detector(background=level, free=problem.detector.free | {"background"})
 
 
-def _exposures(problem: Problem) -> Problem | None:
-    """Free gains, from the light that each frame holds."""
-    if problem.A.frames == 1 or problem.readings.ndim > 1:
-        return None
+def _brightness(problem: Problem) -> Array:
+    """The light that each frame holds, over what a uniform x would send there."""
     light, power = (
         np.sum((values * problem.used).reshape(problem.A.frames, -1), axis=1)
         for values in (problem.with_detector(gains=None).b, problem.A.norms**2)
     )
     gains = np.divide(light, power, out=np.full(len(light), np.nan), where=power > 0)
     top = max(np.nanmax(gains), 0) or 1  # A frame that was not measured gets this gain.
-    gains = np.maximum(np.nan_to_num(gains, nan=top), DIMMEST * top)
+    return np.maximum(np.nan_to_num(gains, nan=top) / top, DIMMEST)
+
+
+def _exposures(problem: Problem) -> Problem | None:
+    """Free gains, from the light that each frame holds."""
+    if problem.A.frames == 1 or problem.readings.ndim > 1:
+        return None
+    gains = _brightness(problem)
     if isinstance(problem.instrument, Patched):  # A frame's light also shows what x absorbs there.
         usual = np.median(gains)
         gains = np.where(np.abs(np.log(gains / usual)) < 2 * UNEVEN, usual, gains)
     return problem.with_detector(
-        gains=gains / np.median(gains[gains > DIMMEST * top]),
+        gains=gains / np.median(gains[gains > DIMMEST]),
         free=problem.detector.free | {"gains"},
     )
 
@@ -142,7 +148,7 @@ def with_or_without(name: str, found: Fit) -> Fit:
     shares = _share_left(plain, richer, weights, added)
     left = np.min(shares) if name == "saturation" else np.median(shares)  # Signals share a camera.
     shown = np.min(shares) < DECISIVE or (left < WORTHWHILE and not _in_doubt(name, richer))
-    chosen = richer if shown else plain
+    chosen = richer if shown and not (name == "gains" and _are_undone(richer.problem)) else plain
     return replace(chosen, work=changed.work)
 
 
@@ -159,6 +165,17 @@ def _share_left(plain: Fit, richer: Fit, weights: Array, added: int) -> Array:
     beyond_rounding = plain.problem.residuals(plain.intensities) > 1e-6
     left = squares(richer) / (squares(plain) + 1e-300)
     return np.where(beyond_rounding & (left < chance), left, 1)
+
+
+def _are_undone(problem: Problem) -> bool:
+    """Whether a scan's gains vary far more than its frames do, so that x must cancel them.
+
+    They are then no exposures. They let the modulus of x slope, which acts as another probe.
+    """
+    if not isinstance(problem.instrument, Patched) or problem.detector.gains is None:
+        return False
+    fitted, seen = np.std(np.log([problem.detector.gains, _brightness(problem)]), axis=1)
+    return bool(fitted > seen + UNDONE)
 
 
 def _in_doubt(name: str, richer: Fit) -> bool:
