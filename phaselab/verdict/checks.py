@@ -58,16 +58,11 @@ def looks_like_noise(review: Review, found: Evidence) -> Iterator[Remark]:
     genuine = (
         review.smooth if problem.instrument.guided else repeated or found.structure < STRUCTURED
     )
-    gains = problem.detector.gains if "gains" not in review.result.account.told.free else None
-    # Gains that nobody asked for can mimic wrong optics, and then they differ widely.
-    mimicked = (
-        "gains" in problem.detector.free and gains is not None and gains.max() > 2 * gains.min()
-    )
     # A support that is free to move takes up an error of the model, and so hides it.
     much = (
         found.model_error > BLURRING if problem.prior.shrinkwrap else found.unexplained > DOUBTFUL
     )
-    if much or mimicked:
+    if much:
         yield warning(f"the model is off by {size}, so x may be far off; no error is stated")
     elif genuine:
         yield note(f"the model is off by {size}; that is not noise, so no error of x is stated")
