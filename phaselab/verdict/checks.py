@@ -14,7 +14,7 @@ from phaselab.verdict.review import Review
 SKILL = 0.8  # A fit must miss what it has not seen by less than this share of what a mean does.
 SHARP = 0.25  # Starts that agree on a fit which misses by less earn a warning, not a rejection.
 DOUBTFUL = 0.55  # A model that leaves this share of the contrast unexplained may have a wrong x.
-BLURRING = 0.05  # An error of the model at which shrinkwrap begins to lose the edges of x.
+BLURRING = 0.02  # The least error of the model under which shrinkwrap has found a wrong x.
 POOR = 0.04  # An expected error that earns a warning: 2.5 times it is a wrong x.
 BENT = 0.15  # A share of the misfit that no error of the optics puts along one curve.
 LOOSE = 0.1  # A misfit that no noise explains, where x has an unknown for every value.
