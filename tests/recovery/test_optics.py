@@ -235,6 +235,8 @@ def test_a_scan_finds_true_gains_and_takes_no_wrong_probe_for_them():
     gains = np.exp(0.3 * rng.normal(size=49))
     found = phaselab.solve(A, counts(light * gains[:, None, None])).gains
     assert np.corrcoef(found, gains)[0, 1] > 0.95
+    level = (b := counts(light)).mean(axis=(1, 2), keepdims=True)
+    assert np.corrcoef(phaselab.solve(A, b / level).gains, 1 / level.ravel())[0, 1] > 0.95
 
     _, (A, b, x, _) = calibration.problem(2, "slightly wrong optics", 100)  # Gains mimic its probe.
     result, lit = phaselab.solve(A, b), np.sqrt(A.lighting).reshape(x.shape)

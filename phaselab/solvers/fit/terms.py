@@ -148,7 +148,7 @@ def with_or_without(name: str, found: Fit) -> Fit:
     shares = _share_left(plain, richer, weights, added)
     left = np.min(shares) if name == "saturation" else np.median(shares)  # Signals share a camera.
     shown = np.min(shares) < DECISIVE or (left < WORTHWHILE and not _in_doubt(name, richer))
-    chosen = richer if shown and not (name == "gains" and _are_undone(richer.problem)) else plain
+    chosen = richer if shown and not (name == "gains" and _mimic_a_probe(richer)) else plain
     return replace(chosen, work=changed.work)
 
 
@@ -167,15 +167,17 @@ def _share_left(plain: Fit, richer: Fit, weights: Array, added: int) -> Array:
     return np.where(beyond_rounding & (left < chance), left, 1)
 
 
-def _are_undone(problem: Problem) -> bool:
-    """Whether a scan's gains vary far more than its frames do, so that x must cancel them.
+def _mimic_a_probe(richer: Fit) -> bool:
+    """Whether a scan's gains vary far more than its frames do, and leave more than noise.
 
-    They are then no exposures. They let the modulus of x slope, which acts as another probe.
+    x then cancels them with a slope in its modulus, which acts as another probe. Frames that were
+    scaled to equal light have such gains too, but they leave only noise.
     """
+    problem = richer.problem
     if not isinstance(problem.instrument, Patched) or problem.detector.gains is None:
         return False
     fitted, seen = np.std(np.log([problem.detector.gains, _brightness(problem)]), axis=1)
-    return bool(fitted > seen + UNDONE)
+    return bool(fitted > seen + UNDONE and residuals.structure(residuals.with_noise(richer)) > 0)
 
 
 def _in_doubt(name: str, richer: Fit) -> bool:
