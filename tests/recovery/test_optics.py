@@ -241,3 +241,9 @@ def test_a_scan_finds_true_gains_and_takes_no_wrong_probe_for_them():
     _, (A, b, x, _) = calibration.problem(2, "slightly wrong optics", 100)  # Gains mimic its probe.
     result, lit = phaselab.solve(A, b), np.sqrt(A.lighting).reshape(x.shape)
     assert result.gains is None and scaled_mse(lit * result.x, lit * x) < 0.05
+
+
+def test_a_support_that_was_found_under_a_small_error_of_the_model_is_doubted():
+    _, (A, b, _, options) = calibration.problem(3, "slightly wrong optics", 39)
+    finding = phaselab.assess(A, b, phaselab.solve(A, b, **options))
+    assert any("x may be far off" in text for text in finding.warnings)
