@@ -17,6 +17,7 @@ DOUBTFUL = 0.55  # A model that leaves this share of the contrast unexplained ma
 BLURRING = 0.02  # The least error of the model under which shrinkwrap has found a wrong x.
 POOR = 0.04  # An expected error that earns a warning: 2.5 times it is a wrong x.
 BENT = 0.15  # A share of the misfit that no error of the optics puts along one curve.
+STRAY = 0.05  # A share of the frames that may be lost by mishap, as in a long scan.
 LOOSE = 0.1  # A misfit that no noise explains, where x has an unknown for every value.
 
 
@@ -73,6 +74,19 @@ def looks_like_noise(review: Review, found: Evidence) -> Iterator[Remark]:
         )
 
 
+def frames_belong(review: Review, found: Evidence) -> Iterator[Remark]:
+    """Planes that are all one place out of order fit a defocused x, but for the odd one."""
+    A, outliers = review.problem.instrument, review.problem.detector.outliers
+    if outliers is None or A.frames == 1:
+        return
+    (lost,) = (outliers.reshape(A.frames, -1).mean(axis=1) > 0.5).nonzero()
+    if len(lost) > STRAY * A.frames:
+        yield warning(
+            f"most of frame {lost[0]} (counted from 0) was left out as outliers; check that the "
+            "frames are in order"
+        )
+
+
 def linear_response(review: Review, found: Evidence) -> Iterator[Remark]:
     """The residuals must not bend with the intensity by more than chance (five deviations)."""
     optical = review.problem.instrument.guided and not review.is_noise  # That bends them too.
@@ -126,7 +140,14 @@ def _rests_on_the_beam(left: float) -> Iterator[Remark]:
 
 
 def remarks(review: Review) -> list[Remark]:
-    usual = predicts, starts_agree, looks_like_noise, linear_response, well_determined
+    usual = (
+        predicts,
+        starts_agree,
+        looks_like_noise,
+        frames_belong,
+        linear_response,
+        well_determined,
+    )
     checks = (chosen_as_smooth,) if review.smoothest else usual
     return (
         [r for check in checks for r in check(review, review.evidence)] if review.evidence else []

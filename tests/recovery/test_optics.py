@@ -247,3 +247,9 @@ def test_a_support_that_was_found_under_a_small_error_of_the_model_is_doubted():
     _, (A, b, _, options) = calibration.problem(3, "slightly wrong optics", 39)
     finding = phaselab.assess(A, b, phaselab.solve(A, b, **options))
     assert any("x may be far off" in text for text in finding.warnings)
+
+
+def test_planes_that_are_all_one_place_out_of_order_are_doubted():
+    _, (A, b, _, _) = calibration.problem(1, "frames out of order", 33)
+    finding = phaselab.assess(A, b, phaselab.solve(A, b))
+    assert any("frames are in order" in text for text in finding.warnings)
