@@ -8,4 +8,4 @@ cd "$root"
 "$venv/bin/ruff" format --check .
 "$venv/bin/mypy"
 "$venv/bin/python" -m compileall -q phaselab  # The tests start Python many times.
-"$venv/bin/pytest" --numprocesses=2 "$@"
+"$venv/bin/pytest" --numprocesses=2 --dist=worksteal "$@"

@@ -174,7 +174,8 @@ def test_lam_mu_is_a_multiple_of_mu(sweep):
 
 
 def test_quick_reproduction(cli, monkeypatch):
-    monkeypatch.setitem(QUICK_TRIALS, "noiseless", 1)
+    for name in "noiseless", "noisy":
+        monkeypatch.setitem(QUICK_TRIALS, name, 1)
     output = cli("reproduce", "--quick").stdout
     report = Path("results/quick/report.md").read_text()
     assert report in output
