@@ -44,14 +44,14 @@ def _floor(problem: Problem) -> Problem:
 
 
 def _brightness(problem: Problem) -> Array:
-    """The light that each frame holds, over what a uniform x would send there."""
+    """The light that each frame holds, over what a uniform x would send there; at most 1."""
     light, power = (
         np.sum((values * problem.used).reshape(problem.A.frames, -1), axis=1)
         for values in (problem.with_detector(gains=None).b, problem.A.norms**2)
     )
-    gains = np.divide(light, power, out=np.full(len(light), np.nan), where=power > 0)
-    top = max(np.nanmax(gains), 0) or 1  # A frame that was not measured gets this gain.
-    return np.maximum(np.nan_to_num(gains, nan=top) / top, DIMMEST)
+    levels = np.divide(light, power, out=np.full(len(light), np.nan), where=power > 0)
+    top = max(np.nanmax(levels), 0) or 1  # A frame that was not measured gets this level.
+    return np.maximum(np.nan_to_num(levels, nan=top) / top, DIMMEST)
 
 
 def _exposures(problem: Problem) -> Problem | None:
