@@ -30,7 +30,6 @@ from phaselab.experiments.run.trials import (
     outcome_of,
 )
 from phaselab.files.atomic import replacing
-from phaselab.methods.table import METHODS, runs_as_it_did
 from phaselab.parallel.worker import DeadWorkerError, Worker
 from phaselab.usercode.function import UserFunction, as_loaded
 
@@ -168,7 +167,7 @@ class Replay(NamedTuple):
 
 def _is_unedited(case: Case, inputs: Inputs) -> bool:
     variant = case.variant
-    if variant.method in METHODS and not runs_as_it_did(variant.method, variant.revision):
+    if variant.has_changed:
         return False
     return inputs.is_unedited(variant.settings.get(SOURCE), variant.functions)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from phaselab.fitting import newton, quasi_newton
+from phaselab.model import watch
 from phaselab.model.fit import Fit
 from phaselab.numerics.arrays import Array
 
@@ -78,6 +79,8 @@ def _descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, st
     """One smooth image takes L-BFGS, and Newton's method only for the last digits of an exact fit.
     All else takes Newton's method, which knows no blur.
     """
+    if not watch.left():
+        return replace(start, converged=False)
     if start.problem.is_blurred:
         return quasi_newton.descend(start, weights, amplitudes, tol, steps)
     if not start.problem.instrument.guided or start.x.ndim > 1:

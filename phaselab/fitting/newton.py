@@ -52,7 +52,7 @@ def descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, ste
     damping = np.full(misfit.shape, FIRST_DAMPING)
     done = misfit <= floor
     progress = 1.0
-    for _ in range(steps):
+    for _ in range(watch.left(steps)):
         if done.all() or (not direct and work > MAX_PRODUCTS):
             break
         slope = data.linearise(z, single=not direct)

@@ -33,7 +33,7 @@ def descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, ste
     window = STEP
     if problem.instrument.free and problem.A.cost < CHEAP_PRODUCT:
         window = VALLEY * STEP
-    cap = min(max(STEP * steps, MIN_CAP), MAX_CAP)
+    cap = watch.left(min(max(STEP * steps, MIN_CAP), MAX_CAP))
     norms = []
     for value, v in islice(iterates(misfit, np.zeros(misfit.ends[-1], np.float32)), cap):
         norms.append(np.sqrt(2 * value / problem.A.m))

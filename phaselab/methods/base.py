@@ -3,15 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import Field
 
+from phaselab.model import watch
 from phaselab.model.detector import Detector
 from phaselab.model.fit import Fit
 from phaselab.numerics.arrays import Array, Signal
 from phaselab.operators.base import Operator
 from phaselab.settings import Settings
+
+# It marks an option that rows store only where it is set, so that rows without it keep their text.
+ONLY_IF_SET: dict[str, Any] = {"stored": "if set"}
 
 
 class Status(StrEnum):
@@ -29,6 +33,11 @@ class Step(NamedTuple):
 
     objective: float
     iterations: int
+
+    @classmethod
+    def ended(cls, objective: float) -> "Step":
+        """The stage that has just ended, with the iterations since the one before."""
+        return cls(float(objective), watch.lap())
 
 
 class Rival(NamedTuple):
@@ -53,6 +62,7 @@ class Estimate:
     agreement: float | None = None  # The overlap of x with what another start found.
     info: dict[str, float] = field(default_factory=dict)  # What a user's function says of its run.
     warning: str | None = None  # Of a user's start.
+    notes: tuple[str, ...] = ()  # On what a user's function returned.
     rivals: tuple[Rival, ...] = ()
 
     @classmethod
@@ -84,6 +94,36 @@ class MethodOptions(Settings):
     """The options that all methods have."""
 
     refine: bool = Field(False, description="end on the rank-one least-squares fit")
+
+    @classmethod
+    def always_stored(cls) -> dict[str, Any]:
+        """The default of each option that every row has."""
+        fields = cls.model_fields.items()
+        return {key: one.default for key, one in fields if one.json_schema_extra != ONLY_IF_SET}
+
+    def stored(self) -> dict[str, Any]:
+        """The options as a row has them."""
+        optional = type(self).model_fields.keys() - self.always_stored().keys()
+        return self.model_dump(exclude={key for key in optional if getattr(self, key) is None})
+
+    @property
+    def cap(self) -> int:
+        """On the iterations of all its stages together, and of any fit that ends them."""
+        has_one = "max_iterations" in type(self).model_fields
+        return vars(self)["max_iterations"] if has_one else watch.NO_CAP
+
+    def idle(self) -> dict[str, str]:
+        """The options that have no effect beside the others, each with what it needs."""
+        return {}
+
+    def unused(self) -> list[str]:
+        """A sentence on each of those that was set all the same."""
+        fields = type(self).model_fields
+        return [
+            f"{key} has no effect here: it needs {needs}"
+            for key, needs in self.idle().items()
+            if key in self.model_fields_set and getattr(self, key) != fields[key].default
+        ]
 
     def memory(self, n: int, m: int, signal: Signal) -> float:
         """Bytes needed beside A and its factors."""

@@ -32,7 +32,7 @@ from phaselab.methods.lifted import (
     sparse_phaseliftoff,
 )
 from phaselab.methods.lifted.subproblem.base import SolverOptions
-from phaselab.methods.search import alternation, descent, starts
+from phaselab.methods.search import alternation, starts
 from phaselab.methods.sparse import gamp, htp, sparta
 from phaselab.methods.uses import DESCENT, EVERYTHING, LIFTED, SPARSE, Knowledge
 from phaselab.model.problem import Problem
@@ -46,7 +46,8 @@ class Method(NamedTuple):
     solve: Callable[[Problem, Any, np.random.Generator], Estimate]
     options: type[MethodOptions]
     uses: frozenset[str] = frozenset()
-    revision: int = 1  # Raise it when the method's results change.
+    revision: int = 1  # Raise it when the method's results change: see revisions.py.
+    ending: str | None = None  # What it does at the end that its name does not promise.
 
     @property
     def own_function(self) -> UserFunction | None:
@@ -83,12 +84,14 @@ class Method(NamedTuple):
         )
 
 
-METHODS = {  # Tables and legends keep this order.
-    "auto": Method("auto", auto.solve, auto.Options, EVERYTHING, 4),
-    "rrr": Method("RRR", rrr.solve, rrr.Options, EVERYTHING, 2),
-    "vamp": Method("VAMP", vamp.solve, vamp.Options, DESCENT, 2),
-    "fienup": Method("Fienup", fienup.solve, fienup.Options, EVERYTHING, 2),
-    "raar": Method("RAAR", raar.solve, raar.Options, EVERYTHING),
+SETTLING = "ends with error reduction"
+
+METHODS = {  # Colours and markers follow this order.
+    "auto": Method("auto", auto.solve, auto.Options, EVERYTHING, 5),
+    "rrr": Method("RRR", rrr.solve, rrr.Options, EVERYTHING, 3),
+    "vamp": Method("VAMP", vamp.solve, vamp.Options, DESCENT, 3),
+    "fienup": Method("Fienup", fienup.solve, fienup.Options, EVERYTHING, 3, SETTLING),
+    "raar": Method("RAAR", raar.solve, raar.Options, EVERYTHING, 2, SETTLING),
     "phaseliftoff": Method("PhaseLiftOff", phaseliftoff.solve, phaseliftoff.Options, LIFTED, 2),
     "logdet": Method("log-det", logdet.solve, logdet.Options, LIFTED, 2),
     "phaselift": Method("PhaseLift", phaselift.solve, dca.LossOptions, LIFTED),
@@ -96,51 +99,53 @@ METHODS = {  # Tables and legends keep this order.
         "PhaseLift feasibility", phaselift_feasibility.solve, SolverOptions, LIFTED
     ),
     "phasecut": Method("PhaseCut", phasecut.solve, phasecut.Options),
-    "phasemax": Method("PhaseMax", phasemax.solve, descent.Options, DESCENT),
+    "phasemax": Method("PhaseMax", phasemax.solve, phasemax.Options, DESCENT, 2),
     "wirtinger_flow": Method(
         "Wirtinger flow", wirtinger_flow.solve, wirtinger_flow.Options, DESCENT, 2
     ),
     "amplitude_flow": Method(
-        "amplitude flow", amplitude_flow.solve, amplitude_flow.Options, DESCENT, 2
+        "amplitude flow", amplitude_flow.solve, amplitude_flow.Options, DESCENT, 3
     ),
     "gerchberg_saxton": Method(
-        "Gerchberg-Saxton", gerchberg_saxton.solve, alternation.Options, EVERYTHING, 2
+        "Gerchberg-Saxton", gerchberg_saxton.solve, alternation.Options, EVERYTHING, 3
     ),
     "kaczmarz": Method("Kaczmarz", kaczmarz.solve, kaczmarz.Options, frozenset({"x0"})),
     "rpie": Method("rPIE", rpie.solve, rpie.Options, DESCENT),
-    "gamp": Method("GAMP", gamp.solve, gamp.Options, SPARSE),
-    "sparta": Method("SPARTA", sparta.solve, sparta.Options, SPARSE),
+    "gamp": Method("GAMP", gamp.solve, gamp.Options, SPARSE, 2, "ends each run with HTP"),
+    "sparta": Method("SPARTA", sparta.solve, sparta.Options, SPARSE, 2),
     "htp": Method("HTP", htp.solve, htp.Options, SPARSE),
     "sparse_phaseliftoff": Method(
         "sparse PhaseLiftOff",
         sparse_phaseliftoff.solve,
         sparse_phaseliftoff.Options,
         LIFTED | {"sparsity"},
+        2,
     ),
-    "phaselamp": Method("PhaseLamp", phaselamp.solve, phaselamp.Options, DESCENT),
+    "phaselamp": Method("PhaseLamp", phaselamp.solve, phaselamp.Options, DESCENT, 2),
     "start_only": Method("start only", start_only.solve, MethodOptions, DESCENT),
 }
 
 
-# What a row of an earlier revision ran with, for options that came with a later one.
-EARLIER_OPTIONS = {
-    ("phaseliftoff", 1): {"inner_tol": 1e-8},
-    ("logdet", 1): {"inner_tol": 1e-8},
-}
+def ends_in_a_fit(options: Mapping[str, Any]) -> bool:
+    """Whether these options of a row ask for a least-squares fit after the method."""
+    asked = any(options.get(key) for key in ("refine", "background", "gains", "fit"))
+    return asked or options.get("noise") not in (None, "auto")
 
 
-def options_of_a_row(name: str, revision: int, stored: dict[str, Any]) -> dict[str, Any]:
-    """The stored options, and for each that came later the value that keeps the old behaviour."""
-    earlier = EARLIER_OPTIONS.get((name, revision), {})
-    if name not in METHODS or not (earlier or METHODS[name].revision == revision):
-        return stored
-    fields = METHODS[name].options.model_fields
-    return {key: field.default for key, field in fields.items()} | earlier | stored
-
-
-def runs_as_it_did(name: str, revision: int) -> bool:
-    """Whether today's code, under the options of such a row, gives that row again."""
-    return METHODS[name].revision == revision or (name, revision) in EARLIER_OPTIONS
+def extra_work(name: str, options: Mapping[str, Any]) -> str:
+    """What a method does under these options of a row that its name does not promise, in words."""
+    if name not in METHODS:  # Any other key may be the function's own.
+        return "is refined by least squares" if options.get("refine") else ""
+    if name == "auto":
+        return ""
+    parts = []
+    if "starts" in options and options["starts"] != 1:
+        parts.append(f"takes the best of {options['starts'] or 'several'} starts")
+    if METHODS[name].ending:
+        parts.append(str(METHODS[name].ending))
+    if ends_in_a_fit(options) or (name == "phaseliftoff" and options.get("rank")):
+        parts.append("is refined by least squares")
+    return " and ".join(parts)
 
 
 def find(given: str | Callable[..., Any] | UserFunction) -> tuple[str, Method]:

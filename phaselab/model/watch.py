@@ -1,17 +1,34 @@
 """The one hook through which every method reports each of its iterations.
 
+It counts them, so `max_iterations`, a result's history and a trace all mean the same passes.
 A callback, a convergence trace and the progress line of `phaselab solve` are all watchers.
 """
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 
+NO_CAP = sys.maxsize
+
 Watcher = Callable[[Callable[[], Array]], None]  # It is given a way to get x, and need not use it.
+
+
+@dataclass
+class Count:
+    """The iterations of one solve."""
+
+    cap: int = NO_CAP
+    done: int = 0
+    lapped: int = 0  # Those that earlier stages have taken.
+
+
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_count: ContextVar[Count | None] = ContextVar("count", default=None)
 
 
 @contextmanager
@@ -23,12 +40,45 @@ def watching(watcher: Watcher | None) -> Iterator[None]:
         _watcher.reset(token)
 
 
-def is_watched() -> bool:
-    return _watcher.get() is not None
+@contextmanager
+def counting(cap: int = NO_CAP) -> Iterator[Count]:
+    count = Count(cap)
+    token = _count.set(count)
+    try:
+        yield count
+    finally:
+        _count.reset(token)
 
 
-def offer(problem: Problem, signal: Callable[[], Array]) -> None:
-    """Show the watcher, if there is one, where a solve of one signal stands."""
+@contextmanager
+def aside() -> Iterator[None]:
+    """For work that is no pass of the method, such as its start."""
+    with watching(None), counting():
+        yield
+
+
+def count() -> Count:
+    """That of the solve which is under way."""
+    return _count.get() or Count()
+
+
+def left(most: int = NO_CAP) -> int:
+    """How many iterations a loop may take that wants at `most` so many."""
+    now = count()
+    return max(min(most, now.cap - now.done), 0)
+
+
+def lap() -> int:
+    """The iterations since the last lap."""
+    now = count()
+    passes = now.done - now.lapped
+    now.lapped = now.done
+    return passes
+
+
+def offer(problem: Problem, signal: Callable[[], Array], passes: int = 1) -> None:
+    """Count an iteration, and show the watcher where a solve of one signal stands."""
+    count().done += passes
     watcher = _watcher.get()
     if watcher and problem.readings.ndim == 1:
         with watching(None):  # A watcher may itself solve something.

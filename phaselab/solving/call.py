@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phaselab.fitting import calibration
-from phaselab.fitting.local import fit
+from phaselab.fitting.local import MAX_STEPS, fit
 from phaselab.methods.base import Estimate, MethodOptions, Status, Step, stopped
 from phaselab.methods.iterative import rpie
 from phaselab.methods.search import starts
 from phaselab.methods.table import Method, find
 from phaselab.methods.uses import unusable
+from phaselab.model import watch
 from phaselab.model.dense import measured_rows
 from phaselab.model.fit import Fit
 from phaselab.model.problem import Problem
@@ -20,6 +21,9 @@ from phaselab.numerics.arrays import Array, Signal
 
 REWEIGHTINGS = 2  # Under a noise that was named. A third changes nothing that can be seen.
 LIKELIHOOD_GAIN = 1e-7  # The `tol` of those fits, which are to be the likeliest x to many digits.
+
+
+FOR_THE_FIT = 0.2  # The share of `max_iterations` that is kept for a last fit, up to MAX_STEPS.
 
 
 class Call(NamedTuple):
@@ -60,20 +64,31 @@ def attempt(problem: Problem, call: Call) -> Estimate:
 
 def _estimate(problem: Problem, call: Call) -> Estimate:
     rng = np.random.default_rng(call.seed)
-    seen = rpie.with_first_probe(_as_usable(problem, call.uses), rng)
-    warning = None
-    if seen.prior.start:
-        x0 = starts.first_guess(seen, rng)
-        if isinstance(seen.prior.start, starts.OwnStart):
-            warning = starts.doubt_of_size(seen, x0)
-        seen = replace(seen, prior=replace(seen.prior, x0=x0, start=None))
-    estimate = call.method.solve(seen, call.options, rng)
-    optics = estimate.A or seen.instrument
-    if optics.free:
-        problem = problem.with_instrument(optics)
-    if _needs_a_fit(problem, estimate, call.options.refine):
-        estimate = _fitted(problem, estimate)
+    with watch.aside():
+        seen, warning = _started(_as_usable(problem, call.uses), rng)
+    cap = call.options.cap
+    ends_in_a_fit = _wants_a_fit(problem, call.options.refine, problem.instrument.free)
+    reserve = min(int(FOR_THE_FIT * cap), MAX_STEPS) if ends_in_a_fit else 0
+    with watch.counting(cap - reserve) as count:
+        estimate = call.method.solve(seen, call.options, rng)
+        count.cap = cap
+        optics = estimate.A or seen.instrument
+        if optics.free:
+            problem = problem.with_instrument(optics)
+        if watch.left() and _needs_a_fit(problem, estimate, call.options.refine):
+            estimate = _fitted(problem, estimate)
     return replace(estimate, warning=warning)
+
+
+def _started(problem: Problem, rng: np.random.Generator) -> tuple[Problem, str | None]:
+    """The problem with a first probe and the x0 that was asked for; and any doubt of that."""
+    problem = rpie.with_first_probe(problem, rng)
+    if not problem.prior.start:
+        return problem, None
+    x0 = starts.first_guess(problem, rng)
+    is_own = isinstance(problem.prior.start, starts.OwnStart)
+    warning = starts.doubt_of_size(problem, x0) if is_own else None
+    return replace(problem, prior=replace(problem.prior, x0=x0, start=None)), warning
 
 
 def _as_usable(problem: Problem, uses: frozenset[str]) -> Problem:
@@ -85,13 +100,17 @@ def _as_usable(problem: Problem, uses: frozenset[str]) -> Problem:
 
 
 def _needs_a_fit(problem: Problem, estimate: Estimate, refine: bool) -> bool:
-    """Whether the user asked for a least-squares fit, or for something that only it can do."""
     has_had_one = estimate.detector is not None
     if has_had_one or estimate.status in (Status.STALLED_AT_ZERO, Status.BREAKDOWN):
         return False
     unfitted_optics = problem.instrument.free
     if estimate.A:  # The method has fitted the probe itself.
         unfitted_optics -= {"probe"}
+    return _wants_a_fit(problem, refine, unfitted_optics)
+
+
+def _wants_a_fit(problem: Problem, refine: bool, unfitted_optics: frozenset[str]) -> bool:
+    """Whether the user asked for a least-squares fit, or for something that only it can do."""
     detector = problem.detector
     refine = refine or problem.is_blurred
     return bool(refine or detector.free or detector.kind != "auto" or unfitted_optics)
@@ -115,7 +134,7 @@ def _fitted(problem: Problem, estimate: Estimate) -> Estimate:
         estimate,
         x=final.x,
         status=stopped(final.converged),
-        history=(*estimate.history, Step(float(r @ r / 2), final.work)),
+        history=(*estimate.history, Step.ended(r @ r / 2)),
         detector=final.problem.detector,
         A=final.problem.instrument,
     )

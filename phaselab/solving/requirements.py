@@ -35,7 +35,7 @@ def _check_size(name: str, size: float, error: type[InputError]) -> None:
 
 def check(given: Problem, problem: Problem, call: Call) -> list[str]:
     """Refuse what cannot be done for the `problem` made of the one `given`, and note the rest."""
-    notes = []
+    notes = call.options.unused()
     prior = problem.prior
     for keyword, knowledge in unusable(call.uses, prior).items():
         if keyword != "signal":

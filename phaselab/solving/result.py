@@ -33,6 +33,7 @@ class Account:
     warning: str | None = None  # Of a user's start.
     tol: float = 0.0  # The misfit at which auto was told to stop.
     rivals: tuple[Rival, ...] = ()  # With each x among all the pixels.
+    message: str | None = None  # For a row: all that is to be said of a user's functions.
 
     def applied(self, given: Problem) -> Problem:
         """The problem with all that was fitted beside x."""
@@ -56,7 +57,7 @@ class Result:
     method: str
     """The method that found x: for auto, the winner."""
     lam: float | None
-    """The lambda of a lifted method. If chosen from the data, it is for the balanced rows."""
+    """The lambda of a lifted method. It is in the units of A and b as they were given."""
     history: tuple[Step, ...] = field(repr=False)
     """The objective and iterations of each DCA step, or each stage of another method."""
     outliers: Array = field(default_factory=_none, repr=False)
@@ -95,6 +96,7 @@ class Result:
         if X is not None:
             X = problem.expand(problem.expand(X).T).T
         warning = estimate.warning
+        remarks = [*filter(None, [warning]), *estimate.notes]
         account = Account(
             call.name,
             call.seed,
@@ -105,6 +107,7 @@ class Result:
             warning,
             tol=call.options.tol if isinstance(call.options, auto.Options) else 0.0,
             rivals=tuple(one._replace(x=problem.expand(one.x)) for one in estimate.rivals),
+            message="; ".join(remarks) or None,
         )
         return cls(
             x=x.reshape(given.A.signal_shape),
@@ -118,7 +121,7 @@ class Result:
             missing=_none() if detector.valid is None else np.flatnonzero(~detector.valid),
             saturated=np.flatnonzero(detector.clipped(given.readings)),
             agreement=estimate.agreement,
-            notes=(*notes, warning) if warning else tuple(notes),
+            notes=(*notes, *remarks),
             info=estimate.info,
             account=account,
             A=optics.copied(free=frozenset()) if optics else given.A,

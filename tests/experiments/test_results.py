@@ -54,7 +54,7 @@ def test_the_traces_of_format_3_open_whole():
 def test_format_1_resumes_and_two_revisions_never_share_a_curve(run, cli):
     before = read_csv(TRIALS)
     messages = cli("sweep", "run/config.yaml", "--out", ".").stderr
-    assert "auto has changed from revision 1 to 4" in messages
+    assert "auto has changed from revision 1 to 5" in messages
     assert "phaseliftoff has changed from revision 1 to 2" in messages
     assert "0 of 24 done" in messages
     rows = read_csv(TRIALS)

@@ -145,8 +145,9 @@ def kind_of(case: Case) -> str:
 
 def summarise(folder: Path, table: Table, planned: int | None) -> Summary:
     """Without `planned`, a finished sweep is taken to be a full grid with equal trials."""
-    latest = dict(sorted((case.variant.method, case.variant.revision) for case in table))
-    named = {c._replace(variant=c.variant.beside(latest)): found for c, found in table.items()}
+    variants = {case.variant for case in table}
+    names = {variant: variant.beside(variants) for variant in variants}
+    named = {case._replace(variant=names[case.variant]): found for case, found in table.items()}
     if planned is None:
         grid = len({case[:2] for case in table}) * len({case.variant for case in table})
         planned = grid * max(map(len, table.values()), default=0)

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from phaselab.experiments.config.setup import Setup, is_function
 from phaselab.experiments.config.values import as_json, as_scalar, comparable, written
+from phaselab.methods.revisions import revision_of, runs_as_it_did
+from phaselab.methods.table import METHODS
 from phaselab.settings import respell
 
 OPERATOR_NORM = "operator_norm"  # The kind of sweep, and the "method", that solves nothing.
@@ -28,10 +30,33 @@ class Variant:
     def of(cls, method: str, options: dict[str, Any], family: str, revision: int = 1) -> "Variant":
         return cls(method, as_json(options), family, family, revision)
 
-    def beside(self, current: dict[str, int]) -> "Variant":
-        """This variant, named for its revision if that is not the `current` one of its method."""
+    @property
+    def is_current(self) -> bool:
+        """Whether it is a built-in method at the revision that its options have today."""
+        return self.method in METHODS and revision_of(self.method, self.settings) == self.revision
+
+    @property
+    def has_changed(self) -> bool:
+        """Whether it is a built-in method that would now give other rows."""
+        return self.method in METHODS and not runs_as_it_did(
+            self.method, self.revision, self.settings
+        )
+
+    def is_superseded(self, others: Iterable["Variant"]) -> bool:
+        """Whether one of these is a later form of its method."""
+        later = (
+            one for one in others if one.method == self.method and one.revision != self.revision
+        )
+        if self.method in METHODS:
+            return not self.is_current and any(
+                one.is_current or one.revision > self.revision for one in later
+            )
+        return any(one.revision > self.revision for one in later)
+
+    def beside(self, others: Iterable["Variant"]) -> "Variant":
+        """This variant, named for its revision if one of the others supersedes it."""
         tag = f" (revision {self.revision})"
-        if current.get(self.method, self.revision) == self.revision or self.family.endswith(tag):
+        if not self.is_superseded(others) or self.family.endswith(tag):
             return self
         label = self.label.replace(self.family, self.family + tag, 1)
         return replace(self, family=self.family + tag, label=label if tag in label else label + tag)

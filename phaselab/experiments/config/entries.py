@@ -14,6 +14,7 @@ from phaselab.experiments.config.inputs import Finder, Inputs
 from phaselab.experiments.config.setup import Setup, is_function
 from phaselab.experiments.config.values import MAX_CASES, several
 from phaselab.keywords import KEYWORDS, Keyword
+from phaselab.methods.revisions import revision_of
 from phaselab.methods.search import starts
 from phaselab.methods.table import Method, find, refusal
 from phaselab.methods.uses import Knowledge, unusable
@@ -72,7 +73,8 @@ class Entries:
                     self.finder.function(word, "method") if is_function(word) else word
                 )
             for options in self._grid(entry, name, method, room):
-                yield Variant.of(name, options, label or method.title, method.revision)
+                revision = method.revision if method.own_function else revision_of(name, options)
+                yield Variant.of(name, options, label or method.title, revision)
 
     def _grid(self, entry: Node, name: str, method: Method, room: int) -> Iterator[dict[str, Any]]:
         """The options of each variant of one method, as its rows store them."""
@@ -124,7 +126,7 @@ class Entries:
             options = method.configure(point, signal)
         self._check_told(name, options.uses(method.uses), told)
         self._check_required(name, method, point | told)
-        return options.model_dump() | told | stored
+        return options.stored() | told | stored
 
     def _check_told(self, name: str, uses: frozenset[str], told: dict[str, Any]) -> None:
         for measurement in {setup.measurement for setup in self.setups}:

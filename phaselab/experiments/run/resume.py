@@ -30,9 +30,8 @@ def reconcile(stored: Table, config: Config) -> Table:
     one value and now lacks it makes a different experiment, which is refused.
     """
     cases = config.cases
-    current = _revisions(config)
     planned = set(cases)
-    stored = _brought_up_to_date(stored, config, current)
+    stored = _brought_up_to_date(stored, config)
     begun = [case for case in stored if finished(stored[case])]
     others = [case for case in begun if case not in planned]
     comparable = [case for case in begun if case.variant.revision != UNVOUCHED]
@@ -111,11 +110,11 @@ def _done(outcomes: dict[int, Outcome], config: Config) -> set[int]:
     return {k for k in finished(outcomes) if is_whole(outcomes[k])}
 
 
-def _brought_up_to_date(stored: Table, config: Config, revisions: dict[str, int]) -> Table:
+def _brought_up_to_date(stored: Table, config: Config) -> Table:
     table: Table = {}
     for case, outcomes in stored.items():
         seed, setup, variant = _rehashed(case, config.inputs)
-        table.setdefault(Case(seed, setup, variant.beside(revisions)), {}).update(outcomes)
+        table.setdefault(Case(seed, setup, variant.beside(config.variants)), {}).update(outcomes)
     return table
 
 
@@ -143,19 +142,14 @@ def _rehashed(case: Case, inputs: Inputs) -> Case:
 
 def revised(table: Table, config: Config) -> Iterator[str]:
     """What to say of stored rows whose method has changed since."""
-    current = _revisions(config)
     for old in dict.fromkeys(case.variant for case in table):
-        now = current.get(old.method, old.revision)
-        if now == old.revision:
+        if not old.is_superseded(config.variants):
             continue
+        now = max(one.revision for one in config.variants if one.method == old.method)
         change = f"{old.method} has changed from revision {old.revision} to {now}"
         if old.revision == UNVOUCHED:
             change = f"{old.method} has rows whose hash cannot show that your code is unedited"
         yield f"{change}; its old rows are kept as {old.label!r}, and the new ones are computed"
-
-
-def _revisions(config: Config) -> dict[str, int]:
-    return {variant.method: variant.revision for variant in config.variants}
 
 
 def differences(old: list[Case], new: list[Case]) -> list[str]:

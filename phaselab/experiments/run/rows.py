@@ -15,7 +15,7 @@ from phaselab.experiments.config.cases import Case, Variant
 from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.run.trials import ERROR, Outcome
 from phaselab.files.text import from_cell, read_text
-from phaselab.methods.table import options_of_a_row
+from phaselab.methods.revisions import options_of_a_row
 from phaselab.operators.instruments import INSTRUMENTS
 
 FORMAT = 3

@@ -18,7 +18,6 @@ from phaselab.experiments.run import failures
 from phaselab.experiments.run.instances import Instance, draw
 from phaselab.experiments.run.recorder import Recorder
 from phaselab.methods.base import MethodOptions, Status
-from phaselab.methods.table import METHODS, runs_as_it_did
 from phaselab.methods.uses import unusable
 from phaselab.model import bounds, watch
 from phaselab.model.problem import Problem
@@ -214,7 +213,7 @@ def _check_worker(trial: Trial) -> None:
         raise RuntimeError(f"this worker has phaselab {__version__}, not {trial.version}")
     if trial.inputs.source(variant.functions) != variant.settings.get(SOURCE):
         raise RuntimeError(f"the code of {variant.method} is not the one that its row names")
-    if variant.method in METHODS and not runs_as_it_did(variant.method, variant.revision):
+    if variant.has_changed:
         raise RuntimeError(f"this worker has another revision of {variant.method}")
 
 
@@ -229,7 +228,7 @@ def _of_result(result: Result, variant: Variant, seconds: float) -> Outcome:
         rank=None if X is None else int(np.linalg.matrix_rank(X, None, True, rtol=1e-3)),
         winner=None if result.method == variant.method else result.method,
         seconds=seconds,
-        message=result.account.warning,
+        message=result.account.message,
         info=json.dumps(result.info) if result.info else None,
     )
 

@@ -22,6 +22,7 @@ from phaselab.methods.auto import shrinkwrap, smoothest, transmission
 from phaselab.methods.auto.contest import Contest
 from phaselab.methods.auto.plan import PLAN, SHORTEST, WORK, with_first_distances
 from phaselab.methods.base import Estimate, MethodOptions, Status, Step, stopped
+from phaselab.model import watch
 from phaselab.model.fit import Fit
 from phaselab.model.problem import EXACT, Problem
 
@@ -48,8 +49,9 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
     if smoothest.applies(problem):
         return smoothest.solve(problem, rng)
     contest = Contest(with_first_distances(problem, rng), budget)
-    history = tuple(_searches(contest, rng))
+    *earlier, last = _searches(contest, rng)
     best = contest.winner()
+    history = [*earlier, last._replace(iterations=last.iterations + watch.lap())]
     has_searched_long = contest.work >= budget >= SHORTEST
     found = best.confirmed or (has_searched_long and best.score > STRONG)
     return Estimate.of(best.fit, stopped(found), history, best.method, best.agreement)
@@ -82,7 +84,7 @@ def _first_sharp(
     blurred = problem.with_instrument(sharp.A.copied(blur=A.blur, free=A.free))
     start = Fit(replace(blurred, detector=replace(sharp.detector, outliers=None)), sharp.x)
     final = calibrated(blurred, fit(start, amplitudes=True, tol=ROUGH_GAIN))
-    history = (*sharp.history, Step(final.amplitude_misfit, final.work))
+    history = (*sharp.history, Step.ended(final.amplitude_misfit))
     return final, Estimate.of(final, sharp.status, history, sharp.winner or "auto", sharp.agreement)
 
 
@@ -99,10 +101,9 @@ def _searches(contest: Contest, rng: np.random.Generator) -> Iterator[Step]:
             if not attempt.applies(contest.problem, turn):
                 continue
             for reading in contest.readings():
-                before = contest.work
                 fits = attempt.run(reading, turn, rng)
                 contest.enter(attempt, fits)
-                yield Step(min(found.amplitude_misfit for found in fits), contest.work - before)
+                yield Step.ended(min(found.amplitude_misfit for found in fits))
                 if contest.is_over(round_ended=False):
                     return
         if contest.is_over(round_ended=True):

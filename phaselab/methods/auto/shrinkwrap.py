@@ -92,7 +92,7 @@ def solve(problem: Problem, budget: float, rng: np.random.Generator) -> Estimate
     pair = searches.loosened(searches.until_two_agree(budget))
     pair = searches.untwinned(pair)
     final = calibrated(problem, pair.best)
-    history = [*searches.history, Step(final.amplitude_misfit, final.work - pair.best.work)]
+    history = [*searches.history, Step.ended(final.amplitude_misfit)]
     found = pair.agrees or (is_structured(final) and _agrees_in_outline(problem, pair))
     return Estimate.of(final, stopped(found), history, pair.method, pair.overlap)
 
@@ -121,6 +121,7 @@ class _Searches:
         self.problem = problem
         self.rng = rng
         self.history: list[Step] = []
+        self.work = 0
 
     def until_two_agree(self, budget: float) -> Pair:
         pairs: list[Pair] = []
@@ -133,7 +134,7 @@ class _Searches:
             if is_among_them and cost(best_two[1]) < TOO_LOOSE:  # Bring them to a like support.
                 pairs.append(self.onwards("raar", KEEPS_PIECES, best_two))
                 pairs.append(self.onwards("raar", STANDS_NOISE, best_two))
-            is_spent = sum(step.iterations for step in self.history) >= budget
+            is_spent = self.work >= budget
             if tried >= len(MOVES) and (favourite(pairs).agrees or is_spent):
                 break
         return favourite(pairs)
@@ -176,6 +177,6 @@ class _Searches:
     def _best_two(self, search: Search, method: str, wrap: Wrap) -> Pair:
         starts = (Fit(self.problem.even, x) for x in search.signals())
         fits = sorted((fit(start, amplitudes=True, tol=GLANCE_GAIN) for start in starts), key=cost)
-        work = search.iterations + sum(found.work for found in fits)
-        self.history.append(Step(fits[0].amplitude_misfit, work))
+        self.work += search.iterations + sum(found.work for found in fits)
+        self.history.append(Step.ended(fits[0].amplitude_misfit))
         return Pair(fits[:2], agreement.overlap(self.problem, fits[0].x, fits[1].x), method, wrap)

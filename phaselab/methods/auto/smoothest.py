@@ -49,7 +49,7 @@ def applies(problem: Problem, x: Array | None = None) -> bool:
 def solve(problem: Problem, rng: np.random.Generator) -> Estimate:
     steps = int(np.clip(STAGE_WORK / problem.A.cost, *STAGE_STEPS))
     briefly = cache(partial(followed, steps=round(RACE * steps)))  # One way is asked for twice.
-    starts, work = _under_the_best_reading(problem, briefly)
+    starts = _under_the_best_reading(problem, briefly)
     ways = [Way(start, keeps_phase=False) for start in starts]
     if problem.prior.x0 is None:  # The first start is flat, and has no phase to keep.
         ways += [Way(start, keeps_phase=True) for start in starts[1:]]
@@ -58,14 +58,14 @@ def solve(problem: Problem, rng: np.random.Generator) -> Estimate:
     raced = [briefly(way) for way in ways]
     leader = best_of(raced)
     way = next(way for way, found in zip(ways, raced, strict=True) if found is leader)
+    history = [Step.ended(leader.amplitude_misfit)]
     finished = followed(way, steps)
-    history = [Step(starts[0].amplitude_misfit, work)]
-    history += [Step(found.amplitude_misfit, found.work) for found in (*raced, finished)]
+    history.append(Step.ended(finished.amplitude_misfit))
 
     best = best_of([finished, *raced, *starts])
     if may_become_exact(best):
         polished = fit(replace(best, work=0), amplitudes=True, tol=GLANCE_GAIN)
-        history.append(Step(polished.amplitude_misfit, polished.work))
+        history.append(Step.ended(polished.amplitude_misfit))
         best = polished if polished.exact else best
     rivals = tuple(
         Rival(found.x, found.amplitude_misfit / (leader.amplitude_misfit + 1e-300))
@@ -95,20 +95,17 @@ def may_become_exact(found: Fit) -> bool:
     return is_affordable and found.amplitude_misfit < MAY_BE_EXACT
 
 
-def _under_the_best_reading(
-    problem: Problem, briefly: Callable[[Way], Fit]
-) -> tuple[list[Fit], int]:
-    """The starts under the model of the camera that suits b, and the work spent on the others."""
+def _under_the_best_reading(problem: Problem, briefly: Callable[[Way], Fit]) -> list[Fit]:
+    """The starts under the model of the camera that suits b."""
     every = [_starts(reading) for reading in terms.readings_of(problem)]
     if len(every) == 1:
-        return every[0], 0
+        return every[0]
     fits = [briefly(Way(best_fit(starts), keeps_phase=False)) for starts in every]
     scores = [
         found.amplitude_misfit * FREE_TERM ** len(_terms(found.problem) - _terms(problem))
         for found in fits
     ]
-    best = int(np.argmin(scores))
-    return every[best], sum(found.work for found in fits) - fits[best].work
+    return every[int(np.argmin(scores))]
 
 
 def _starts(problem: Problem) -> list[Fit]:

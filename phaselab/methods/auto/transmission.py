@@ -89,7 +89,7 @@ def solve(problem: Problem, rng: np.random.Generator) -> Estimate:
             found = replace(found, x=x * np.exp(-1j * np.angle(empty.sum())))
         found = _alternated(found, 0 if thin.all() else BRIEF)
         method = "least_squares"
-    return Estimate.of(found, Status.CONVERGED, [Step(found.amplitude_misfit, found.work)], method)
+    return Estimate.of(found, Status.CONVERGED, [Step.ended(found.amplitude_misfit)], method)
 
 
 def _while_it_predicts(problem: Problem, rng: np.random.Generator) -> Fit:

@@ -41,6 +41,15 @@ class Options(descent.FlowOptions):
     beta: float | None = Field(None, ge=0, description="for reweighted; default: 5, or 10 if real")
     alpha_h: float = Field(5.0, gt=0, description="for median: keep misfits to so many medians")
 
+    def idle(self) -> dict[str, str]:
+        owners = {
+            "smoothing": "plain",
+            "gamma": "truncated",
+            "beta": "reweighted",
+            "alpha_h": "median",
+        }
+        return {key: f"variant {one}" for key, one in owners.items() if one != self.variant}
+
 
 def loss(z: Array, problem: Problem, smoothing: float) -> tuple[Array, Array]:
     y = problem.amplitudes

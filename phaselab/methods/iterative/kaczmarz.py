@@ -33,17 +33,15 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
     problem = balanced(problem)
     A = problem.A.matrix()
     rows = list(zip(A, A.conj() / problem.A.norms.max() ** 2, problem.amplitudes, strict=True))
-    passes = 0
     settled = False
-    while passes < options.max_iterations and not settled:
+    while watch.left() and not settled:
         before = x
         for k in rng.permutation(len(rows)) if options.order == "random" else range(len(rows)):
             row, direction, y = rows[k]
             z = row @ x
             step = (y / (abs(z) + 1e-30) - 1) * z * direction
             x = x + (step.real if problem.real else step)
-        passes = passes + 1
         settled = bool(norm(x - before) <= options.tol * norm(x))
         watch.offer(problem, x.copy)
     misfit = norm(np.abs(A @ x) - problem.amplitudes) ** 2 / 2
-    return Estimate(x, stopped(settled), (Step(float(misfit), passes),))
+    return Estimate(x, stopped(settled), (Step.ended(misfit),))

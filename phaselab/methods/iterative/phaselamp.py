@@ -9,15 +9,16 @@ from numpy.linalg import norm
 from pydantic import Field
 
 from phaselab.methods.base import Estimate, Step, stopped
+from phaselab.methods.iterative import phasemax
 from phaselab.methods.iterative.phasemax import SETTLED, maximise
-from phaselab.methods.search import descent
 from phaselab.methods.search.starts import first_guess
+from phaselab.model import watch
 from phaselab.model.problem import Problem
 
 LOOSE = 0.05  # Each PhaseMax is solved to this share of the last change of x.
 
 
-class Options(descent.Options):
+class Options(phasemax.Options):
     tol: float = Field(1e-4, ge=0, description="stop when x changes by less than this")
     max_steps: int = Field(50, ge=1, description="cap on runs of PhaseMax")
 
@@ -27,10 +28,10 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
     history: list[Step] = []
     change = 1.0
     settled = False
-    while not settled and len(history) < options.max_steps:
+    while watch.left() and not settled and len(history) < options.max_steps:
         anchor = x
         tol = max(LOOSE * change, SETTLED)
-        found = maximise(problem, anchor, options.max_iterations, tol)
+        found = maximise(problem, anchor, tol)
         x = found.x
         history.append(Step(-float(norm(x)), found.iterations))
         change = float(norm(x - anchor) / norm(x))

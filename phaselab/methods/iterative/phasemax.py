@@ -9,23 +9,30 @@ from functools import partial
 
 import numpy as np
 from numpy.linalg import norm
+from pydantic import Field
 
-from phaselab.methods.base import Estimate, Step, stopped
+from phaselab.methods.base import Estimate, MethodOptions, Step, stopped
 from phaselab.methods.search import descent
 from phaselab.methods.search.starts import first_guess
+from phaselab.model import watch
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, dot
 
 PULL = 0.03  # The weight of the anchor beside the penalty.
 MAX_ROUNDS = 60
+ROUND = 5000  # The most iterations of L-BFGS in one.
 SETTLED = 1e-5  # A relative change of x, and of the multipliers, that ends the rounds.
 
 
-def solve(problem: Problem, options: descent.Options, rng: np.random.Generator) -> Estimate:
-    return maximise(problem, first_guess(problem, rng), options.max_iterations)
+class Options(MethodOptions):
+    max_iterations: int = Field(300_000, ge=1, description="cap on the iterations of all rounds")
 
 
-def maximise(problem: Problem, anchor: Array, cap: int, tol: float = SETTLED) -> Estimate:
+def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
+    return maximise(problem, first_guess(problem, rng))
+
+
+def maximise(problem: Problem, anchor: Array, tol: float = SETTLED) -> Estimate:
     problem, unit = descent.in_units(problem)
     svd = problem.svd
     y = np.where(problem.used, problem.amplitudes, np.inf)
@@ -48,9 +55,9 @@ def maximise(problem: Problem, anchor: Array, cap: int, tol: float = SETTLED) ->
     multipliers = np.zeros_like(svd.U.forward(c))
     history: list[Step] = []
     settled = False
-    while not settled and len(history) < MAX_ROUNDS:
+    while watch.left() and not settled and len(history) < MAX_ROUNDS:
         inner = partial(lagrangian, c=c, multipliers=multipliers)
-        step, record, _ = descent.lbfgs(inner, 0 * c, cap, problem, signal, gtol=tol / 1e4)
+        step, record, _ = descent.lbfgs(inner, 0 * c, ROUND, problem, signal, gtol=tol / 1e4)
         c = c + step
         before = multipliers
         multipliers = beyond(svd.U.forward(c) + multipliers)

@@ -43,11 +43,11 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
     found = passes(
         Fit(problem, first_guess(problem, rng)),
         rng,
-        options.max_iterations,
+        watch.left(),
         options.alpha,
         hold=HOLD,
     )
-    history = (Step(found.amplitude_misfit, found.work),)
+    history = (Step.ended(found.amplitude_misfit),)
     return Estimate(found.x, stopped(found.converged), history, A=found.problem.instrument)
 
 

@@ -12,6 +12,7 @@ from pydantic import Field
 from phaselab.methods.base import Estimate
 from phaselab.methods.search.ensemble import Search, SearchOptions, affordable_starts
 from phaselab.methods.search.projections import Sets, reflected
+from phaselab.model import watch
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 
@@ -21,7 +22,7 @@ BETA = 0.9
 class Options(SearchOptions):
     beta: float = Field(BETA, gt=0, lt=2, description="the relaxation")
     starts: int | None = Field(None, ge=1, le=1000, description="default: 8, fewer if A is large")
-    max_iterations: int = Field(10_000, ge=1, description="cap on each start's iterations")
+    max_iterations: int = Field(10_200, ge=1, description="cap on passes, each of all the starts")
 
 
 def move(sets: Sets, z: Array, p: Array, beta: float = BETA) -> tuple[Array, Array]:
@@ -36,4 +37,4 @@ def move(sets: Sets, z: Array, p: Array, beta: float = BETA) -> tuple[Array, Arr
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     search = Search(problem.even, options.starts or affordable_starts(problem, 8))
     step = partial(move, beta=options.beta)
-    return search.run(step, search.random_starts(rng), options.max_iterations).estimate()
+    return search.run(step, search.random_starts(rng), watch.left()).estimate()

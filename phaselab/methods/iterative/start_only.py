@@ -14,4 +14,4 @@ from phaselab.model.problem import Problem
 def solve(problem: Problem, options: MethodOptions, rng: np.random.Generator) -> Estimate:
     x = first_guess(problem, rng)
     watch.offer(problem, lambda: x)
-    return Estimate(x, Status.CONVERGED, (Step(problem.residual(x), 1),))
+    return Estimate(x, Status.CONVERGED, (Step.ended(problem.residual(x)),))

@@ -12,6 +12,7 @@ from scipy.special import i0e, i1e
 
 from phaselab.methods.base import Estimate
 from phaselab.methods.search.ensemble import Search, SearchOptions, affordable_starts
+from phaselab.model import watch
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.blocks import blockwise
@@ -24,7 +25,7 @@ DAMPING = 0.7
 class Options(SearchOptions):
     damping: float = Field(DAMPING, gt=0, le=1, description="the weight of each new message")
     starts: int | None = Field(None, ge=1, le=1000, description="default: 32, fewer if A is large")
-    max_iterations: int = Field(500, ge=1, description="cap on each start's iterations")
+    max_iterations: int = Field(625, ge=1, description="cap on passes, each of all the starts")
 
 
 # I1(k) / I0(k) = k / (1/2 + sqrt(k^2 + q)), where q falls smoothly from 9/4 to 3/4. A table of q
@@ -120,4 +121,4 @@ def search(
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     starts = options.starts or affordable_starts(problem, 32)
-    return search(problem.even, starts, options.max_iterations, rng, options.damping).estimate()
+    return search(problem.even, starts, watch.left(), rng, options.damping).estimate()

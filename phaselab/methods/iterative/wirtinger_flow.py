@@ -32,6 +32,14 @@ class Options(descent.FlowOptions):
     alpha_h: float = Field(6.0, gt=0, description="for truncated: the greatest misfit, in its mean")
     tau0: float = Field(330.0, gt=0, description="for plain: iterations over which the step grows")
 
+    def idle(self) -> dict[str, str]:
+        idle: dict[str, str] = {}
+        if self.variant != "truncated":
+            idle |= dict.fromkeys(("alpha_lb", "alpha_ub", "alpha_h"), "variant truncated")
+        if (self.variant, self.optimizer) != ("plain", "gradient"):
+            idle["tau0"] = "variant plain and optimizer gradient"
+        return idle
+
 
 def loss(z: Array, problem: Problem) -> tuple[Array, Array]:
     r = abs2(z) - problem.b

@@ -69,6 +69,10 @@ class DCAOptions(LiftedOptions):
         3e-3, ge=TOLERANCE, le=0.1, description="relative gap of the subproblems before the last"
     )
 
+    def idle(self) -> dict[str, str]:
+        has_a_gap = self.solver == "interior_point"
+        return super().idle() | ({} if has_a_gap else {"inner_tol": "solver interior_point"})
+
 
 def subproblem(
     problem: Problem, lam: float | None, fraction: float = NEGLIGIBLE, loss: Loss = "l2"
@@ -77,16 +81,24 @@ def subproblem(
     a fraction of the lam at which the DCA stalls at X = 0, which no change of units affects.
     That is ||A*(b)|| for the loss l2, and about ||A||_F^2 / n for l1.
     """
+    unit_of_lam = 1.0
     if lam is None:
+        as_given = _stalling_lam(problem, loss)
         problem = balanced(problem)
-        A = problem.lifted
-        stall = norm(A.A) ** 2 / A.n if loss == "l1" else norm(A.adjoint(problem.b), 2)
-        lam = fraction * float(stall)
+        stall = _stalling_lam(problem, loss)
+        lam = fraction * stall
+        unit_of_lam = as_given / (stall or 1)
 
-    def report(X: Array) -> None:
-        watch.offer(problem, partial(leading_factor, X))
+    def report(X: Array, passes: int) -> None:
+        watch.offer(problem, partial(leading_factor, X), passes)
 
-    return Subproblem(problem.lifted, problem.b, lam, problem.signal == "nonnegative", loss, report)
+    nonnegative = problem.signal == "nonnegative"
+    return Subproblem(problem.lifted, problem.b, lam, nonnegative, loss, report, unit_of_lam)
+
+
+def _stalling_lam(problem: Problem, loss: Loss) -> float:
+    A = problem.lifted
+    return float(norm(A.A) ** 2 / A.n if loss == "l1" else norm(A.adjoint(problem.b), 2))
 
 
 def minimise(
@@ -107,7 +119,7 @@ def minimise(
     history: list[Step] = []
 
     def finish(status: Status) -> Estimate:
-        return Estimate(leading_factor(X), status, tuple(history), X, lam)
+        return Estimate(leading_factor(X), status, tuple(history), X, lam * problem.unit_of_lam)
 
     pull = A.adjoint(np.sign(problem.b) if problem.loss == "l1" else problem.b)
     if is_definite(lam * W - pull):  # Then X = 0 is optimal, for ever.
@@ -144,12 +156,14 @@ def minimise(
             value = objective(solution.X)
         step = step_to(solution.X)
         X = solution.X
-        history.append(Step(value, solution.iterations))
+        history.append(Step.ended(value))
         if solution.status is Status.BREAKDOWN:
             return finish(solution.status)
         if is_zero(X) and solution.status is Status.CONVERGED:
             return finish(Status.STALLED_AT_ZERO)
         if is_zero(X) or step < tol:
             return finish(solution.status)
+        if not watch.left():
+            break
         W = gradient(X)
     return finish(Status.ITERATION_CAP)

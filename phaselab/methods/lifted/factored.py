@@ -14,6 +14,7 @@ from numpy.linalg import norm
 from phaselab.fitting.local import fit
 from phaselab.methods.base import Estimate, Step, stopped
 from phaselab.methods.search import descent
+from phaselab.model import watch
 from phaselab.model.fit import Fit
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, abs2, gaussian, to_single
@@ -73,8 +74,8 @@ def solve(problem: Problem, rank: int, lam: float | None, rng: np.random.Generat
         if len(V) == 1:
             break
     final = fit(Fit(replace(problem.even, prior=problem.prior.linear), unit * svd.signal(V[0])))
-    history.append(Step(problem.residual(final.x), final.work))
-    if lam is None or final.exact:
+    history.append(Step.ended(problem.residual(final.x)))
+    if lam is None or final.exact or not watch.left():
         return Estimate(final.x, stopped(final.converged), tuple(history), lam=lam)
     size = norm(final.x)
     power = norm(problem.b) ** 2

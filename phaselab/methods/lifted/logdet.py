@@ -38,4 +38,4 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
         max_steps=options.max_steps,
         inner_tol=options.inner_tol,
     )
-    return replace(estimate, lam=convex.lam * unit)
+    return replace(estimate, lam=convex.lam * convex.unit_of_lam * unit)

@@ -40,11 +40,11 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
         z = with_modulus(phases @ leading_factor(V), problem.amplitudes)
         return svd.signal(svd.coefficients(z))
 
-    def report(V: Array) -> None:
-        watch.offer(problem, lambda: signal(V))
+    def report(V: Array, passes: int) -> None:
+        watch.offer(problem, lambda: signal(V), passes)
 
     convex = Subproblem(diagonal, np.ones(m), lam=1e-9, report=report)
     solver = InteriorPoint(convex, SolverOptions.parse({}))
     solution = solver(M.astype(diagonal.rows.dtype) + 1e-12 * np.eye(len(M)))
-    step = Step(float(np.vdot(M, solution.X).real), solution.iterations)
+    step = Step.ended(np.vdot(M, solution.X).real)
     return Estimate(signal(solution.X), solution.status, (step,))

@@ -20,6 +20,7 @@ from phaselab.numerics.arrays import Signal
 # enough to force rank one on noisy data, and the penalty biases no solution of rank one.
 # The loss l1 is an exact penalty, so it takes a lam of the order of the one that stalls.
 FRACTION = {"l2": 1e-3, "l1": 0.5}
+PAPER_RULE = {key: dca.DCAOptions.model_fields[key].default for key in ("tol", "max_steps")}
 
 
 class Options(dca.LossOptions, dca.DCAOptions):
@@ -35,6 +36,15 @@ class Options(dca.LossOptions, dca.DCAOptions):
     def uses(self, usual: frozenset[str]) -> frozenset[str]:
         return usual if self.rank is None else frozenset({"bounds", "x0"})
 
+    def idle(self) -> dict[str, str]:
+        if self.rank is None:
+            return super().idle()
+        shared = {"rank", "lam", "max_iterations", "inner_iterations", "refine"}
+        of_the_dca = type(self).model_fields.keys() - shared
+        if self.lam is not None:  # Then the paper's values stand for those that were left out.
+            of_the_dca -= {key for key in PAPER_RULE if getattr(self, key) == PAPER_RULE[key]}
+        return dict.fromkeys(sorted(of_the_dca), "the full X, so leave out rank")
+
     def check(self, signal: Signal) -> None:
         super().check(signal)
         if self.rank is not None and self.loss == "l1":
@@ -44,8 +54,7 @@ class Options(dca.LossOptions, dca.DCAOptions):
     @classmethod
     def _paper_rule_with_a_lam(cls, values: dict[str, Any]) -> dict[str, Any]:
         """The chosen lam is large, so steps are short and the paper's rule would stop too soon."""
-        paper = {key: dca.DCAOptions.model_fields[key].default for key in ("tol", "max_steps")}
-        return values if values.get("lam") is None else paper | values
+        return values if values.get("lam") is None else PAPER_RULE | values
 
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:

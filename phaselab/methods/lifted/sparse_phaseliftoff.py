@@ -26,7 +26,8 @@ class Options(MethodOptions):
     lam_per_mu: float | None = Field(None, gt=0, description="default: sparsity / (sqrt(2) - 1)")
     tol: float = Field(1e-3, ge=0, description="stop when X changes by less than this")
     max_steps: int = Field(30, ge=1, description="cap on DCA steps")
-    max_iterations: int = Field(300, ge=1, description="cap on one subproblem's iterations")
+    inner_iterations: int = Field(300, ge=1, description="cap on one subproblem's iterations")
+    max_iterations: int = Field(9000, ge=1, description="cap on the iterations of all subproblems")
     eps_rel: float = Field(1e-4, ge=0, description="relative tolerance of ADMM")
 
     def memory(self, n: int, m: int, signal: Signal) -> float:
@@ -41,7 +42,7 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
     admm = {
         "solver": "admm",
         "delta": DELTA_PER_MU * mu / power,
-        "max_iterations": options.max_iterations,
+        "inner_iterations": options.inner_iterations,
         "eps_rel": options.eps_rel,
     }
 

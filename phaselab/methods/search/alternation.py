@@ -1,5 +1,6 @@
 """One run of a projection method, from the usual start to full precision."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -14,9 +15,12 @@ from phaselab.model import watch
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 
+# The share of the iterations that are left which a stage takes, if error reduction follows it.
+BEFORE_THE_LAST = 0.8
+
 
 class Options(MethodOptions):
-    max_iterations: int = Field(10_000, ge=1, description="cap on each stage's iterations")
+    max_iterations: int = Field(12_500, ge=1, description="cap on the iterations of all stages")
     tol: float = Field(1e-13, ge=0, description="stop when A x changes by less than this")
 
 
@@ -27,7 +31,7 @@ def alternate(problem: Problem, move: Move, options: Options, rng: np.random.Gen
     x = first_guess(problem, rng)
     problem = problem.even
     search = Search(problem, 1, goal=SURE)
-    search.run(move, search.sets.fields(x[None]), options.max_iterations)
+    search.run(move, search.sets.fields(x[None]), _share_of_the_rest())
     estimate = search.estimate()
     sets = Sets(problem, single=False)
     if problem.prior.shrinkwrap:
@@ -37,25 +41,28 @@ def alternate(problem: Problem, move: Move, options: Options, rng: np.random.Gen
     stages: list[Move] = [error_reduction]
     if search.found and move is not error_reduction:
         stages.insert(0, move)
+    x = estimate.x
+    settled = False
     for stage in stages:
-        x, step, settled = _settle(sets, stage, z, options)
-        history.append(step)
+        cap = watch.left() if stage is error_reduction else _share_of_the_rest()
+        if cap:
+            x, step, settled = _settle(sets, stage, z, cap, options.tol)
+            history.append(step)
     return Estimate(x, stopped(settled), tuple(history))
 
 
-def _settle(sets: Sets, move: Move, z: Array, options: Options) -> tuple[Array, Step, bool]:
+def _share_of_the_rest() -> int:
+    return math.ceil(BEFORE_THE_LAST * watch.left())
+
+
+def _settle(sets: Sets, move: Move, z: Array, cap: int, tol: float) -> tuple[Array, Step, bool]:
     """Step until z settles: the signal, a record of the stage, and whether it did."""
-    iterations = 0
-    settled = False
-    still = options.tol * norm(sets.y)
-    while iterations < options.max_iterations and not settled:
+    still = tol * norm(sets.y)
+    for _ in range(cap):
         previous = z.copy()
         c, fitted = move(sets, z, sets.data(z))
-        iterations = iterations + 1
         settled = bool(norm(z - previous) <= still)
         watch.offer(sets.problem, partial(sets.signal, c))
-    return (
-        sets.signal(c),
-        Step(float(norm(sets.data(fitted) - fitted) ** 2 / 2), iterations),
-        settled,
-    )
+        if settled:
+            break
+    return sets.signal(c), Step.ended(norm(sets.data(fitted) - fitted) ** 2 / 2), settled

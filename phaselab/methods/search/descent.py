@@ -24,11 +24,8 @@ PERIOD = 20  # Iterations between changes of the weights, as in PhasePack.
 STILL = 1e-14  # A relative change of x that is rounding.
 
 
-class Options(MethodOptions):
+class FlowOptions(MethodOptions):
     max_iterations: int = Field(5000, ge=1, description="cap on iterations")
-
-
-class FlowOptions(Options):
     optimizer: Literal["lbfgs", "gradient"] = Field(
         "lbfgs", description="lbfgs, or gradient: the steps of the method's paper"
     )
@@ -76,6 +73,9 @@ def lbfgs(
         value, gradient = objective(unpack(flat))
         return value, np.ravel(gradient).view(float)
 
+    cap = watch.left(cap)
+    if not cap:
+        return start, Step.ended(objective(start)[0]), False
     options = {"ftol": 0, "gtol": 1e-13, "maxiter": cap, "maxfun": 20 * cap + 20} | limits
     found = scipy.optimize.minimize(
         packed,
@@ -83,9 +83,9 @@ def lbfgs(
         jac=True,
         method="L-BFGS-B",
         options=options,
-        callback=report if watch.is_watched() else None,
+        callback=report,
     )
-    return unpack(found.x), Step(float(found.fun), int(found.nit)), found.status != 1
+    return unpack(found.x), Step.ended(found.fun), found.status != 1
 
 
 def in_units(problem: Problem) -> tuple[Problem, float]:
@@ -98,8 +98,12 @@ def in_units(problem: Problem) -> tuple[Problem, float]:
 def descend(
     problem: Problem, flow: Flow, options: FlowOptions, rng: np.random.Generator
 ) -> Estimate:
+    return descend_from(first_guess(problem, rng, flow.start), problem, flow, options)
+
+
+def descend_from(x: Array, problem: Problem, flow: Flow, options: FlowOptions) -> Estimate:
     optimise = _by_lbfgs if options.optimizer == "lbfgs" else _by_gradient
-    return optimise(problem, flow, first_guess(problem, rng, flow.start), options.max_iterations)
+    return optimise(problem, flow, x, watch.left(options.max_iterations))
 
 
 def _evaluate(problem: Problem, loss: Loss, z: Array, weights: Array) -> tuple[float, Array]:
@@ -138,7 +142,7 @@ def _by_gradient(problem: Problem, flow: Flow, x: Array, cap: int) -> Estimate:
         ended = not norm(step) > STILL * norm(x)
         if ended:  # Settled, or no longer finite.
             break
-    return Estimate(unit * x, stopped(ended), (Step(value, t),))
+    return Estimate(unit * x, stopped(ended), (Step.ended(value),))
 
 
 def _by_lbfgs(problem: Problem, flow: Flow, x: Array, most: int) -> Estimate:
@@ -167,7 +171,9 @@ def _by_lbfgs(problem: Problem, flow: Flow, x: Array, most: int) -> Estimate:
         before = v
         weighted = partial(objective, weights=weights)
         v, step, settled = lbfgs(weighted, v, cap, problem, signal)
-        iterations += max(step.iterations, 1)
+        if not step.iterations:  # To find that no step descends is a pass too.
+            watch.offer(problem, partial(signal, v))
+        iterations += step.iterations + watch.lap()
         if reweigh is not None:
             settled = bool(norm(v - before) <= 1e-9 * norm(v))
     return Estimate(signal(v), stopped(settled), (Step(step.objective, iterations),))

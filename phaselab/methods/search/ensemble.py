@@ -131,7 +131,7 @@ class Search:
         return self.signals()[np.argsort(self.misfits)]
 
     def estimate(self) -> Estimate:
-        step = Step(float(self.misfits.min()), self.iterations)
+        step = Step.ended(self.misfits.min())
         return Estimate(self.candidates()[0], stopped(self.found), (step,))
 
 

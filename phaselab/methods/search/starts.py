@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from phaselab.errors import SettingError, suggest
 from phaselab.methods.own import Custom, Options
+from phaselab.model import watch
 from phaselab.model.fit import Fit
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, gaussian
@@ -111,7 +112,8 @@ def first_guess(problem: Problem, rng: np.random.Generator, usual: str = "optima
         return prior.oriented(prior.x0)
     if isinstance(prior.start, OwnStart):
         function, options = prior.start
-        return prior.oriented(Custom(function)(problem, Options.parse(options), rng).x)
+        with watch.aside():
+            return prior.oriented(Custom(function)(problem, Options.parse(options), rng).x)
     x = None if prior.start else next(guided_starts(problem), None)
     name = prior.start or ("random" if prior.shrinkwrap else usual)
     if x is None:

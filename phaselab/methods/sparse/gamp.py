@@ -16,6 +16,7 @@ from phaselab.methods.base import Estimate, Step, stopped
 from phaselab.methods.iterative.vamp import bessel_ratio
 from phaselab.methods.sparse.htp import Pursuit, pursue
 from phaselab.methods.sparse.setting import Setting, SparseOptions
+from phaselab.model import watch
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, abs2, to_single
 from phaselab.numerics.metrics import distances
@@ -32,7 +33,8 @@ PLAUSIBLE = 0.2  # Runs may agree on a false minimum, but its misfit is larger t
 class Options(SparseOptions):
     starts: int = Field(STARTS, ge=1, description="cap on runs")
     damping: float = Field(DAMPING, gt=0, le=1, description="the weight of each new message")
-    max_iterations: int = Field(MAX_ITERATIONS, ge=1, description="cap on each run's iterations")
+    inner_iterations: int = Field(MAX_ITERATIONS, ge=1, description="cap on one run's messages")
+    max_iterations: int = Field(5000, ge=1, description="cap on the iterations of all runs")
 
 
 class Messages:
@@ -53,7 +55,7 @@ class Messages:
         variance = 1 - SPIKE  # Summed over x, which makes it that of each field.
         s: Array = np.zeros(1, np.float32)
         precision = 0.0
-        for iteration in range(1, self.cap + 1):
+        for iteration in range(1, watch.left(self.cap) + 1):
             weight = self.damping if iteration > 1 else 1
             p = self.A @ x - variance * s  # Less Onsager's term.
             score = (self._field_mean(p, variance) - p) / variance
@@ -103,7 +105,7 @@ def runs(
         mean, iterations = messages.run(np.sqrt(SPIKE) * start)
         found = pursue(setting, mean)
         yield found._replace(iterations=iterations + found.iterations)
-        if found.misfit < FITS or (best and confirms(found, best)):
+        if found.misfit < FITS or (best and confirms(found, best)) or not watch.left():
             return
         if best is None or found.misfit < best.misfit:
             best = found
@@ -131,8 +133,9 @@ def _starts(setting: Setting, entries: Iterable[int]) -> Iterator[Array]:
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     setting = Setting(problem)
     entries = setting.ranked[: options.starts]
-    every = list(runs(setting, entries, options.damping, options.max_iterations))
+    every = list(runs(setting, entries, options.damping, options.inner_iterations))
     best = min(every, key=lambda found: found.misfit)
     agreeing = sum(confirms(found, best) for found in every)
     history = tuple(Step(found.misfit, found.iterations) for found in every)
+    watch.lap()
     return Estimate(best.x, stopped(best.misfit < FITS or agreeing > 1), history)

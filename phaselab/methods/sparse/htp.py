@@ -12,6 +12,7 @@ from pydantic import Field
 
 from phaselab.methods.base import Estimate, Step, stopped
 from phaselab.methods.sparse.setting import SOLVED, Setting, SparseOptions
+from phaselab.model import watch
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 
@@ -37,6 +38,7 @@ def pursue(setting: Setting, x: Array, step: float = STEP, cap: int = MAX_ITERAT
     z = setting.A @ x
     ridge = RIDGE * setting.gain * np.eye(setting.k)
     misfit = np.inf
+    cap = watch.left(cap)
     for iteration in range(1, cap + 1):
         target = setting.with_measured_moduli(z)
         support = setting.largest(x + step * setting.descent(target - z))
@@ -51,10 +53,10 @@ def pursue(setting: Setting, x: Array, step: float = STEP, cap: int = MAX_ITERAT
         misfit = setting.misfit(z)
         if misfit < SOLVED or abs(previous - misfit) < STALLED * misfit:
             return Pursuit(x, misfit, iteration, settled=True)
-    return Pursuit(x, misfit, cap, settled=False)
+    return Pursuit(x, setting.misfit(z), cap, settled=False)
 
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     setting = Setting(problem)
     found = pursue(setting, setting.start(), options.step, options.max_iterations)
-    return Estimate(found.x, stopped(found.settled), (Step(found.misfit, found.iterations),))
+    return Estimate(found.x, stopped(found.settled), (Step.ended(found.misfit),))

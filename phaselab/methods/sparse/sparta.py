@@ -11,6 +11,7 @@ from pydantic import Field
 
 from phaselab.methods.base import Estimate, Step, stopped
 from phaselab.methods.sparse.setting import SOLVED, Setting, SparseOptions
+from phaselab.model import watch
 from phaselab.model.problem import Problem
 
 
@@ -25,9 +26,8 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
     x = setting.start()
     z = setting.A @ x
     floor = setting.y / (1 + options.gamma)
-    iterations = 0
     settled = False
-    while not settled and iterations < options.max_iterations:
+    while watch.left() and not settled:
         pull = (setting.with_measured_moduli(z) - z) * (np.abs(z) >= floor)
         moved = x + options.step * setting.descent(pull)
         support = setting.largest(moved)
@@ -35,6 +35,5 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
         x = setting.signal(support, moved[support])
         z = setting.A[:, support] @ x[support]
         setting.report(x)
-        iterations += 1
         settled = bool(norm(x - previous) <= SOLVED * norm(x))
-    return Estimate(x, stopped(settled), (Step(setting.misfit(z), iterations),))
+    return Estimate(x, stopped(settled), (Step.ended(setting.misfit(z)),))

@@ -40,7 +40,8 @@ class ADMM:
         primal_floor = problem.A.n * options.eps_abs * problem.unit
         dual_floor = problem.A.n * options.eps_abs * problem.gradient_unit
         shift = problem.lam * W / blocks
-        for iteration in range(1, options.max_iterations + 1):
+        cap = options.left()
+        for iteration in range(1, cap + 1):
             centre = (self.Z - (self.Y + shift) / self.delta).sum(axis=0) / blocks
             X = self._nearest_fit(centre, blocks * self.delta)
             Z = X + self.Y / self.delta
@@ -55,7 +56,7 @@ class ADMM:
             primal = norm(X - Z)
             dual = self.delta * norm(Z - self.Z)
             self.Z = Z
-            problem.report(Z[0])
+            problem.report(Z[0], 1)
             if primal <= primal_floor + options.eps_rel * max(norm(X), norm(Z)) and (
                 dual <= dual_floor + options.eps_rel * norm(self.Y)
             ):
@@ -64,7 +65,7 @@ class ADMM:
                 self.delta *= 2
             elif options.adaptive and dual > 10 * primal:
                 self.delta /= 2
-        return Solution(self.Z[0], options.max_iterations, Status.ITERATION_CAP)
+        return Solution(self.Z[0], cap, Status.ITERATION_CAP)
 
     def _nearest_fit(self, V: Array, delta: float) -> Array:
         """argmin ||A(X) - b||^2 + delta ||X - V||^2, by Woodbury's formula."""

@@ -3,17 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from phaselab.errors import SettingError
-from phaselab.methods.base import MethodOptions, Status
+from phaselab.methods.base import ONLY_IF_SET, MethodOptions, Status
+from phaselab.model import watch
 from phaselab.model.lifted import Lifted
 from phaselab.numerics.arrays import Array, Signal
+from phaselab.settings import respell
 
 PAPER_LAM = 1e-4
+PAPER_CAPS = {"inner_iterations": 5000, "max_iterations": 10**6}  # It caps each subproblem alone.
+FIRST_ORDER = ("admm", "fista")
 TOLERANCE = 1e-8  # On the relative gap and residual of every X that an interior point returns.
 Loss = Literal["l2", "l1"]
 
@@ -24,11 +28,40 @@ class SolverOptions(MethodOptions):
     solver: Literal["interior_point", "admm", "fista"] = Field(
         "interior_point", description="for the convex subproblem: interior_point, admm or fista"
     )
-    max_iterations: int = Field(5000, ge=1, description="cap on one subproblem's iterations")
+    max_iterations: int = Field(5000, ge=1, description="cap on the iterations of all subproblems")
+    inner_iterations: int | None = Field(
+        None,
+        ge=1,
+        description="cap on those of one; for admm and fista with neither cap, 5000",
+        json_schema_extra=ONLY_IF_SET,
+    )
     eps_rel: float = Field(1e-5, ge=0, description="relative tolerance of admm and fista")
     eps_abs: float = Field(1e-7, ge=0, description="absolute tolerance of admm and fista")
     delta: float | None = Field(None, gt=0, description="admm's penalty; default: from lam")
     adaptive: bool = Field(False, description="let admm rebalance delta as it goes")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _the_papers_cap(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """A first-order solver takes thousands of iterations for each subproblem."""
+        solver = respell(str(values.get("solver")), FIRST_ORDER)
+        return (
+            PAPER_CAPS | values
+            if solver in FIRST_ORDER and "max_iterations" not in values
+            else values
+        )
+
+    def left(self) -> int:
+        """The iterations that the next subproblem may take."""
+        return watch.left(self.inner_iterations or self.max_iterations)
+
+    def idle(self) -> dict[str, str]:
+        idle: dict[str, str] = {}
+        if self.solver != "admm":
+            idle |= dict.fromkeys(("delta", "adaptive"), "solver admm")
+        if self.solver not in FIRST_ORDER:
+            idle |= dict.fromkeys(("eps_rel", "eps_abs"), "solver admm or fista")
+        return idle
 
     def memory(self, n: int, m: int, signal: Signal) -> float:
         bounded = signal == "nonnegative" and self.solver == "interior_point"
@@ -51,7 +84,9 @@ class Subproblem:
     lam: float
     nonnegative: bool = False
     loss: Loss = "l2"
-    report: Callable[[Array], None] = lambda X: None  # It is told of each iterate.
+    # It is told of each iterate, and of the iterations that led to it.
+    report: Callable[[Array, int], None] = lambda X, passes: None
+    unit_of_lam: float = 1.0  # If the rows were rescaled: what lam is worth on those as given.
     mu: float = 0.0  # The weight of a further term ||X||_1, which only ADMM takes.
 
     @cached_property

@@ -28,10 +28,11 @@ class FISTA:
         """It keeps no duality gap, so it stops by its own tolerances."""
         problem = self.problem
         used = 0
+        cap = self.options.left()
         easy = 1e-3 * norm(problem.A.adjoint(problem.b), 2)
         rungs = int(np.log10(max(easy / (problem.lam * (norm(W, 2) or 1)), 1)))
         for rung in range(rungs, -1, -1):
-            share = (self.options.max_iterations - used) // (rung + 1)
+            share = (cap - used) // (rung + 1)
             iterations, status = self._descend(problem.lam * 10.0**rung * W, share)
             used += iterations
         return Solution(self.X, used, status)
@@ -52,7 +53,7 @@ class FISTA:
             step = X - ahead
             moved = X - self.X
             self.X = X
-            self.problem.report(X)
+            self.problem.report(X, 1)
             if lipschitz * norm(step) <= floor + self.options.eps_rel * norm(gradient):
                 return iteration, Status.CONVERGED
             if np.vdot(step, moved).real < 0:

@@ -33,10 +33,12 @@ from phaselab.methods.lifted.subproblem.base import (
 from phaselab.methods.lifted.subproblem.bounded import Slacks, WithEntries
 from phaselab.methods.lifted.subproblem.first_point import leaning_point
 from phaselab.methods.lifted.subproblem.rank_one import (
+    NEWTON_STEPS,
     certified_rank_one,
     dominant_factor,
     is_nearly_rank_one,
 )
+from phaselab.model import watch
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.definite import cholesky, is_definite
 
@@ -73,7 +75,7 @@ class First(NamedTuple):
 class InteriorPoint:
     def __init__(self, problem: Subproblem, options: SolverOptions) -> None:
         self.problem = problem
-        self.max_steps = min(options.max_iterations, MAX_STEPS)
+        self.options = options
         self.A = WithEntries(problem.A) if problem.nonnegative else problem.A
         self.m = problem.A.m
         n = problem.A.n
@@ -122,10 +124,12 @@ class InteriorPoint:
         """The minimiser, if it has rank one and lies near X."""
         if self.problem.loss != "l2" or not is_nearly_rank_one(X):
             return None
+        if watch.left() < NEWTON_STEPS:
+            return None
         reuse = SAME_HESSIAN if is_loose else 0
         solution = certified_rank_one(self.problem, W, dominant_factor(X), TOLERANCE, reuse)
         if solution:
-            self.problem.report(solution.X)
+            self.problem.report(solution.X, solution.iterations)
         return solution
 
     def _start(self, W: Array) -> Point:
@@ -178,7 +182,8 @@ class InteriorPoint:
         weight = _mean_eigenvalue(W)
         best = point.X
         least = np.inf
-        for iteration in range(done, self.max_steps + 1):
+        last = min(done + self.options.left(), MAX_STEPS)
+        for iteration in range(done, last + 1):
             X, S, y, z = point
             gap = float(np.vdot(X, S).real)
             if self.bounded:
@@ -198,13 +203,13 @@ class InteriorPoint:
                 least = error
             elif least <= ACCEPTABLE:
                 break
-            if iteration == self.max_steps:
+            if iteration == last:
                 return Solution(best, iteration, Status.ITERATION_CAP)
             following = self._step(point, gap) if error < np.inf else None
             if following is None:
                 break
             point = following
-            self.problem.report(point.X)
+            self.problem.report(point.X, 1)
         status = Status.CONVERGED if least <= ACCEPTABLE else Status.BREAKDOWN
         return Solution(best, iteration, status)
 

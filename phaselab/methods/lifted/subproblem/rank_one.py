@@ -14,7 +14,7 @@ from phaselab.model.bounds import linearised
 from phaselab.numerics.arrays import Array, abs2
 from phaselab.numerics.definite import cholesky, is_definite
 
-MAX_STEPS = 8
+NEWTON_STEPS = 8
 SETTLED = 1e-12  # A relative step that is rounding.
 NEARLY_RANK_ONE = 0.99  # ||X||_F / tr X. Below it, Newton's method seldom finds a certificate.
 
@@ -42,7 +42,7 @@ def certified_rank_one(
     A = problem.A
     hessians = 0
     change = np.inf
-    for _ in range(MAX_STEPS):
+    for _ in range(NEWTON_STEPS):
         z = A.A @ x
         r = abs2(z) - problem.b
         if change >= reuse_below:
