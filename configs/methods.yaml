@@ -20,6 +20,7 @@ methods:
   - phaselift_feasibility
   - phasecut
   - phasemax
+  - phaselamp
   - {method: amplitude_flow, variant: [plain, truncated, reweighted]}
   - {method: wirtinger_flow, variant: [plain, truncated, reweighted]}
   - gerchberg_saxton

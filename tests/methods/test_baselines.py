@@ -136,3 +136,18 @@ def test_phaselamp_recovers_where_phasemax_does_not():
         for method in ("phasemax", "phaselamp")
     ]
     assert errors[0] > 1e-3 and errors[1] < 1e-6
+
+
+def test_the_orthogonal_start_is_that_of_its_paper_also_for_a_tall_matrix():
+    A, _, b = instance(128, 768, signal="real", real_A=True)
+    rows = A / np.linalg.norm(A, axis=1, keepdims=True)
+    chosen = rows[np.argsort(-b / np.sum(A**2, axis=1))[:128]]
+    expected = np.linalg.eigh(chosen.T @ chosen)[1][:, -1]
+    found = phaselab.solve(A, b, "start_only", signal="real", start="orthogonal").x
+    assert abs(found @ expected) / np.linalg.norm(found) > 0.9999
+
+
+def test_the_default_step_of_amplitude_flow_is_stable_for_a_real_matrix():
+    A, x, b = instance(32, 192, signal="real", real_A=True)
+    found = phaselab.solve(A, b, "amplitude_flow", signal="real", optimizer="gradient")
+    assert phaselab.relative_mse(found.x, x) < 1e-12

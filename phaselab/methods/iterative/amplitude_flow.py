@@ -25,7 +25,7 @@ from phaselab.numerics.arrays import Array, abs2
 
 # The step of each variant's paper, for complex fields and for real ones.
 STEP_LENGTHS = {
-    "plain": (2.5, 2.5),
+    "plain": (2.5, 1.2),  # A real A needs a step below 2 to be stable at m = 6n.
     "truncated": (1.0, 0.6),
     "reweighted": (6.0, 2.0),
     "median": (0.8, 0.8),

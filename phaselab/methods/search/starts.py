@@ -189,13 +189,22 @@ def _power(problem: Problem, name: str) -> float:
     return float(np.median(light)) / (MEDIAN_OF_REAL if problem.real_fields else MEDIAN_OF_COMPLEX)
 
 
+def _squared_lengths(problem: Problem) -> Array:
+    """Of the rows, relative to the longest; 1 for a row of zeros."""
+    squares = problem.A.norms**2
+    return np.where(squares > 0, squares / squares.max(), 1)
+
+
 def spectral_start(problem: Problem, noise: Array, name: str) -> Array:
     """The top eigenvector of A* diag(T(b)) A, for rows of equal norm."""
     problem = problem.even
     svd = problem.svd
     size = problem.svd.U.n
     y = problem.amplitudes**2 / _power(problem, name)
-    weights = WEIGHTS[name](y, problem.used.sum() / problem.A.n) * (problem.used | (y > 0))
+    # A tall matrix keeps rows that are nearly even. This start's paper is about their angles alone.
+    lengths = _squared_lengths(problem) if name == "orthogonal" else 1.0
+    weights = WEIGHTS[name](y / lengths, problem.used.sum() / problem.A.n) / lengths
+    weights = weights * (problem.used | (y > 0))
     s = stretch(problem)
 
     def apply(v: Array) -> Array:

@@ -57,8 +57,11 @@ class Setting:
         columns = self.A[:, support]
         power = np.mean(self.y**2)
         weights = (self.y**2 - power) / (self.y**2 + power)
-        spectral = self.admitted((columns.conj().T * weights) @ columns)
-        direction = np.linalg.eigh(spectral)[1][:, -1]
+        return self.leading(support, (columns.conj().T * weights) @ columns)
+
+    def leading(self, support: Array, matrix: Array) -> Array:
+        """The signal that is this matrix's top eigenvector on the support, at the size of x."""
+        direction = np.linalg.eigh(self.admitted(matrix))[1][:, -1]
         if not (self.problem.real or np.iscomplexobj(direction)):  # A real A would keep x real.
             direction = direction * np.exp(0.1j * np.arange(self.k))
         return self.signal(support, direction * norm(self.y) / np.sqrt(self.gain))
