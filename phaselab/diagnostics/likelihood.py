@@ -1,7 +1,7 @@
 """How much better than chance a fit predicts b."""
 
 import numpy as np
-from scipy.special import entr, gammaln
+from scipy.special import entr, gammaln, xlogy
 
 from phaselab.diagnostics import residuals
 from phaselab.model.fit import Fit
@@ -28,22 +28,57 @@ def likelihood_ratio(fit: Fit) -> Array:
     power = problem.A.norms**2 + 1e-300  # Each value is divided by that of its row.
     used = problem.used & (power > 1e-24 * power.max())
     count = np.maximum(used.sum(axis=-1), 1)
+    saved = _saved_on_counts if problem.detector.photons else _saved_on_intensities
+    freedom = problem.freedom(fit.x)
+    saving = saved(fit, power, used) * np.maximum(1 - freedom / count, 0)
+    outliers = _to_be_named(fit)
+    naming = gammaln(count + outliers + 1) - gammaln(count + 1) - gammaln(outliers + 1)
+    return (saving.reshape(count.shape) - naming) / freedom
+
+
+def _to_be_named(fit: Fit) -> Array | int:
+    """The outliers. A count above all that are believed would have to be named without x too."""
+    problem = fit.problem
+    outliers = problem.detector.outliers
+    if outliers is not None and problem.detector.photons:
+        outliers = outliers & (problem.readings <= problem.readings[problem.used].max())
+    return 0 if outliers is None else outliers.sum(axis=-1)
+
+
+def _saved_on_intensities(fit: Fit, power: Array, used: Array) -> Array:
+    """m (H(b) - H(noise)), for Gaussian noise of the fitted variances."""
+    problem = fit.problem
     saving = np.zeros(1)
     if problem.detector.noise:
         # Of a value that holds no photon and expects none, only that much is predicted.
         photon = residuals.photon(fit)
         expected = fit.intensities > photon
         seen = np.abs(problem.b) > photon / 2
-        saving = count * _mutual_information(expected, seen, used)
+        saving = np.maximum(used.sum(axis=-1), 1) * _mutual_information(expected, seen, used)
         used = used & (expected | seen)
     of_each_noise = np.log(2 * np.pi * residuals.variances(fit) / power**2) + 1
     of_noise = np.sum(of_each_noise, axis=-1, where=used) / 2
     of_b = used.sum(axis=-1) * _entropy(problem.b, power, used)
-    freedom = problem.freedom(fit.x)
-    saving = (saving + of_b - of_noise) * np.maximum(1 - freedom / count, 0)
-    outliers = 0 if problem.detector.outliers is None else problem.detector.outliers.sum(axis=-1)
-    naming = gammaln(count + outliers + 1) - gammaln(count + 1) - gammaln(outliers + 1)
-    return (saving.reshape(count.shape) - naming) / freedom
+    return saving + of_b - of_noise
+
+
+def _saved_on_counts(fit: Fit, power: Array, used: Array) -> Array:
+    """The same under Poisson's law, beside the best of three laws that know nothing of x: the
+    counts' own, and those of even light and of speckle in proportion to the rows' power.
+    """
+    counts, expected = (values[used] for values in residuals.counts_and_means(fit))
+    counts = np.round(counts)
+    lit = (power * fit.problem.response)[used]
+    flat = lit * (counts.sum() / lit.sum()) + 1e-300
+
+    def poisson(mean: Array) -> float:
+        return float(np.sum(xlogy(counts, mean) - mean - gammaln(counts + 1)))
+
+    shares = np.unique(counts, return_counts=True)[1] / len(counts)
+    speckle = np.sum(xlogy(counts, flat) - (counts + 1) * np.log1p(flat))
+    return np.array(
+        poisson(expected) - max(-len(counts) * entr(shares).sum(), poisson(flat), speckle)
+    )
 
 
 def _mutual_information(u: Array, v: Array, used: Array) -> Array:

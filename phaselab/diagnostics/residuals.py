@@ -9,9 +9,10 @@ from scipy.linalg import solve_triangular
 
 from phaselab.model.bounds import linearised
 from phaselab.model.fit import Fit
-from phaselab.model.noise import Noise, fitted_noise
+from phaselab.model.noise import Noise, counting_noise, fitted_noise
 from phaselab.numerics.arrays import Array
 
+OF_ONE_PHOTON = 0.34  # The median residual of the root of a large count. No count is known better.
 LEAST_LEFT = 0.02  # A fit is taken to leave at least this share of a value's noise.
 DARK = 0.1  # Of the mean intensity. Nine in ten values of speckle are brighter.
 NOISE_FLOOR = 0.03  # Of the mean intensity: the variance in the dark, until a noise is fitted.
@@ -37,6 +38,17 @@ def photon(fit: Fit) -> Array | float:
     """The intensity of one photon, by the fitted noise. It is 0 if the noise shows none."""
     noise = fit.problem.detector.noise
     return noise.gain / fit.problem.response if noise else 0.0
+
+
+def counts_and_means(fit: Fit) -> tuple[Array, Array]:
+    """Of a fit to few photons: each count, and its mean with what the noise adds in the dark."""
+    detector = fit.problem.detector
+    photons = detector.photons
+    assert photons is not None
+    means = np.maximum(photons.counts(detector.read(fit.intensities / fit.problem.emphasis)), 0)
+    in_the_dark = detector.noise.constant / photons.size**2 if detector.noise else 0.0
+    least = np.maximum(in_the_dark, NOISE_FLOOR * means.mean())
+    return np.maximum(photons.counts(fit.problem.readings), 0), np.maximum(means, least) + 1e-300
 
 
 def leverages(fit: Fit) -> Array:
@@ -86,6 +98,9 @@ def noise_of(fit: Fit) -> Noise:
     problem = fit.problem
     response = problem.response
     squares = (response * (fit.intensities - problem.b)) ** 2 / noise_left(fit)
+    photons = problem.detector.photons
+    if photons and problem.detector.kind != "gaussian":
+        return counting_noise(response * fit.intensities, squares, problem.used, photons.size)
     return fitted_noise(response * fit.intensities, squares, problem.used, problem.detector.kind)
 
 
@@ -125,7 +140,8 @@ def amplitude_scale(fit: Fit) -> tuple[Array, Array]:
     count = int(counted.sum(axis=-1).min())
     absorbed = problem.freedom(fit.x) / max(problem.counts.min(), 1)
     rank = min(int(count * (1 + absorbed) / 2), count - 1)
-    return r, np.partition(np.where(counted, r, np.inf), rank)[..., rank, None]
+    median = np.partition(np.where(counted, r, np.inf), rank)[..., rank, None]
+    return r, np.maximum(median, OF_ONE_PHOTON * np.sqrt(np.mean(problem.photon)))
 
 
 def of_each_frame(fit: Fit, stray: float) -> Array:

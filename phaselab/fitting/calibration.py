@@ -10,7 +10,7 @@ import numpy as np
 
 from phaselab.diagnostics import residuals
 from phaselab.diagnostics.structure import is_structured
-from phaselab.fitting import outliers, selection
+from phaselab.fitting import counts, outliers, selection
 from phaselab.fitting.local import FINAL_GAIN, ROUGH_GAIN, fit
 from phaselab.model.fit import Fit
 from phaselab.model.problem import Problem
@@ -32,7 +32,9 @@ def calibrated(given: Problem, start: Fit) -> Fit:
         found = start.under(replace(given, detector=start.problem.detector))
     if found.problem.detector is given.detector and found.exact:
         return found
-    found = residuals.with_noise(outliers.without_suspects(found))
+    if not found.problem.detector.photons:  # Or else they were set aside before the search.
+        found = outliers.without_suspects(found)
+    found = residuals.with_noise(found)
     for _ in range(MAX_ROUNDS):
         before = found.problem
         found = _round(given, found)
@@ -63,7 +65,12 @@ def _is_settled(before: Problem, after: Problem) -> bool:
 def weighted(start: Fit, tol: float) -> Fit:
     """Fit the noise to the residuals, x under its weights, and the noise again."""
     start = residuals.with_noise(start)
-    found = fit(start, residuals.weights_of(start), tol=tol, steps=WEIGHTED_STEPS)
+    found = start
+    are_few = counts.applies(start.problem) and start.problem.detector.kind != "gaussian"
+    if start.problem.detector.free or not are_few:
+        found = fit(start, residuals.weights_of(start), tol=tol, steps=WEIGHTED_STEPS)
+    if are_few:  # Weights that hang on so little light would never settle.
+        found = fit(found, amplitudes=True, tol=tol, steps=WEIGHTED_STEPS)
     return residuals.with_noise(found)
 
 

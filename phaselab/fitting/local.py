@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phaselab.fitting import newton, quasi_newton
+from phaselab.fitting import counts, newton, quasi_newton
 from phaselab.model import watch
 from phaselab.model.fit import Fit
 from phaselab.numerics.arrays import Array
@@ -28,14 +28,16 @@ def fit(
     """The local minimiser near `start`. It stops when a step lowers the misfit by less than `tol`.
 
     With `amplitudes` it fits |A x| to sqrt(b) instead, which is better conditioned and has the
-    same exact solutions; a background then stays as it is.
+    same exact solutions; a background then stays as it is. That is nearly the likeliest x for
+    counts, unless they are few: then it fits their likelihood itself.
 
     Under a selective prior it fits the nonzero entries, and lets a gradient step revise which
     those are: Foucart, "Hard thresholding pursuit" (2011).
     """
     prior = start.problem.prior
     response = start.problem.response
-    if amplitudes and np.ndim(response):  # Where the camera got less light, b is noisier.
+    is_weighted = amplitudes and not counts.applies(start.problem)
+    if is_weighted and np.ndim(response):  # Where the camera got less light, b is noisier.
         weights = np.sqrt(response / np.max(response)) * (1 if weights is None else weights)
     if not prior.selective:
         return _descend(start, weights, amplitudes, tol, steps)
@@ -81,6 +83,8 @@ def _descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, st
     """
     if not watch.left():
         return replace(start, converged=False)
+    if amplitudes and counts.applies(start.problem):
+        return counts.descend(start, weights, tol, steps)
     if start.problem.is_blurred:
         return quasi_newton.descend(start, weights, amplitudes, tol, steps)
     if not start.problem.instrument.guided or start.x.ndim > 1:

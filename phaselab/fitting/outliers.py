@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit, xlogy
 
 from phaselab.diagnostics import residuals
 from phaselab.diagnostics.structure import is_structured
@@ -17,6 +17,7 @@ FALSE_OUTLIER = 3e-4  # The chance that clean data is said to hold an outlier.
 STANDS_OUT = 6  # Typical residuals. Gaussian noise gives one such value in thousands.
 BENDS = 0.2  # Values with less of the squared misfit than this do not hide by bending the fit.
 ISOLATED = 10  # No error of the optics makes a residual this many times its neighbours'.
+BEYOND_SPECKLE = 1.5  # Times the greatest count that is to be expected among those of b.
 MAX_REWEIGHTINGS = 30
 STILL_FALLING = 0.97  # Reweighting goes on while it leaves less of the typical residual.
 MAX_BRIGHTENING = 4  # Noise that seems Gaussian may be Poisson's, up to this many typical values.
@@ -62,6 +63,20 @@ def without_suspects(found: Fit) -> Fit:
     return found.with_detector(outliers=_worst(r / (STANDS_OUT * scale + rounding), found))
 
 
+def without_excess(problem: Problem) -> Problem:
+    """Set aside the counts that speckle of so few photons never gives, until a fit can judge them.
+    Such counts have a geometric law, whose ratio is the share of them that are not 0.
+    """
+    photons = problem.detector.photons
+    if photons is None:
+        return problem
+    counts = photons.counts(problem.readings)
+    ratio = np.mean(counts[problem.used] > 0.5)
+    most = BEYOND_SPECKLE * np.log(1 / problem.A.m) / np.log(np.clip(ratio, 1e-3, 0.99))
+    excess = problem.used & (counts > most)
+    return problem.with_detector(outliers=excess) if excess.any() else problem
+
+
 def revised(found: Fit, given: Problem) -> Fit:
     """Choose the outliers again. One that is the greatest reading, and too low, is saturated."""
     problem = found.problem
@@ -88,6 +103,8 @@ def _surprises(found: Fit) -> Array:
     problem = found.problem
     noise = problem.detector.noise
     assert noise is not None
+    if problem.detector.photons:
+        return _surprises_of_counts(found)
     typical = np.median(found.sample.intensities, axis=-1, keepdims=True) + 1e-300
     dof = np.maximum(residuals.spare(found), 2)
     limit = -stdtrit(dof - 1, FALSE_OUTLIER / (2 * problem.A.m))
@@ -112,6 +129,22 @@ def _surprises(found: Fit) -> Array:
     score = np.empty_like(r)
     blockwise(kernel, score, r, found.intensities, problem.used, residuals.leverages(found), gain)
     return score
+
+
+def _surprises_of_counts(found: Fit) -> Array:
+    """The same by the root of Poisson's deviance, which is nearly normal even for small counts.
+    The mean of a count is itself uncertain, by its leverage, and most of all in the dark.
+    """
+    counts, means = residuals.counts_and_means(found)
+    leverage = np.minimum(np.mean(residuals.leverages(found)), 0.5)
+    nearer = np.clip(
+        counts, means * (1 - np.sqrt(leverage)), means + np.sqrt(leverage * means) + leverage
+    )
+    deviance = 2 * (xlogy(counts, counts / nearer) - counts + nearer)
+    is_measured = found.problem.with_detector(outliers=None).used
+    return (
+        is_measured * np.sqrt(np.maximum(deviance, 0)) / -ndtri(FALSE_OUTLIER / found.problem.A.m)
+    )
 
 
 def _isolated(found: Fit, score: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from phaselab.errors import InputError, suggest
 from phaselab.model.noise import Kind, Noise
+from phaselab.model.photons import Photons
 from phaselab.numerics.arrays import Array, as_flags, as_numbers, shaped
 
 FITTABLE = ("background", "gains")
@@ -28,6 +29,7 @@ class Detector:
     free: frozenset[str] = frozenset()  # Of "background" and "gains", those that a fit adjusts.
     outliers: Array | None = None  # True where a reading is not to be believed.
     noise: Noise | None = None
+    photons: Photons | None = None  # If the readings are counts of a few.
 
     @classmethod
     def checked(cls, shape: tuple[int, ...], frames: int, given: Mapping[str, Any]) -> "Detector":
@@ -97,6 +99,9 @@ class Detector:
             name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)
         }
         parts: Any = {name: one.reshape(frames, -1)[chosen].ravel() for name, one in arrays.items()}
+        if self.photons and np.ndim(self.photons.zero):
+            zero = np.reshape(self.photons.zero, (frames, -1))[chosen].ravel()
+            parts["photons"] = self.photons._replace(zero=zero)
         return replace(self, **parts)
 
     def response(self, m: int) -> float | Array:

@@ -12,6 +12,8 @@ Kind = Literal["auto", "gaussian", "poisson"]
 RATIOS = np.logspace(-1.5, 3, 19)
 CONVINCING = 6.0  # Twice the log-likelihood that a gain must add; about 1 % is by chance.
 LEAST_PHOTONS = 0.3  # No count is weighted as if it expected fewer.
+LEAST_LIGHT = 0.03  # Or, where all expect few, less than this share of their mean.
+DARKEST = 0.25  # The share of such values in which read noise and dark counts are measured.
 MAX_SAMPLE = 20_000
 
 
@@ -70,6 +72,16 @@ def fitted_noise(intensities: Array, squares: Array, used: Array, kind: Kind) ->
         term if intensities.ndim > 1 else term.item() for term in (gain * scale, constant * scale)
     )
     return Noise("mixed" if kind == "auto" else kind, *terms)
+
+
+def counting_noise(intensities: Array, squares: Array, used: Array, photon: float) -> Noise:
+    """The noise of a few photons of this size. What they do not explain shows in the dark."""
+    level = intensities[used]
+    dark = level <= np.quantile(level, DARKEST)
+    excess = float(np.mean(squares[used][dark] - photon * level[dark]))
+    of_the_light = photon * float(level.mean())
+    kind: Literal["mixed", "poisson"] = "mixed" if excess > of_the_light else "poisson"
+    return Noise(kind, photon, max(excess, LEAST_LIGHT * of_the_light, 1e-6 * photon**2))
 
 
 def _mean(values: Array, where: Array, otherwise: float | Array) -> Array:

@@ -21,6 +21,7 @@ import numpy as np
 from phaselab.errors import InputError
 from phaselab.model.detector import Detector
 from phaselab.model.lifted import Lifted
+from phaselab.model.photons import few_photons
 from phaselab.model.prior import Prior
 from phaselab.numerics.arrays import Array, Signal, abs2, as_numbers, dot, shaped, to_single
 from phaselab.operators.base import Operator
@@ -144,6 +145,22 @@ class Problem:
     def response(self) -> float | Array:
         """The camera's gain at each value."""
         return self.detector.response(self.A.m)
+
+    @property
+    def photon(self) -> float | Array:
+        """What one photon adds to each value of b, if there are few; and otherwise 0."""
+        photons = self.detector.photons
+        return photons.size * self.emphasis / self.response if photons else 0.0
+
+    def with_photons(self) -> "Problem":
+        """The problem with the scale of its counts, if one signal's readings hold few photons."""
+        if self.readings.ndim > 1 or self.detector.kind == "gaussian":
+            return self
+        measured = (
+            self.readings if self.bounded is None else np.where(self.used, self.readings, np.nan)
+        )
+        photons = few_photons(measured, self.detector.background)
+        return self.with_detector(photons=photons) if photons else self
 
     # Counting measurements against unknowns.
 

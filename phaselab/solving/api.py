@@ -134,7 +134,7 @@ def run(given: Problem, call: Call) -> Result:
 
     with threads_for(given.A), np.errstate(all="ignore"):  # Overflow is caught, as a breakdown.
         requirements.check_readings(given)
-        problem = terms.prepared(given.determined())
+        problem = terms.prepared(given.determined().with_photons())
         notes = requirements.check(given, problem, call)
         with watch.watching(show) if call.callback else nullcontext():
             estimate = attempt(problem, call)

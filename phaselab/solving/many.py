@@ -191,9 +191,10 @@ def _has_columns(value: Any, size: int, count: int) -> bool:
 
 
 def _is_ordinary(problem: Problem, shared: Problem) -> bool:
-    """Whether a signal has light, and measurements to spare."""
+    """Whether a signal has more than a few photons, and measurements to spare."""
     try:
         requirements.check_readings(problem)
     except ReadingsError:
         return False
-    return bool(problem.b.max() > 0) and not are_too_few(problem.used.sum(), shared.freedom())
+    is_bright = bool(problem.b.max() > 0) and problem.with_photons() is problem
+    return is_bright and not are_too_few(problem.used.sum(), shared.freedom())

@@ -86,5 +86,6 @@ def _is_plain(given: Problem, result: Result) -> bool:
         result.converged
         and bool(result.x.any())
         and suits(fitted)
+        and not fitted.detector.photons
         and is_autos(Fit(fitted, result.x.ravel()), result)
     )

@@ -18,6 +18,7 @@ ONE_UNKNOWN = 0.5  # The misfit that a single unknown may leave: less than half 
 DOUBTFUL = 0.55  # A model that leaves this share of the contrast unexplained may have a wrong x.
 BLURRING = 0.02  # The least error of the model under which shrinkwrap has found a wrong x.
 POORLY_DETERMINED = 0.04  # An expected error that earns a warning: 2.5 times it is a wrong x.
+TOO_NOISY = "noise of this size leaves x poorly determined"
 BENT = 0.15  # A share of the misfit that no error of the optics puts along one curve,
 BENT_BY_CHANCE = 5**2  # and one that chance does not, over the spare values: five deviations.
 STRAY = 0.05  # A share of the frames that may be lost by mishap, as in a long scan.
@@ -54,6 +55,10 @@ def _was_not_picked(review: Review, found: Evidence) -> bool:
 
 def _has_skill(review: Review, found: Evidence) -> bool:
     """Whether it predicts better than a mean does. Of a smooth image, half the gain is enough."""
+    if review.problem.detector.photons:  # Even the true x misses a few counts by as much.
+        return found.likelihood_ratio > CHANCE
+    if review.is_noise and found.likelihood_ratio > STRONG:  # The noise is as large as the light.
+        return True
     if review.problem.instrument.guided and found.unexplained > SKILL:
         return False
     needed = SKILL**0.5 if review.smooth else SKILL
@@ -160,7 +165,7 @@ def well_determined(review: Review, found: Evidence) -> Iterator[Remark]:
     if "distances" in review.problem.instrument.free and found.likelihood_ratio < STRONG:
         yield warning("at this noise the distances are poorly determined, and they scale the phase")
     if found.error > POORLY_DETERMINED:
-        yield warning("noise of this size leaves x poorly determined")
+        yield warning(TOO_NOISY)
 
 
 def chosen_as_smooth(review: Review, found: Evidence) -> Iterator[Remark]:

@@ -110,6 +110,7 @@ def _remarks(review: Review) -> list[Remark]:
 def _of_signal(review: Review) -> Iterator[Remark]:
     yield from (remark for check in uniqueness.OF_B for remark in check(review))
     yield from readings.remarks(review.problem)
+    yield from readings.of_a_zero(review.problem, review.fit.x)
     yield from checks.remarks(review)
 
 
@@ -148,6 +149,8 @@ def _beside_auto(given: Problem, own: Review) -> Finding:
     if (fits_worse and not is_as_good) or not is_the_same_x:
         words = _stops_short(own.result, result, given.A.data_shape)
         remarks.insert(0, warning(words) if is_near else cause(words))
+    if error + distance > checks.POORLY_DETERMINED and is_the_same_x:
+        remarks.append(warning(checks.TOO_NOISY))
     if own.evidence:
         own.evidence = own.evidence._replace(error=error + distance)
     overlap = agreement.overlap(own.problem, own.fit.x, rival.fit.x)

@@ -24,6 +24,13 @@ def remarks(problem: Problem) -> Iterator[Remark]:
     yield from map(cause, problem.instrument.misreadings(problem.amplitudes, problem.real))
 
 
+def of_a_zero(problem: Problem, x: Array) -> Iterator[Remark]:
+    """Leaving out all the light, as outliers, is no way to fit it."""
+    measured = problem.with_detector(outliers=None)
+    if not x.any() and np.any(measured.b[measured.used] > 0):
+        yield cause("x is zero although b holds light, so nothing was recovered")
+
+
 def is_no_intensity(b: Array) -> bool:
     negative = np.minimum(b, 0)
     cancels = b.sum() < CANCELLED * np.abs(b).sum()

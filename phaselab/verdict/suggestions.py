@@ -114,6 +114,8 @@ def _best_axes(
 
 def _of_the_power(review: Review, doubted: bool) -> Iterator[Suggestion]:
     problem = review.excerpt.problem
+    if problem.detector.photons:  # It is seen to be made of counts.
+        return
     powers = {0.5: "b seems to be squared twice; pass it, or its root, with --intensities"}
     if not review.origin.amplitudes:
         powers[2] = "b seems to hold amplitudes |Ax|; pass it with --amplitudes"

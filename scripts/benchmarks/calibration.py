@@ -38,8 +38,16 @@ OF_CAMERAS = (
     "misread b",
     "phaseliftoff",
 )
-KINDS = (*OF_MATRICES, *OPTICS, "frames out of order", "fitted optics", *OF_CAMERAS)
-RIGHT_MODEL = (*OF_MATRICES[:4], "exact optics", "fitted optics", "fitted blur", "phaseliftoff")
+FEW = "few photons"
+KINDS = (*OF_MATRICES, *OPTICS, "frames out of order", "fitted optics", *OF_CAMERAS, FEW)
+RIGHT_MODEL = (
+    *OF_MATRICES[:4],
+    "exact optics",
+    "fitted optics",
+    "fitted blur",
+    "phaseliftoff",
+    FEW,
+)
 TUNING = 1
 UNSEEN = 633609  # Once its totals have prompted a change, it is spent: take a new one.
 COUNT = 200  # Of each kind, and a quarter as many of those OF_CAMERAS.
@@ -123,8 +131,8 @@ def problem(seed: int, kind: str, index: int) -> tuple[str, Scene]:
     rng = np.random.default_rng([seed, KINDS.index(kind), index])
     if kind in OF_CAMERAS:
         return kind, _of_a_camera(kind, rng, seed, index)
-    if kind in OF_MATRICES:
-        setup = _setup(kind, rng)
+    if kind in (*OF_MATRICES, FEW):
+        setup = _of_few_photons(rng) if kind == FEW else _setup(kind, rng)
         given, x, *_ = draw(seed, setup, index)
         other = draw(seed, setup, index + COUNT).problem
         A = other.A if kind == "b from another A" else given.A
@@ -216,6 +224,18 @@ def events(kind: str, one: Judged) -> list[str]:
         kind in ("clean", "noisy", "exact optics") and any(terms),
     )
     return [event for event, true in zip(EVENTS, happened, strict=True) if true]
+
+
+def _of_few_photons(rng: np.random.Generator) -> Setup:
+    """From 4 photons an unknown, which leave x wrong, to 500, which make it right."""
+    photons = one_of(rng, 0.1, 0.25, 0.5, 1, 3)
+    ratio = int(np.clip(one_of(rng, 4, 10, 30, 150, 500) / photons, 6, 1000))
+    sizes: dict[str, Any] = one_of(
+        rng,
+        *[{"n": one_of(rng, 8, 16), "oversampling": ratio}] * 2,
+        {"shape": "4x4", "measurement": "coded_diffraction", "masks": ratio},
+    )
+    return Setup.parse(sizes | {"photons": photons} | one_of(rng, {}, {}, {"read_noise": 0.1}))
 
 
 def _setup(kind: str, rng: np.random.Generator) -> Setup:

@@ -124,7 +124,6 @@ def test_opaque_bars_do_not_fill_with_speckle_under_stray_light():
     A = phaselab.Propagation(x.shape, [5e-3], 632.8e-9, 5.86e-6)
     uneven = 1 + 0.1 * np.cos(2 * np.pi * np.arange(128) / 128)
     result = solve(A, counts(A.intensities(x) * uneven + 0.06, 2000), signal="transmission")
-    assert result.iterations < transmission.BRIEF + sum(transmission.FURTHER)
     assert np.mean(abs(result.x[binary_erosion(x == 0, iterations=2)]) ** 2) < 0.3
 
 

@@ -25,7 +25,9 @@ GOOD = Evidence(
 NOT_NOISE = {"error": np.nan, "structure": 1}
 
 
-def review(evidence, m=1000, guided=False, smooth=False, converged=True, scarce=False, lost=0):
+def review(
+    evidence, m=1000, photons=None, guided=False, smooth=False, converged=True, scarce=False, lost=0
+):
     outliers = np.arange(m) < lost
     A = Stub(n=10, m=m, frames=4, guided=guided, free=frozenset(), is_scan=False)
     problem = Stub(
@@ -33,7 +35,7 @@ def review(evidence, m=1000, guided=False, smooth=False, converged=True, scarce=
         instrument=A,
         used=~outliers,
         prior=Prior(),
-        detector=Stub(outliers=outliers, free=frozenset()),
+        detector=Stub(outliers=outliers, free=frozenset(), photons=photons),
         spare=lambda x: m,
     )
     return Stub(
@@ -50,7 +52,11 @@ def review(evidence, m=1000, guided=False, smooth=False, converged=True, scarce=
 
 CASES = [
     *((check, {}, {}, None) for check in checks.USUAL_CHECKS),
-    (checks.predicts, {"held_out": 0.5 * checks.SKILL}, {}, "causes"),
+    (checks.predicts, {"held_out": 0.5 * checks.SKILL} | NOT_NOISE, {}, "causes"),
+    (checks.predicts, {"held_out": 0.5 * checks.SKILL, "likelihood_ratio": STRONG}, {}, "causes"),
+    (checks.predicts, {"held_out": 0.5}, {}, None),
+    (checks.predicts, {"held_out": 0.5, "likelihood_ratio": 1.5}, {"photons": True}, "warnings"),
+    (checks.predicts, {"held_out": 0.5, "likelihood_ratio": CHANCE}, {"photons": True}, "causes"),
     (checks.predicts, {"held_out": 0.5 * checks.SKILL}, {"smooth": True}, None),
     (checks.predicts, {"likelihood_ratio": CHANCE}, {"converged": False}, "causes"),
     (checks.predicts, {"likelihood_ratio": CHANCE}, {}, "warnings"),

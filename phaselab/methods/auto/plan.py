@@ -14,14 +14,14 @@ from phaselab.methods.auto.focus import in_focus
 from phaselab.methods.iterative import fienup, raar, rpie, rrr, vamp
 from phaselab.methods.search.ensemble import FOUND, SURE, Search, affordable_starts
 from phaselab.methods.search.projections import Move
-from phaselab.methods.search.starts import guided_starts, to_scale
+from phaselab.methods.search.starts import guided_starts, spectral_start, to_scale
 from phaselab.methods.sparse import gamp
 from phaselab.methods.sparse.setting import Setting
 from phaselab.model.dense import measured_rows
 from phaselab.model.excerpts import excerpt
 from phaselab.model.fit import Fit, best_fit
 from phaselab.model.problem import Problem
-from phaselab.numerics.arrays import Array
+from phaselab.numerics.arrays import Array, gaussian
 
 Generator = np.random.Generator
 WORK = 2e10  # The default budget in multiply-adds: a few seconds.
@@ -52,6 +52,12 @@ class Attempt(NamedTuple):
 def from_x0(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
     x0 = problem.prior.project(problem.prior.oriented(np.asarray(problem.prior.x0)))
     return [_rough(_start(problem, x0))]
+
+
+def from_spectrum(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
+    """For few photons, whose roots are too noisy for a projection."""
+    x = spectral_start(problem, gaussian(rng, (problem.A.n,), problem.real), "optimal")
+    return [_rough(_start(problem, problem.prior.project(problem.prior.oriented(x))))]
 
 
 def from_guided(problem: Problem, turn: int, rng: Generator, brief: bool = False) -> list[Fit]:
@@ -130,6 +136,10 @@ def _has_x0(problem: Problem, turn: int) -> bool:
     return turn == 0 and problem.prior.x0 is not None
 
 
+def _has_few_photons(problem: Problem, turn: int) -> bool:
+    return turn == 0 and bool(problem.detector.photons) and not problem.instrument.guided
+
+
 def _is_guided(problem: Problem, turn: int) -> bool:
     return problem.instrument.guided
 
@@ -169,6 +179,7 @@ def _can_spare(share: float, problem: Problem, turn: int) -> bool:
 PLAN = (
     Attempt("least_squares", _has_x0, from_x0),
     Attempt("least_squares", _is_guided_at_first, from_guided),
+    Attempt("least_squares", _has_few_photons, from_spectrum),
     Attempt("raar", _is_guided, near_flat),
     Attempt("vamp", _is_overdetermined, by_messages),
     Attempt("gamp", _is_sparse_under_a_large_matrix, by_sparse_messages),

@@ -72,7 +72,7 @@ def empty_level(frame: Array) -> float:
     if not bright.any():
         return 0.0
     calm = bright & (fringes <= np.quantile(fringes[bright], CALM))
-    return float(np.median(frame[calm]))
+    return float(np.median(frame[calm]) or frame[calm].mean())  # Most of a few photons are 0.
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Estimate:

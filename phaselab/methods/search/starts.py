@@ -184,7 +184,7 @@ def stretch(problem: Problem) -> Array:
 def _power(problem: Problem, name: str) -> float:
     """The mean of b, as the start of this name estimates it."""
     light = problem.amplitudes[problem.used] ** 2
-    if name != "median" or not np.median(light):
+    if name != "median" or problem.detector.photons or not np.median(light):
         return float(np.mean(light))
     return float(np.median(light)) / (MEDIAN_OF_REAL if problem.real_fields else MEDIAN_OF_COMPLEX)
 
