@@ -39,6 +39,7 @@ class Operator(MatrixLike, ABC):
     guided = False  # Whether it looks at smooth objects, so that a flat start lies near.
     adjustable: tuple[str, ...] = ()  # The attributes that a fit can adjust,
     free: frozenset[str] = frozenset()  # and those that it is to.
+    unknown: frozenset[str] = frozenset()  # Those of them that have no first guess.
     has_camera = False  # Whether b is made of frames, whose neighbouring values a blur can mix.
     blur: Array | None = None  # The width of that blur in pixels of the camera, as one entry.
     far_field = False  # Whether zero frequency is in the corner of each frame.

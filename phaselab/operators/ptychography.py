@@ -70,7 +70,7 @@ class Ptychography(Patched):
         size = self.probe.shape
         if frame is not None and optics.as_shape(frame) != size:
             raise InputError(f"the probe has shape {size} and a frame {frame}; they must match")
-        self.free = frozenset({"probe"}) if probe is None else frozenset()
+        self.free = self.unknown = frozenset({"probe"}) if probe is None else frozenset()
         self.wraps = shape is not None
         self.positions = as_positions(positions, len(size))
         if self.positions.min() < 0 and not self.wraps:

@@ -15,7 +15,9 @@ from pydantic import Field
 
 from phaselab.diagnostics import agreement
 from phaselab.diagnostics.likelihood import STRONG
+from phaselab.diagnostics.structure import is_structured
 from phaselab.diagnostics.vortices import is_smooth
+from phaselab.fitting import outliers, terms
 from phaselab.fitting.calibration import calibrated
 from phaselab.fitting.local import ROUGH_GAIN, fit
 from phaselab.methods.auto import shrinkwrap, smoothest, transmission
@@ -37,8 +39,47 @@ class Options(MethodOptions):
 
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
+    """To be told to fit more must not lose a term of the camera that is found without that."""
+    estimate = _solve(problem, options, rng)
+    plain = _without_requests(problem)
+    if plain is None or not _may_have_lost_a_term(problem, estimate):
+        return estimate
+    earlier = _solve(plain, options, rng)
+    assert earlier.detector is not None and estimate.detector is not None
+    history = (*estimate.history, *earlier.history)
+    if earlier.detector.free - estimate.detector.free:
+        kept = problem.with_detector(free=problem.detector.free | earlier.detector.free)
+        estimate = _solve(terms.prepared(kept), options, rng)
+        history += estimate.history
+    return replace(estimate, history=history)
+
+
+def _without_requests(problem: Problem) -> Problem | None:
+    """The problem with no gains or optics to fit; None if it has none, or needs them."""
+    A = problem.instrument
+    has_gains = "gains" in problem.detector.free
+    if not (A.free - A.unknown or has_gains) or problem.has_too_few_values():
+        return None
+    blur = None if "blur" in A.free else A.blur
+    plain = problem.with_instrument(A.copied(free=A.unknown, blur=blur))
+    return terms.Gains().removed(plain) if has_gains else plain
+
+
+def _may_have_lost_a_term(problem: Problem, estimate: Estimate) -> bool:
+    """Where the model is off, what was to be fitted can stand in for a dark level that b shows."""
+    assert estimate.A is not None and estimate.detector is not None
+    fitted = replace(problem.with_instrument(estimate.A), detector=estimate.detector)
+    background = terms.Background()
+    if background.is_in(fitted) or not background.is_suggested(problem):
+        return False
+    found = Fit(fitted, estimate.x)
+    return not found.exact and is_structured(found)
+
+
+def _solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     if problem.is_blurred:
         return _with_blur(problem, options, rng)
+    problem = outliers.without_excess(problem)
     if options.tol > EXACT:
         problem = replace(problem, tol=options.tol)
     budget = options.budget * usual_budget(problem)
@@ -77,7 +118,7 @@ def _first_sharp(
 ) -> tuple[Fit, Estimate]:
     """A blur is left out of the search, where it would grow to hide the misfit of a wrong x."""
     A = problem.instrument
-    sharp = solve(
+    sharp = _solve(
         problem.with_instrument(A.copied(blur=None, free=A.free - {"blur"})), options, rng
     )
     assert sharp.A is not None and sharp.detector is not None
