@@ -8,8 +8,8 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.units import in_unit
+from phaselab.numerics.unwrapping import unwrapped
 from phaselab.operators.base import Operator
-from phaselab.plots.unwrapping import unwrapped
 
 UNLIT = 0.01  # Of `Operator.lighting`: a pixel with a twentieth of the typical light.
 PHASELESS = 0.05  # The phase is hidden below this share of the amplitude of the brighter pixels.
