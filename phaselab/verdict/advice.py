@@ -35,6 +35,7 @@ BETTER = 0.85  # to be given at all;
 SLIGHTLY_BETTER = 0.98  # to be given if it fits more of the optics, and that changes x much;
 DECISIVE = 0.5  # to reject x;
 UNBEATABLE = DECISIVE**2  # and for no other to be tried.
+CLEARLY_MORE = 1.25  # Times the nats. Under the right power of b, its square saves far fewer.
 SIGNIFICANT = 15  # Nats that it must gain, which chance gives once in millions.
 MOVED = 0.02  # Advice that changes x by a smaller relative MSE is only a note.
 
@@ -169,19 +170,24 @@ def _compared(suggestion: Suggestion, other: Fit, plain: Fit, spare: int) -> Tri
 
 
 def _by_likelihood(other: Fit, plain: Fit, spare: int) -> float:
-    """The ratio of misfits that is worth as many nats as `other` gains; 1 unless that turns a
-    chance fit into a strong one.
+    """The ratio of misfits that is worth as many nats as `other` gains; 1 unless it is a strong fit
+    that saves clearly more of them, whatever the size of each support.
 
     Most of one pattern is dark, and there a root of b makes much of the noise, so a misfit cannot
     compare two powers of b. A likelihood ratio can, since no change of variable alters it.
     """
-    after, before = (float(likelihood_ratio(residuals.with_noise(one))) for one in (other, plain))
-    if not (before < CHANCE and after > STRONG):
+
+    def saving(found: Fit) -> float:
+        """In nats, beyond what a chance fit with as many unknowns saves."""
+        ratio = float(likelihood_ratio(residuals.with_noise(found)))
+        return (ratio - CHANCE) * found.problem.freedom(found.x)
+
+    after = saving(other)
+    before = max(saving(plain), 0)
+    is_strong = after > (STRONG - CHANCE) * other.problem.freedom(other.x)
+    if not (is_strong and after > CLEARLY_MORE * before):
         return 1.0
-    saving = after * other.problem.freedom(other.x) - max(before, 0) * plain.problem.freedom(
-        plain.x
-    )
-    return float(np.exp(-saving / max(spare, 1)))
+    return min(float(np.exp((before - after) / max(spare, 1))), 1 / CLEARLY_MORE)
 
 
 def _held_out(found: Fit, power: float = 1) -> float:

@@ -18,6 +18,7 @@ from phaselab.operators.base import CHEAP_PRODUCT, Alternative
 from phaselab.verdict.review import Review
 
 TRACE_OF_A_BLUR = 0.05  # x takes up most of a blur, but leaves this much of it in the residuals.
+COLLAPSED = 0.17  # An error of the model that a blur seldom reaches, and a lone blob always does.
 GLANCE = 3  # Passes of rPIE, after which the right axes leave about half the misfit of wrong ones,
 AXES_STAND_OUT = 0.85  # and surely less than this share.
 
@@ -130,7 +131,8 @@ def _of_the_power(review: Review, doubted: bool) -> Iterator[Suggestion]:
 def _deserves_a_fresh_start(review: Review, doubted: bool, power: float) -> bool:
     """A search for the support is dear, so only the common mistake gets one."""
     if review.problem.prior.shrinkwrap:
-        return power == 2 and (doubted or not review.result.converged)
+        is_far_off = review.evidence is not None and review.evidence.model_error > COLLAPSED
+        return power == 2 and (doubted or is_far_off or not review.result.converged)
     return doubted and not review.smooth
 
 
