@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy  # Its submodules load when they are first used.
 from pydantic import Field
 from scipy import fft
 
@@ -30,6 +31,10 @@ from phaselab.operators.simulation import Length, Simulation
 from phaselab.operators.transport import transported_phase
 from phaselab.words import first_few
 
+DARK = 0.05  # Of the typical light. A sample seldom absorbs so much over a wide area.
+RIM = 3  # Pixels around the field, which its fringes reach.
+FIELD_STOP = 0.05  # The share of a frame that must be dark for its level to be measured.
+
 OTHER_SIGN = "b cannot tell the sign of the distances: with all reversed, conj(x) fits as well"
 
 
@@ -47,6 +52,19 @@ def within_gauge(gradient: Array, distances: Array) -> Array:
         return np.where(distances == 0, 0, gradient)
     basis = np.linalg.qr(np.transpose([distances, np.ones(len(distances))]))[0][:, 1:]
     return gradient - basis @ (gradient @ basis)
+
+
+def _without_stray_light(light: Array, shape: tuple[int, ...]) -> Array:
+    """Each plane less its level behind a field stop, if there is one. Light that appears there
+    would have to have flowed out of the field, which takes a dome of phase.
+    """
+    brightest = light.max(axis=0)
+    lit = brightest > DARK * np.sum(brightest**2) / brightest.sum()
+    dark = ~scipy.ndimage.maximum_filter(lit.reshape(shape), 2 * RIM + 1, mode="wrap").ravel()
+    if dark.mean() < FIELD_STOP:
+        return light
+    levels = np.median(light[:, dark], axis=1, keepdims=True)
+    return np.where(light > 0, np.maximum(light - levels, 1e-300), 0)
 
 
 class Propagation(Operator):
@@ -182,7 +200,8 @@ class Propagation(Operator):
         z = self.distances - self.distances.mean()
         yield self._carried_back(planes, int(np.abs(self.distances).argmin()), 0)
         if z.any() and planes.any(axis=1).all():
-            light = planes**2 / np.mean(planes**2, axis=1, keepdims=True)
+            light = _without_stray_light(planes**2, self.signal_shape)
+            light /= np.mean(light, axis=1, keepdims=True)
             seen = planes > 0
             light = np.where(seen, light, light.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
             mean = light.mean(axis=0).reshape(self.signal_shape)

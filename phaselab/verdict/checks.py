@@ -10,7 +10,7 @@ from phaselab.diagnostics.structure import SHALLOW, STRUCTURED
 from phaselab.verdict.evidence import Evidence
 from phaselab.verdict.finding import Remark, cause, note, warning
 from phaselab.verdict.review import Review
-from phaselab.verdict.rivals import disagreement
+from phaselab.verdict.rivals import disagreement, range_under_noise
 
 SKILL = 0.8  # A fit must miss what it has not seen by less than this share of what a mean does.
 SHARP = 0.25  # Starts that agree on a fit which misses by less earn a warning, not a rejection.
@@ -175,10 +175,11 @@ def chosen_as_smooth(review: Review, found: Evidence) -> Iterator[Remark]:
     if review.fit.amplitude_misfit > NO_FIELD_FITS:
         yield cause("not even a field that is free at every pixel fits; check the distances")
     result = review.result
+    of_noise = range_under_noise(review.problem, review.rng) if result.account.rivals else 0.0
     yield warning(
         "x is not determined, so no error is stated: with so few frames many fields fit, and this "
-        f"is a smooth one; {disagreement(result.x, result.account.rivals)}; another plane would "
-        "settle it"
+        f"is a smooth one; {disagreement(result.x, result.account.rivals, of_noise)}; another "
+        "plane would settle it"
     )
 
 

@@ -51,6 +51,7 @@ def test_a_smooth_candidate_wins_only_if_it_fits_about_as_well(share, smooth_win
     rough = Stub(amplitude_misfit=0.01)
     smooth = Stub(amplitude_misfit=0.01 * share * rivals.AS_GOOD)
     monkeypatch.setattr(smoothest, "is_smooth", lambda found: found is smooth)
+    monkeypatch.setattr(smoothest, "flattest", lambda candidates: candidates[0])
     assert smoothest.best_of([smooth, rough]) is (smooth if smooth_wins else rough)
 
 
@@ -65,7 +66,7 @@ def test_rivals_are_told_apart_by_what_they_differ_in():
     dome = np.exp(1j * np.cos(2 * np.pi * np.arange(64) / 64)) * x
     ripple = np.exp(0.1j * rng.standard_normal(x.shape))
     close = rivals.disagreement(x, (Rival(dome, 0.9 * rivals.AS_GOOD), Rival(ripple, 1)))
-    assert "0.71 rad" in close and "such as a dome" in close
+    assert "up to 2 rad from peak to valley" in close and "such as a dome" in close
     assert "fine detail" in rivals.disagreement(x, (Rival(dome, rivals.AS_GOOD), Rival(ripple, 1)))
     assert "5 times worse" in rivals.disagreement(x, (Rival(dome, 5),))
 
@@ -249,3 +250,38 @@ def test_too_few_frames_are_doubted_where_there_is_one_start_alone(kind):
     assert result.agreement is None
     assert result.residual < 1e-10
     assert "cannot be unique" in phaselab.assess(A, b, result).warnings[0]
+
+
+def test_stray_light_behind_a_field_stop_gives_no_dome_and_the_stated_size_is_an_upper_one():
+    rng = np.random.default_rng(0)
+    r = np.hypot(*np.mgrid[-48:48, -48:48])
+    x = gaussian_filter(1.0 * (r < 38), 1) * np.exp(
+        3j * gaussian_filter(rng.normal(size=r.shape), 3)
+    )
+    A = phaselab.Propagation(x.shape, [0, 1e-6], 550e-9, 465e-9)
+    light = A.intensities(x) + np.array([0, 0.005])[:, None, None]
+    finding, words = said(A, counts(light, 1e5))
+    actual = rivals.phase_range(finding.x, x)
+    assert actual < 1.5
+    assert actual < float(re.search(r"up to ([\d.]+) rad", words)[1])
+
+
+@pytest.mark.parametrize(("share", "flat_wins"), [(0.99, True), (1.01, False)])
+def test_of_two_fits_that_b_cannot_tell_apart_the_flatter_wins(share, flat_wins, monkeypatch):
+    A = phaselab.Propagation((32, 32), [0, 1e-6], 550e-9, 465e-9)
+    problem = Problem(A, np.ones(A.m))
+    flat = Fit(problem, np.ones(A.n, complex))
+    dome = Fit(problem, np.tile(np.exp(1j * np.cos(2 * np.pi * np.arange(32) / 32)), 32))
+    misfits = {id(dome): 1, id(flat): share * smoothest.ALIKE}
+    monkeypatch.setattr(smoothest, "_misfit_where_lit", lambda found: misfits[id(found)])
+    assert smoothest.flattest([dome, flat]) is (flat if flat_wins else dome)
+
+
+def test_amplitudes_of_a_round_object_are_named_although_a_looser_support_fits_them():
+    rng = np.random.default_rng(0)
+    disc = np.hypot(*np.mgrid[-10:10, -10:10]) < 9
+    x = np.pad(gaussian_filter(rng.random((20, 20)), 1) * disc, 14)
+    A = phaselab.Fourier(x.shape)
+    b = counts(A.intensities(x), 300)
+    assert "--amplitudes" in said(A, np.sqrt(b), support="auto", budget=0.01)[1]
+    assert "--amplitudes" not in said(A, b, support="auto", budget=0.01)[1]

@@ -12,9 +12,11 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # Its submodules load when they are first used.
 
 from phaselab.diagnostics import agreement
-from phaselab.diagnostics.vortices import is_smooth
+from phaselab.diagnostics.residuals import DARK
+from phaselab.diagnostics.vortices import FEW_VORTICES, is_smooth, vortices
 from phaselab.fitting import terms
 from phaselab.fitting.local import GLANCE_GAIN, fit
 from phaselab.methods.auto.plan import WORK
@@ -24,7 +26,7 @@ from phaselab.methods.search.starts import guided_starts, to_scale
 from phaselab.model import watch
 from phaselab.model.fit import Fit, best_fit
 from phaselab.model.problem import Problem
-from phaselab.numerics.arrays import Array
+from phaselab.numerics.arrays import Array, dot, to_single
 from phaselab.operators.optics import squared_frequencies, transform
 
 PENALTIES = (1, 0.3, 0.1, 0.03, 0.01)  # Each times the squared frequency, in cycles a pixel.
@@ -34,6 +36,9 @@ STAGE_STEPS = (25, 80)  # within these. The momentum needs about twenty to build
 RACE = 0.22  # The share of those steps that each way gets before the best is chosen.
 MAY_BE_EXACT = 0.02  # With a larger misfit left, a fit without the penalty only fits the noise.
 EXACT_FIT = 2000  # The products that such a fit takes, if it gets there at all.
+ALIKE = 1.05  # A misfit within this factor is no reason to prefer a field.
+DOME = 1 / 8  # Of the width of x: a mean over so much keeps a dome, and loses a sample's features.
+FLATTER = 0.8  # A candidate must have less of the other's bending than this to take its place.
 FREE_TERM = 2  # With nothing to spare any term fits, so it must lower the misfit so many times.
 
 
@@ -79,14 +84,51 @@ def solve(problem: Problem, rng: np.random.Generator) -> Estimate:
 
 
 def best_of(candidates: list[Fit]) -> Fit:
-    """The best fit, or one about as good that has next to no vortices.
+    """The best fit, or one about as good that has next to no vortices; and of those that b cannot
+    tell from it, the flattest.
 
     Vortices alone cannot rule a fit out: noise puts some on the dark rim of a field stop.
     """
     ranked = sorted(candidates, key=lambda found: found.amplitude_misfit)
     limit = agreement.AS_GOOD * ranked[0].amplitude_misfit
     as_good = [found for found in ranked if found.amplitude_misfit < limit]
-    return next(filter(is_smooth, as_good), ranked[0])
+    best = next(filter(is_smooth, as_good), ranked[0])
+    return flattest([best, *(found for found in as_good if found is not best)])
+
+
+def flattest(candidates: list[Fit]) -> Fit:
+    """The first, unless another that is as smooth and fits alike bends the beam clearly less."""
+    best, *others = candidates
+    limit = ALIKE * _misfit_where_lit(best) if others else 0
+    alike = [found for found in others if _misfit_where_lit(found) < limit]
+    if not alike:
+        return best
+    flat = min(alike, key=_bending)
+    is_flatter = _bending(flat) < FLATTER * _bending(best)
+    return flat if is_flatter and vortices(flat) <= max(vortices(best), FEW_VORTICES) else best
+
+
+def _misfit_where_lit(found: Fit) -> float:
+    """Stray light and unequal exposures are no fault of one candidate, and would hide the rest."""
+    problem = found.problem
+    by_frame = (problem.A.frames, -1)
+    lit = problem.used & (problem.b > DARK * problem.b.mean())
+    measured = (problem.amplitudes * lit).reshape(by_frame)
+    fitted = (np.sqrt(found.intensities) * lit).reshape(by_frame)
+    gains = dot(fitted, measured) / (dot(fitted, fitted) + 1e-300)
+    return float(np.linalg.norm(gains * fitted - measured))
+
+
+def _bending(found: Fit) -> float:
+    """The mean square of the slope of the phase, once its detail is blurred away."""
+    shape = found.problem.instrument.signal_shape
+    x = to_single(found.problem.expand(found.x) + 0j).reshape(shape)
+    widths = np.maximum(np.array(shape) * DOME, 1).astype(int)
+    total = 0.0
+    for axis in range(x.ndim):
+        steps = scipy.ndimage.uniform_filter(np.roll(x, 1, axis) * x.conj(), widths, mode="wrap")
+        total += float(np.sum(np.abs(steps) * np.angle(steps) ** 2))
+    return total
 
 
 def may_become_exact(found: Fit) -> bool:
