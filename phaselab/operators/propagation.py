@@ -32,6 +32,7 @@ from phaselab.operators.transport import transported_phase
 from phaselab.words import first_few
 
 DARK = 0.05  # Of the typical light. A sample seldom absorbs so much over a wide area.
+DIED_OUT = 25  # A wave that decays by exp(-25) changes no digit of an exact fit.
 RIM = 3  # Pixels around the field, which its fringes reach.
 FIELD_STOP = 0.05  # The share of a frame that must be dark for its level to be measured.
 
@@ -141,6 +142,16 @@ class Propagation(Operator):
             found["drift"] = shift_gradient(self._grid, products)
             found["drift"][np.abs(self.distances).argmin()] = 0
         return found
+
+    def framed(self, x: Array) -> Array:
+        """x without the evanescent waves, which die out before any plane.
+        A field that ends at a dark pad needs some of them for its edge.
+        """
+        is_seen = self._decay * np.abs(self.distances).min() < DIED_OUT
+        if is_seen.all() or (self.pad and not self.in_beam):
+            return x
+        travelling = self._cropped(transform(self._spectrum(x) * is_seen, self._grid, True, True))
+        return travelling + 1 if self.in_beam else travelling
 
     def placed_in_beam(self) -> Operator:
         return self.copied(in_beam=True)

@@ -285,3 +285,25 @@ def test_amplitudes_of_a_round_object_are_named_although_a_looser_support_fits_t
     b = counts(A.intensities(x), 300)
     assert "--amplitudes" in said(A, np.sqrt(b), support="auto", budget=0.01)[1]
     assert "--amplitudes" not in said(A, b, support="auto", budget=0.01)[1]
+
+
+@pytest.mark.parametrize("pixel", [60e-9, 200e-9])
+def test_a_small_scatterer_beats_back_propagation_and_has_no_evanescent_waves(pixel):
+    radius = np.hypot(*np.mgrid[-64:64, -64:64]) / 8
+    x = np.exp(2.5j * np.sqrt(np.maximum(1 - radius**2, 0)))
+    A = phaselab.Propagation(x.shape, [60 * pixel], 335e-9, pixel)
+    b = counts(A.intensities(x))
+    found = solve(A, b, signal="transmission").x
+    back = A.adjoint(np.sqrt(b).ravel() + 0j).reshape(x.shape)
+    assert relative_mse(found, x) < 0.2 * relative_mse(back, x)
+    power = abs(np.fft.fft2(found - 1)) ** 2
+    evanescent = np.hypot(*np.meshgrid(*[np.fft.fftfreq(128, pixel)] * 2)) > 1 / 335e-9
+    assert power[evanescent].sum() < 0.02 * power.sum()
+
+
+def test_a_dark_level_that_is_found_without_a_request_is_kept_with_it():
+    A, light, _, _ = scenes.focus(np.random.default_rng(0), 1)
+    b = counts(gaussian_filter(light, (0, 1, 1)) + 2 * light.mean())
+    assert solve(A, b).background is not None
+    assert solve(A, b, fit="blur").background is not None
+    assert solve(A, b, gains="fit").background is not None

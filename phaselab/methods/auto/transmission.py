@@ -4,7 +4,8 @@ Where b has too few values for x, as in one hologram, most of the field is taken
 wherever a step makes the modulus exceed 1, x becomes 1. That removes the twin image. Latychevskaia
 and Fink, "Solution to the twin image problem in holography" (2007). Later steps may
 also fill opaque parts with speckle, so they go on only while values that were left out are
-predicted better.
+predicted better. A small scatterer is also sought within an outline of its own, which keeps the
+noise of the empty field out of x; the same values choose between the two.
 """
 
 from dataclasses import replace
@@ -31,6 +32,10 @@ HELD_OUT = (0.03, 200)  # The share of b that is left out to score by, but at le
 MENDING = 8  # Steps with all of b, which put those back.
 CALM = 0.3  # The share of the bright pixels, those with the faintest fringes, that count as empty.
 FRINGE = 2  # Pixels, over which their strength is measured.
+MOMENTUM = 0.8  # It halves the steps that a strong phase needs.
+OUTLINE_EVERY = 10  # Steps between changes of a small object's outline,
+STANDS_OUT = 0.2  # which holds what scatters this share of the most; a twin image scatters less.
+SMALL = 0.15  # Of the field. A larger outline rules out little that the modulus does not.
 SCALES = 13  # Of the distances, to try. The focus of one hologram is narrow.
 
 
@@ -106,7 +111,42 @@ def _while_it_predicts(problem: Problem, rng: np.random.Generator) -> Fit:
         if not held_out(further) < PROGRESS * held_out(best):
             break
         best = further
+    compact = _within_its_outline(Fit(rest, np.ones(problem.A.n)), 2 * BRIEF)
+    if compact and held_out(compact) < held_out(best):
+        return _within_its_outline(compact.under(problem), MENDING) or compact.under(problem)
     return _alternated(best.under(problem), MENDING)
+
+
+def _within_its_outline(start: Fit, steps: int) -> Fit | None:
+    """Shrinkwrap on what the object scatters, x - 1; None unless that lies in a small region."""
+    problem = start.problem
+    A = problem.A.in_single
+    y = to_single(problem.amplitudes)
+    x = before = to_single(start.x + 0j)
+    for step in range(steps):
+        ahead = x + MOMENTUM * (x - before) if step > 1 else x
+        before = x
+        moved = _towards_the_data(problem, A, y, ahead)
+        if step % OUTLINE_EVERY == 0:
+            inside = np.asarray(problem.prior.thin) & _outline(moved, A.signal_shape)
+            if inside.mean() > SMALL:
+                return None
+        x = np.where(inside, moved / np.maximum(np.abs(moved), 1), 1)
+        watch.offer(problem, x.copy)
+    return Fit(problem, x.astype(complex), work=start.work + steps)
+
+
+def _outline(x: Array, shape: tuple[int, ...]) -> Array:
+    scattered = scipy.ndimage.gaussian_filter(np.abs(x - 1).reshape(shape), FRINGE, mode="wrap")
+    empty = np.median(scattered)
+    bright = scattered > empty + STANDS_OUT * (scattered.max() - empty)
+    return scipy.ndimage.maximum_filter(bright, 2 * FRINGE + 1).ravel()
+
+
+def _towards_the_data(problem: Problem, A: Operator, y: Array, x: Array) -> Array:
+    z = A.forward(x)
+    size = np.abs(z)
+    return x - A.adjoint(z * (problem.excess(size, y) / (size + 1e-20))) / A.frames
 
 
 def _alternated(start: Fit, steps: int) -> Fit:
@@ -117,9 +157,7 @@ def _alternated(start: Fit, steps: int) -> Fit:
     x = to_single(start.x + 0j)
     scarce = are_too_few(problem.counts.item(), 2 * thin.sum())
     for _ in range(steps):
-        z = A.forward(x)
-        size = np.abs(z)
-        x = x - A.adjoint(z * (problem.excess(size, y) / (size + 1e-20))) / A.frames
+        x = _towards_the_data(problem, A, y, x)
         x = np.where(thin & ~(scarce & (np.abs(x) > 1)), x / np.maximum(np.abs(x), 1), 1)
         watch.offer(problem, x.copy)
     return Fit(problem, problem.prior.admissible(x.astype(complex)), work=start.work + steps)
