@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +16,10 @@ from phaselab.files.reading import Reading
 from phaselab.numerics.arrays import Array, as_numbers, precision_of
 
 PLAIN_READING = Reading()
+COMPANIONS = {
+    "valid": r"(pixel_?|bad_?|detector_)?mask|valid|bad(_?pixels)?",
+    "background": r"(data_)?dark(_?(frames?|field|image))?|background",
+}
 
 
 class MissingVariableError(InputError):
@@ -81,6 +85,18 @@ def read_array(
     while values.ndim > 2 and values.shape[-1] == 1:
         values = values[..., 0]
     return Loaded(values, precision)
+
+
+def companions(source: Source) -> Iterator[tuple[Source, str]]:
+    """The arrays of a file that seem, by their names, to be a mask or a dark frame of its data;
+    each with the keyword that would take it.
+    """
+    with blaming(source.path):
+        variables = list_variables(source.path, source.name or "b", PLAIN_READING)
+    for name, variable in variables.items():
+        for keyword, pattern in COMPANIONS.items():
+            if variable.read and re.fullmatch(pattern, _field(name), re.IGNORECASE):
+                yield Source(source.path, name), keyword
 
 
 def _choose(

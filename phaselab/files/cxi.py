@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phaselab.errors import InputError
+from phaselab.files import packed
 from phaselab.files.arrays import Source
 from phaselab.files.cxi_entry import STEADY, Entry
 from phaselab.files.formats import blaming
@@ -74,6 +75,22 @@ def read_scan(path: Path, note: Callable[[str], None] = lambda _: None) -> Scan 
             _detector(entry, frames.shape, is_raw),
             amplitudes=not is_raw and entry.text("image_1/data_type") == "unphased amplitude",
         )
+
+
+def read_detector(source: Source, note: Callable[[str], None]) -> dict[str, Array] | None:
+    """The mask and the dark frame of the frames that are read from a file; None if it is no CXI."""
+    path = source.path
+    if packed.suffix(path) != ".cxi":
+        return None
+    with blaming(path), open_file(path) as file:
+        entry = Entry(path, file, note)
+        named = (source.name or "").lstrip("/").removeprefix("entry_1/")
+        frames = entry.dataset(named) if named.endswith("data") else None
+        frames = entry.dataset(*FRAMES) if frames is None else frames
+        if frames is None or frames.ndim < 2:
+            return None
+        _note_what_is_unused(entry)
+        return _detector(entry, frames.shape, _is_raw(entry, frames))
 
 
 def _camera(entry: Entry, frames: Any) -> tuple[Array, tuple[float, ...] | None]:

@@ -53,7 +53,11 @@ def write_ome(path: Path, signals: Array, pixel: Any, remark: str) -> None:
     import tifffile
 
     volumes = signals.reshape(len(signals), -1, *(1, *signals.shape[1:])[-2:])
-    channels = np.stack([np.abs(volumes), np.angle(volumes)], axis=2).astype(np.float32)
+    channels = np.stack([np.abs(volumes), np.angle(volumes)], axis=2)
+    single = np.finfo(np.float32)
+    peak = np.nanmax(np.abs(volumes), initial=0)
+    if not peak or single.tiny / single.eps < peak < single.max:  # More viewers open these.
+        channels = channels.astype(np.float32)
     metadata: dict[str, Any] = {
         "axes": "TZCYX",
         "Channel": {"Name": CHANNELS},

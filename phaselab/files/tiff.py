@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -43,10 +43,11 @@ def list_tiff(path: Path, reading: Reading) -> dict[str, Variable]:
 def _blocks(path: Path, reading: Reading) -> Iterator[tuple[tifffile.TiffFile, list[Any]]]:
     """The file and its stacks or pages, in order, less any thumbnails."""
     logger = logging.getLogger("tifffile")
-    if not logger.filters:
-        logger.addFilter(_refuse_damage)
     alone: dict[str, Any] = {"is_ome": False, "is_mmstack": False} if reading.one_of_many else {}
-    with tifffile.TiffFile(packed.whole(path), **alone) as file:
+    with ExitStack() as stack:
+        logger.addFilter(_refuse_damage)
+        stack.callback(logger.removeFilter, _refuse_damage)
+        file = stack.enter_context(tifffile.TiffFile(packed.whole(path), **alone))
         blocks: list[Any] = file.series
         if len(blocks) > 1 and blocks[0].kind == "generic":  # Those are sorted by type.
             blocks = [page.aspage() for page in file.pages]

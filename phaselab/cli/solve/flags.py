@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from phaselab.cli.solve import scans
+from phaselab.cli.solve import cameras, scans
 from phaselab.cli.solve.inputs import Reader
 from phaselab.errors import InputError
 from phaselab.files import packed
@@ -16,7 +16,7 @@ from phaselab.files.arrays import MissingVariableError, Source
 from phaselab.files.numbered import frame_order
 from phaselab.keywords import KEYWORDS, Keyword
 from phaselab.numerics import units
-from phaselab.numerics.arrays import Array, as_flags
+from phaselab.numerics.arrays import Array
 from phaselab.operators.base import Operator
 from phaselab.operators.instruments import INSTRUMENTS, Instrument
 
@@ -132,12 +132,7 @@ def keywords(reader: Reader, A: Operator, flags: dict[str, Any]) -> dict[str, An
         if keyword.is_light and flags["amplitudes"]:
             value = value * np.abs(value)  # A sign is kept, so that it can be refused.
         given[keyword.name] = value
-    if "valid" in given and "valid" in reader.known:
-        flags_given = as_flags(given["valid"], "valid")
-        if flags_given.shape not in (A.data_shape, A.data_shape[1:]):
-            raise InputError(f"valid must have shape {A.data_shape}, not {flags_given.shape}")
-        given["valid"] = flags_given & reader.known["valid"]
-    return reader.known | given
+    return cameras.with_the_files_own(reader, A, given, flags)
 
 
 def _keyword_value(reader: Reader, A: Operator, keyword: Keyword, given: Any) -> Any:

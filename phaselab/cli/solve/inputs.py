@@ -28,6 +28,8 @@ class Reader:
     shape: tuple[int, ...] = ()  # Of b.
     known: dict[str, Array] = field(default_factory=dict)  # What a file says of its own detector.
 
+    sources: list[Source] = field(default_factory=list)  # Of b.
+
     def array(self, text: str, role: str, **reading: Any) -> Array:
         """An array that has no part in the precision of the data."""
         source = Source.parse(text)
@@ -51,6 +53,7 @@ class Reader:
         self, sources: Sequence[Source], amplitudes: bool, alone: bool, rows: int | None
     ) -> Array:
         """Intensities, with NaN where none was measured. Several files are stacked as frames."""
+        self.sources = list(sources)
         reading = self.reading._replace(gaps=True, rows=rows, one_of_many=len(sources) > 1)
         frames = [self._read(source, "b", alone, reading) for source in sources]
         for source, b in zip(sources, frames, strict=True):

@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from phaselab.methods.auto import shrinkwrap
+from phaselab.model.fit import Fit
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 from phaselab.verdict.finding import Finding
@@ -21,6 +23,7 @@ class Monitor:
         self.latest: Callable[[], Array] | None = None
         self.x: Array | None = None
         self.misfit = np.inf
+        self.cost = np.inf  # By which x is the best.
         self.next_look = 0.2
         self.next_line = FIRST_LINE
 
@@ -55,7 +58,11 @@ class Monitor:
                 self.latest = None
                 # Under optics that is being fitted we cannot score x, and the latest is the best.
                 misfit = self.problem.residual(x)
-                if misfit < self.misfit or self.problem.A.free:
+                cost = misfit
+                if self.problem.prior.shrinkwrap:  # A support that has spread fits any b.
+                    cost = shrinkwrap.cost(Fit(self.problem, x))
+                if cost < self.cost or self.problem.A.free:
+                    self.cost = cost
                     self.x = x
                     self.misfit = misfit
 
