@@ -1,6 +1,6 @@
 # Sourced by the other scripts: `install EXTRAS` makes .venv and installs this checkout into it.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-venv="$root/.venv"
+venv=${VENV:-$root/.venv}
 
 install() {
     local python=${PYTHON:-python3} stamp="$venv/installed$1"

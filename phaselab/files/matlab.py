@@ -60,12 +60,17 @@ def _whos(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
         source = packed.whole(path)
         with source.open("rb") if isinstance(source, Path) else source as file:
             parts = varmats_from_mat(file)
-        listed = [_object(part) if name == "None" else whosmat(part)[0] for name, part in parts]
+        listed = [_entry(name, part) for name, part in parts]
     return [entry for entry in listed if not entry[0].startswith("__")]
 
 
-def _object(part: Any) -> tuple[str, tuple[int, ...], str]:
-    return loadmat(part)["None"][0][0].decode(), (1, 1), "object"
+def _entry(name: str, part: Any) -> tuple[str, tuple[int, ...], str]:
+    if name == "None":  # An older SciPy leaves the name of an object inside it.
+        return loadmat(part)["None"][0][0].decode(), (1, 1), "object"
+    try:
+        return whosmat(part)[0]
+    except TypeError:
+        return name, (1, 1), "object"
 
 
 def list_mat73(path: Path) -> dict[str, Variable]:

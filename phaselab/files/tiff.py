@@ -58,7 +58,8 @@ def _blocks(path: Path, reading: Reading) -> Iterator[tuple[tifffile.TiffFile, l
 
 def _refuse_damage(record: logging.LogRecord) -> bool:
     """tifffile logs a damaged file and reads on, which would lose frames without a word."""
-    if record.levelno >= logging.ERROR:
+    is_partial_set = "Missing data are" in record.getMessage()  # Those frames are marked below.
+    if record.levelno >= logging.ERROR and not is_partial_set:
         raise EOFError(record.getMessage())
     return False
 
