@@ -6,9 +6,9 @@ A task that may crash or has a deadline is `guarded`: a Dask worker runs it in a
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from phaselab.errors import InputError
@@ -26,10 +26,12 @@ class ClusterPool:
             raise InputError(
                 "--scheduler needs the extra `dask`; run `pip install 'dask[distributed]'`"
             ) from None
-        logging.disable(logging.ERROR)  # Dask logs a traceback for each failure that we report.
+        self.quiet = ExitStack()
+        self.quiet.enter_context(_dask_silenced())
         try:
             self.client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError):
+            self.quiet.close()
             raise InputError(
                 f"no Dask scheduler answers at {address}; start one with `dask scheduler` and "
                 "pass the address that it prints"
@@ -73,7 +75,7 @@ class ClusterPool:
             return error
 
     def close(self) -> None:
-        with suppress(Exception):
+        with self.quiet, suppress(Exception):
             self.client.close(timeout=1)
 
     def _lost(self) -> ConnectionError:
@@ -90,3 +92,17 @@ def _in_own_process(function: Callable[[Any], Any], task: Any, retry: bool = Tru
         if retry and not death.overdue:
             return _in_own_process(function, task, retry=False)
         return death
+
+
+@contextmanager
+def _dask_silenced() -> Iterator[None]:
+    """Dask logs a traceback for each failure that we report ourselves."""
+    names = "distributed", "distributed.client", "tornado.application"
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
