@@ -70,14 +70,17 @@ class UserFunction:
         return bool(self.code and self.code.pickled)
 
     def has(self, recorded: str) -> bool:
-        """Whether a hash in a row is of this code. That of an earlier release is shorter; it is
-        the start of ours where both cover the same.
-        """
-        if self.fingerprint.startswith(recorded):
-            return True
-        if self.code is None or self.code.pickled or self.code.files:
-            return False
-        return self.code.to_the_letter.startswith(recorded)
+        """Whether a hash in a row is of this code. Up to release 1.2, rows hold only its start."""
+        return any(known.startswith(recorded) for known in self._hashes)
+
+    @cached_property
+    def _hashes(self) -> list[str]:
+        return [self.fingerprint, *(self.code.hashes(self.entry) if self.code else ())]
+
+    @property
+    def entry(self) -> str | None:
+        """Its name in its module, unless it was pickled."""
+        return None if self.is_pickled else self.name.partition(":")[2]
 
     @property
     def function(self) -> Callable[..., Any]:

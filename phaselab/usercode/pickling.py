@@ -1,7 +1,8 @@
 """A function without a file of its own, from a script or a notebook, as workers are sent it.
 
 Its hash is that of the same pickle, less what differs between two runs of one program: lines,
-docstrings, the order of sets, and the random tag that cloudpickle gives a class.
+docstrings, the order of sets, and the random tag that cloudpickle gives a class. Code is hashed by
+its source, or by its instructions where the source cannot be had.
 """
 
 import dis
@@ -16,14 +17,21 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from phaselab.usercode import definitions
+
 _CACHED = type(functools.cache(len))
 _LAYOUT_STEPS = {"NOP", "EXTENDED_ARG"}  # Line breaks and docstrings add or remove these.
 _LAYOUT_KEYS = {"__doc__", "__file__", "__firstlineno__"}
 
 
+_VERSION_KEYS = {"__static_attributes__", "__type_params__"}  # Later Pythons add these.
+
+
 class Pickled(NamedTuple):
     data: bytes
     essence: bytes  # A hash of what it does.
+    by_instructions: bytes  # The same, as release 1.3 took it.
+    sources: set[tuple[str, bytes]]  # Of its functions, each after the name of its file.
     modules: set[str]  # The top-level modules that it refers to by name, or imports.
     literals: set[str]  # The strings in its code.
 
@@ -31,10 +39,15 @@ class Pickled(NamedTuple):
 def pickled(function: Callable[..., Any]) -> Pickled:
     sent = io.BytesIO()
     _Sender(sent).dump(function)
-    hasher = _Hasher()
-    essence = hasher.digest(function)
+    by_source = _Hasher(by_source=True)
+    essence = by_source.digest(function)
+    hasher = _Hasher(by_source=False)
+    by_instructions = hasher.digest(function)
     modules = {name.partition(".")[0] for name in hasher.modules}
-    return Pickled(sent.getvalue(), essence, modules - {"__main__", ""}, hasher.literals)
+    modules -= {"__main__", ""}
+    return Pickled(
+        sent.getvalue(), essence, by_instructions, by_source.sources, modules, hasher.literals
+    )
 
 
 class _Sender(cloudpickle.Pickler):  # type: ignore[misc]
@@ -60,7 +73,9 @@ def _is_importable(value: Any) -> bool:
 class _Hasher(_Sender):
     """Writes the pickle that is hashed, and notes the modules and strings that it meets."""
 
-    def __init__(self) -> None:
+    def __init__(self, by_source: bool) -> None:
+        self.by_source = by_source
+        self.sources: set[tuple[str, bytes]] = set()
         self.file = io.BytesIO()
         super().__init__(self.file, protocol=pickle.DEFAULT_PROTOCOL)
         self.modules: set[str] = set()
@@ -80,7 +95,10 @@ class _Hasher(_Sender):
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CodeType):
-            return str, (self._steps(value),)
+            source = definitions.source_of(value) if self.by_source else None
+            if source:
+                self.sources.add((value.co_filename, source))
+            return str, (source or self._steps(value),)
         if isinstance(value, ModuleType):
             self.modules.add(value.__name__)
         elif isinstance(value, FunctionType | type | _CACHED):
@@ -89,13 +107,15 @@ class _Hasher(_Sender):
         by_value = recipe is not NotImplemented and len(recipe) > 2  # The third part is its state.
         if not (by_value and isinstance(value, FunctionType | type)):
             return recipe
-        state = [_without_layout(part) for part in recipe[2]]
+        ignored = _LAYOUT_KEYS | _VERSION_KEYS if self.by_source else _LAYOUT_KEYS
+        state = [_without(ignored, part) for part in recipe[2]]
         if isinstance(value, type):
             return str, (value.__name__, value.__bases__, type(value)), state
         return str, (value.__code__,), state
 
     def _digest_apart(self, value: Any) -> bytes:
-        inner = _Hasher()
+        inner = _Hasher(self.by_source)
+        inner.sources = self.sources
         inner.modules = self.modules
         inner.literals = self.literals
         return inner.digest(value)
@@ -124,10 +144,10 @@ class _Hasher(_Sender):
         return found
 
 
-def _without_layout(state: dict[str, Any]) -> dict[str, Any]:
+def _without(ignored: set[str], state: dict[str, Any]) -> dict[str, Any]:
     """One of the two dicts in which cloudpickle holds the state of a function or a class."""
-    kept = {key: state[key] for key in sorted(state) if key not in _LAYOUT_KEYS}
+    kept = {key: state[key] for key in sorted(state) if key not in ignored}
     kept.pop("_cloudpickle_submodules", None)  # Whichever happen to be loaded.
     if "__globals__" in kept:
-        kept["__globals__"] = _without_layout(kept["__globals__"])
+        kept["__globals__"] = _without(ignored, kept["__globals__"])
     return kept

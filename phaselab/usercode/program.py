@@ -4,26 +4,30 @@ Python knows a module by its name alone, and two sweeps may each have a `mine`. 
 modules are in `sys.modules` only while it is `active`.
 """
 
+import gc
 import importlib.abc
 import importlib.util
+import os
 import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from phaselab.usercode import state
+from phaselab import machine
+from phaselab.usercode import state, surroundings
 from phaselab.usercode.fingerprint import essence
 from phaselab.usercode.sources import Source, is_library, is_own_file
+from phaselab.usercode.surroundings import Surroundings
 
 LOCK = threading.RLock()  # Modules and global generators belong to the whole process.
 _programs: dict[str, "Program"] = {}
-_listeners: list[set[str]] = []  # Each is told of every file that is executed.
+_listeners: list[Callable[[str], None]] = []  # The last is told of every file that is executed.
 
 
 def loaded(identity: str, new: Callable[[], "Program"]) -> "Program":
@@ -50,15 +54,18 @@ class Program(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self.executed: set[str] = set()  # The user's files that were run from the disk.
         self._root: Any = None
         self._as_loaded = state.Survey([], ())
+        self._settle: Callable[[], None] = lambda: None  # Changes what its import changed.
 
     def load(self) -> Any:
         """The entry module, or the function that was pickled."""
         if self._root is None:
             with state.seeded(0), self.active():  # It may draw constants as it loads.
+                before = Surroundings.now()
                 if self.pickled:
                     root = pickle.loads(self.pickled)
                 else:
                     root = importlib.import_module(self.entry)
+                self._settle = partial(before.change_to, Surroundings.now())
             self._root = root
             self._as_loaded = self._survey()
         return self._root
@@ -66,9 +73,20 @@ class Program(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def restore(self, always: bool = False) -> None:
         """Load the code again if it has changed itself since it was loaded, or `always`."""
         if always or self._survey() != self._as_loaded:
-            self._root = None
-            self.modules = {}
+            self._forget()
         self.load()
+
+    def _forget(self) -> None:
+        """A module and its functions refer to each other, so only a collection frees them."""
+        was_loaded = self._root is not None
+        self._root = None
+        self.modules = {}
+        self._as_loaded = state.Survey([], ())
+        self._settle = lambda: None
+        if was_loaded:
+            gc.collect()
+        elif machine.is_worker() and not gc.get_freeze_count():
+            gc.freeze()  # Collections are then quick, since they pass over the libraries.
 
     @property
     def generators(self) -> list[Any]:
@@ -81,9 +99,22 @@ class Program(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     @contextmanager
     def active(self) -> Iterator[None]:
         """Let imports find this code, and no other of the same names."""
-        with LOCK, _executed_files() as files, self._in_place() as libraries:
+        process = os.getpid()
+        files: set[str] = set()
+
+        def hear(file: str) -> None:
+            files.add(file)
+            is_forked = os.getpid() != process  # Then it will not come to the check below.
+            if is_forked and is_own_file(file) and not is_library(Path(file).stem):
+                self._check_all({file})
+
+        with LOCK, _listening(hear), self._in_place() as libraries, surroundings.restored():
+            self._settle()
             yield
-        own = {file for file in files if is_own_file(file)} - libraries
+        self._check_all(files - libraries)
+
+    def _check_all(self, files: set[str]) -> None:
+        own = set(filter(is_own_file, files))
         own -= {source.path for source in self.sources.values()}
         on_disk = {str(Path(file).resolve()) for file in own if Path(file).is_file()}
         self.executed |= on_disk
@@ -142,12 +173,12 @@ class Program(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 
 @contextmanager
-def _executed_files() -> Iterator[set[str]]:
-    """The files whose code is run meanwhile, by an import, `runpy`, or any other way."""
+def _listening(hear: Callable[[str], None]) -> Iterator[None]:
+    """`hear` of each file whose code is run meanwhile, by an import, `runpy`, or any other way."""
     _listen()
-    _listeners.append(set())
+    _listeners.append(hear)
     try:
-        yield _listeners[-1]
+        yield
     finally:
         _listeners.pop()
 
@@ -156,6 +187,6 @@ def _executed_files() -> Iterator[set[str]]:
 def _listen() -> None:
     def hear(event: str, arguments: tuple[Any, ...]) -> None:
         if event == "exec" and _listeners:
-            _listeners[-1].add(getattr(arguments[0], "co_filename", ""))
+            _listeners[-1](getattr(arguments[0], "co_filename", ""))
 
     sys.addaudithook(hear)

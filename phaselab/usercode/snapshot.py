@@ -1,14 +1,15 @@
 """A snapshot of a user's code: what is hashed is what runs, on whichever worker."""
 
+import ast
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 
 from phaselab.usercode import program, sources
-from phaselab.usercode.fingerprint import EARLIER_DIGITS, digest, essence
+from phaselab.usercode.fingerprint import EARLIER_DIGITS, WHOLE, digest, essence, is_plain, parsed
 from phaselab.usercode.pickling import Pickled
 from phaselab.usercode.program import Program
 from phaselab.usercode.sources import Source
@@ -62,23 +63,51 @@ class Snapshot:
         return digest(repr([self.entry, self.modules, self.files, data]).encode())
 
     def meaning(self, function: str | None = None) -> str:
-        """A hash of what the code does. Unless another file can call into the entry, it leaves out
-        the entry's other functions that `function` cannot reach.
-        """
+        """A hash of what the code does when this function of the entry is called."""
         if self.installed and len(self.modules) > 1:
             return self.to_the_letter
-        others = [source.text for name, source in self.modules.items() if name != self.entry]
-        imported = any(self.entry in sources.imports(text) for text in others)
-        if imported or self.files or "." in self.entry:
-            function = None
-        texts = [
-            essence(source.text, function if name == self.entry else None)
-            for name, source in sorted(self.modules.items())
-        ]
-        texts += sorted(map(essence, self.files.values()))
+        part = self.part(function)
+        texts = self._texts(essence, part)
         if self.pickled:
             texts.append(self.pickled.essence)
-        return digest(b"\0".join(texts))
+        is_whole = part is None and self._only_way_in(function)
+        return digest(WHOLE * bool(is_whole) + b"\0".join(texts))
+
+    def part(self, function: str | None) -> str | None:
+        """The function, if the entry's functions that it does not name cannot run; else None."""
+        function = self._only_way_in(function)
+        plain = (
+            is_plain(source.text, function if name == self.entry else None, self.modules)
+            for name, source in self.modules.items()
+        )
+        return function if function and all(plain) else None
+
+    def hashes(self, function: str | None) -> Iterator[str]:
+        """Each hash that some release may have given this very code."""
+
+        def as_in_1_3(text: bytes, entry: str | None) -> bytes:
+            tree = parsed(text, entry)
+            return text if tree is None else ast.unparse(tree).encode(errors="backslashreplace")
+
+        yield self.meaning(function)
+        ending = [self.pickled.by_instructions] if self.pickled else []
+        for part in self._only_way_in(function), None:
+            yield digest(b"\0".join(self._texts(as_in_1_3, part) + ending))
+        if not (self.pickled or self.files):
+            yield self.to_the_letter
+
+    def _only_way_in(self, function: str | None) -> str | None:
+        """None if another file can call into the entry."""
+        others = [source.text for name, source in self.modules.items() if name != self.entry]
+        imported = any(self.entry in sources.imports(text) for text in others)
+        return None if imported or self.files or "." in self.entry else function
+
+    def _texts(self, form: Callable[[bytes, str | None], bytes], part: str | None) -> list[bytes]:
+        texts = [
+            form(source.text, part if name == self.entry else None)
+            for name, source in sorted(self.modules.items())
+        ]
+        return texts + sorted(form(text, None) for text in self.files.values())
 
     @property
     def program(self) -> Program:
@@ -109,7 +138,8 @@ class Snapshot:
             self._follow_text(self.files[str(file)], file, folders)
 
     def _follow_text(self, text: bytes, file: Path, folders: list[str]) -> None:
-        self._follow(sources.imports(text), sources.literals(text), file.parent, folders)
+        imports = [*sources.imports(text), *sources.computed_imports(text, file.parent)]
+        self._follow(imports, sources.literals(text), file.parent, folders)
 
     def _follow(
         self, imports: Iterable[str], literals: Iterable[str], home: Path, folders: list[str]

@@ -68,6 +68,18 @@ def imports(text: bytes) -> Iterator[str]:
         yield from filter(str.isidentifier, (str(name).partition(".")[0] for name in names))
 
 
+def computed_imports(text: bytes, folder: Path) -> list[str]:
+    """The modules in `folder` that a call such as import_module("steps_" + kind) may mean."""
+    starts = []
+    for node in _nodes(text):
+        if isinstance(node, ast.Call) and node.args and "import" in ast.unparse(node.func):
+            name = node.args[0]
+            if isinstance(name, ast.BinOp | ast.JoinedStr):
+                first = name.left if isinstance(name, ast.BinOp) else name.values[0]
+                starts += [str(first.value)] if isinstance(first, ast.Constant) else []
+    return [file.stem for file in folder.glob("*.py") if file.stem.startswith(tuple(starts))]
+
+
 def literals(text: bytes) -> list[str]:
     """The strings in a source."""
     constants = (node.value for node in _nodes(text) if isinstance(node, ast.Constant))
