@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from phaselab.experiments.analysis.points import Curve, Point
 from phaselab.experiments.analysis.quantities import TITLES
-from phaselab.experiments.run.recorder import TRACE_COLUMNS
+from phaselab.experiments.run.recorder import Trace
 from phaselab.numerics.arrays import Array
 from phaselab.plots import off_scale
 from phaselab.plots.sheet import Sheet, arranged
@@ -19,7 +19,7 @@ HUGE = 1e100  # It stands for infinity in a quantile, and lies far off any scale
 LINEAR = 10  # The axis is logarithmic if one method runs this many times as long as another.
 
 
-def traces_of(point: Point) -> list[Array]:
+def traces_of(point: Point) -> list[Trace]:
     return [outcome.trace for outcome in point.outcomes if outcome.trace is not None]
 
 
@@ -27,10 +27,7 @@ def quartiles(point: Point, along: str, column: str) -> tuple[Array, Array]:
     """Places on the axis, and three rows of errors. A trial that has ended keeps its last error,
     so that a curve never improves because its failures have stopped.
     """
-    traces = [
-        trace[:, [TRACE_COLUMNS.index(along), TRACE_COLUMNS.index(column)]]
-        for trace in traces_of(point)
-    ]
+    traces = [np.c_[trace.column(along), trace.column(column)] for trace in traces_of(point)]
     places = np.unique(np.concatenate([trace[:, 0] for trace in traces]))
     places = places[places >= np.median([trace[0, 0] for trace in traces])]
     if len(places) > SAMPLES:

@@ -27,7 +27,6 @@ from phaselab.settings import respell
 from phaselab.words import span
 
 Note = Callable[[str], None]
-BARS = "bars are 95 % intervals"
 BAND = "median and quartiles"
 MAX_TRACED = 6  # Problems in a figure of convergence. Of more, it shows the middle one.
 MAX_ERROR_LETTERS = 240  # Letters that a figure spends on errors.
@@ -41,7 +40,7 @@ class Drawn(NamedTuple):
     figure: Figure
     curves: list[Curve]
     remark: str
-    has_means: bool = False  # Then trials that gave no x spoil it.
+    quantity: Quantity | None = None  # Of its points, if it shows one number for each.
 
 
 def draw(
@@ -72,6 +71,8 @@ def figures(
     if x:
         x = _swept_key(x, summary)
     asked = Quantity.named(y, summary.points) if y else None
+    for caution in summary.cautions:
+        note(caution)
     found: dict[str, Figure] = {}
     with page.styled():
         for kind, column in KINDS.items():
@@ -99,24 +100,27 @@ def _figures(curves: list[Curve], quantity: Quantity, page: Page) -> Iterator[Dr
         return [curve for curve in curves if any(map(quantity.values, curve.points))]
 
     name = _NAMES.get(quantity.column, quantity.column)
-    has_means = quantity.is_spoilt_by_failures
+    bars = f"bars are {quantity.intervals_in_words()}"
     shown = having(curves, quantity)
     if shown:
-        yield Drawn(name, curve_figure(shown, quantity, page), shown, BARS, has_means)
+        yield Drawn(name, curve_figure(shown, quantity, page), shown, bars, quantity)
     bounded = having(curves, Quantity(EXCESS)) if name == "snr" else []
     if bounded:
         figure = curve_figure(bounded, Quantity(EXCESS), page)
-        yield Drawn("snr_vs_bound", figure, bounded, BARS, has_means)
+        yield Drawn("snr_vs_bound", figure, bounded, bars, quantity)
     rivals = (
         joining.at_one_problem(shown) if shown and name not in ("seconds", OPERATOR_NORM) else []
     )
     if len({curve.label for curve in rivals}) > 1:
-        yield Drawn(f"{name}_vs_time", cost_figure(rivals, quantity, page), rivals, BARS, has_means)
+        yield Drawn(f"{name}_vs_time", cost_figure(rivals, quantity, page), rivals, bars, quantity)
     if name == "success":
         yield from _heat_map(
             [point for curve in curves for point in curve.points], curves[0].x, page
         )
-    yield from _convergence(curves, quantity.column if quantity.spans_decades else "rel_mse", page)
+    if quantity.spans_decades:
+        yield from _convergence(curves, quantity.column, page)
+    elif quantity.column in KINDS.values():
+        yield from _convergence(curves, "rel_mse", page)
 
 
 def _heat_map(points: list[Point], x: str, page: Page) -> Iterator[Drawn]:
@@ -161,10 +165,13 @@ def _finished(drawn: Drawn, summary: Summary, page: Page, note: Note) -> Figure:
     if len(errors) > MAX_ERROR_LETTERS:
         first = errors[:MAX_ERROR_LETTERS].rpartition(",")[0]
         errors = f"{first}, ... ({summary.errors.total()} in all)."
-    faults = [errors]
+    faults = [errors, *summary.cautions]
     if summary.lacking:
         faults.insert(0, f"PARTIAL: {summary.progress}.")
-    if drawn.has_means:
+    points = [point for curve in drawn.curves for point in curve.points]
+    if drawn.quantity:
+        faults.append(drawn.quantity.gaps(points))
+    if drawn.quantity and drawn.quantity.is_spoilt_by_failures:
         faults.append(textwrap.shorten(summary.lost, MAX_ERROR_LETTERS, placeholder=" ..."))
     size = rcParams["font.size"] - 1
     texts = [*faults, "" if page.bare else _subtitle(drawn, summary)]

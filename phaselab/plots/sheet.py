@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
 from phaselab.experiments.analysis.points import Curve
+from phaselab.experiments.analysis.summary import extra_work_of
 from phaselab.experiments.config.cases import brief
 from phaselab.methods.table import METHODS
 from phaselab.plots import style
@@ -19,6 +20,7 @@ from phaselab.plots.style import Page
 MAX_CURVES = 8  # In one panel, if the curves can be told apart by meaning.
 MAX_PANELS = 24
 LEGEND_ROW = 0.19  # Inches.
+SIDE_INCHES = 3  # The width of a legend beside its panel.
 _GROUPS = {
     "lifted and convex methods": ("phase", "logdet"),
     "gradient flows": ("wirtinger_flow", "amplitude_flow"),
@@ -121,20 +123,30 @@ class Sheet(NamedTuple):
 
     def finished(self) -> Figure:
         """The figure with its grid and its legends."""
-        for ax, _, _, handles in self.panels:
+        for ax, curves, _, handles in self.panels:
             ax.set_axisbelow(True)
             if not self.page.bare:
                 ax.grid(axis="y", color="0.9", linewidth=0.6)
             if self.crowded:
-                ax.legend(*self._entries(handles), loc="center left", bbox_to_anchor=(1.01, 0.5))
+                place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1.01, 0.5)}
+                lines, labels = self._entries(handles)
+                ax.legend(lines, labels, **place, **self._title(curves, SIDE_INCHES))
         if not self.crowded:
             every = {label: one for panel in self.panels for label, one in panel.handles.items()}
             lines, labels = self._entries(dict.fromkeys(self.panels[0].looks) | every)
             letters = rcParams["legend.handlelength"] + 2 + style.LETTER * max(map(len, labels))
             inches = letters * FontProperties(size=rcParams["legend.fontsize"]).get_size() / 72
             columns = max(min(int(self.figure.get_figwidth() // inches), 4, len(labels)), 1)
-            self.figure.legend(lines, labels, loc="outside lower center", ncols=columns)
+            curves = [curve for panel in self.panels for curve in panel.curves]
+            title = self._title(curves, self.figure.get_figwidth())
+            self.figure.legend(lines, labels, loc="outside lower center", ncols=columns, **title)
         return self.figure
+
+    def _title(self, curves: list[Curve], inches: float) -> dict[str, Any]:
+        """A legend's title names the work that the names of its methods do not promise."""
+        work = extra_work_of(point for curve in curves for point in curve.points)
+        size = rcParams["font.size"] - 2
+        return {"title": style.wrapped(self.page.text(work), inches, size), "title_fontsize": size}
 
     def _entries(self, handles: dict[str, Any]) -> tuple[list[Any], list[str]]:
         """Passing labels keeps those that start with an underscore."""

@@ -14,7 +14,7 @@ from scipy.stats import binomtest
 import phaselab
 from phaselab import InputError
 from phaselab.experiments.analysis import claims
-from phaselab.experiments.analysis.statistics import half_point, wilson
+from phaselab.experiments.analysis.statistics import half_point, rate_interval
 from phaselab.experiments.analysis.summary import load_summary
 from phaselab.experiments.config.loading import load
 from phaselab.experiments.run.rows import read_rows
@@ -98,7 +98,6 @@ def test_same_data_gives_same_bytes_even_through_a_spreadsheet(run, cli):
         "snr_vs_time",
     }
     resave(TRIALS)
-    Path("run/run.json").unlink()
     cli("plot", "run", *formats)
     assert first == {name: Path(name).read_bytes() for name in first}
 
@@ -142,9 +141,9 @@ def test_damage_is_named(run, old, new, message):
 
 
 @pytest.mark.parametrize(("successes", "trials"), [(0, 10), (3, 10), (46, 100), (5, 5)])
-def test_wilson_against_scipy(successes, trials):
-    expected = binomtest(successes, trials).proportion_ci(method="wilson")
-    assert wilson(successes, trials) == pytest.approx(tuple(expected))
+def test_rate_interval_against_scipy(successes, trials):
+    expected = binomtest(successes, trials).proportion_ci(method="exact")
+    assert rate_interval(successes, trials) == pytest.approx(tuple(expected))
 
 
 @pytest.mark.parametrize("slope", [0.4, -0.4])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from phaselab.experiments.analysis.points import Curve, Point, order
-from phaselab.experiments.analysis.summary import KINDS, Summary
+from phaselab.experiments.analysis.summary import KINDS, Summary, extra_work_of
 from phaselab.experiments.config.cases import OPERATOR_NORM, brief, show
 
 MAX_LINES = 40
@@ -26,7 +26,8 @@ def as_text(summary: Summary) -> str:
             parts.append(_aligned(_table(kind, [curve for curve in found if curve.x == x])))
     if any(point.problem["signal_power"] == "unit" for point in summary.points):
         parts.append(NOMINAL)
-    return "\n\n".join(filter(None, (*parts, summary.left_out, summary.lost)))
+    parts += [extra_work_of(summary.points), summary.left_out, summary.lost, *summary.cautions]
+    return "\n\n".join(filter(None, parts))
 
 
 def _table(kind: str, curves: list[Curve]) -> list[list[str]]:

@@ -1,5 +1,6 @@
-"""What a figure or a table shows of each point, with its 95 % interval."""
+"""What a figure or a table shows of each point, with its interval."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -62,11 +63,32 @@ class Quantity(NamedTuple):
     def values(self, point: Point) -> dict[int, float]:
         """By trial."""
         found = {trial: self.of(outcome) for trial, outcome in point.results.items()}
-        return {trial: value for trial, value in found.items() if value is not None}
+        return {k: value for k, value in found.items() if not (value is None or math.isnan(value))}
+
+    def lacking(self, point: Point) -> int:
+        """How many trials have no value or NaN, where the method gives this number at all."""
+        if all(self.of(outcome) is None for outcome in point.outcomes):
+            return 0
+        return point.trials - len(self.values(point))
+
+    def gaps(self, points: Sequence[Point]) -> str:
+        """A sentence on the trials that are left out for having no value."""
+        count = sum(map(self.lacking, points))
+        total = sum(point.trials for point in points)
+        return f"{count} of {total} trials have no {self.column}, or NaN; they are left out." * (
+            count > 0
+        )
+
+    def intervals_in_words(self, paired: bool = False) -> str:
+        if self.column == "success":
+            return "95 % intervals"
+        if self.spans_decades and not paired:
+            return f"95 % intervals, from {statistics.MIN_FOR_A_MEDIAN} trials up"
+        return "Student's t intervals"
 
     def interval(self, point: Point) -> Interval:
         if self.column == "success":
-            return Interval(point.rate, *statistics.wilson(point.successes, point.trials))
+            return Interval(point.rate, *statistics.rate_interval(point.successes, point.trials))
         values = list(self.values(point).values())
         if self.spans_decades:
             return statistics.median_interval(values)
@@ -92,4 +114,8 @@ class Quantity(NamedTuple):
             for side in (ours, theirs)
         ]
         test = statistics.paired_rates if self.column == "success" else statistics.paired_values
-        return len(common), *test(*sides)
+        interval, p = test(*sides)
+        is_selected = self.lacking(point) or self.lacking(
+            other
+        )  # A test of the rest would mislead.
+        return len(common), interval, None if is_selected else p

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 from scipy.optimize import isotonic_regression
 
-Z = 1.959963984540054  # For 95 % intervals.
+TAIL = 0.025  # What a 95 % interval may miss on each side.
+MIN_FOR_A_MEDIAN = 6  # Even the range of fewer values holds their median under 95 % of the time.
 MAX_EXACT = 1000  # Pairs. The exact test takes a second there, and the normal one is as good.
 
 
@@ -23,11 +24,12 @@ class Interval(NamedTuple):
         return "not in range" if self.value is None else f"{value} [{low}, {high}]"
 
 
-def wilson(successes: int, trials: int) -> tuple[float, float]:
-    """Wilson's score interval for a success rate."""
-    centre = (successes + Z**2 / 2) / (trials + Z**2)
-    half = Z * (successes * (trials - successes) / trials + Z**2 / 4) ** 0.5 / (trials + Z**2)
-    return centre - half if successes else 0.0, centre + half if successes < trials else 1.0
+def rate_interval(successes: int, trials: int) -> tuple[float, float]:
+    """Clopper and Pearson's interval for a success rate, which covers at any number of trials."""
+    failures = trials - successes
+    low = float(special.betaincinv(successes, failures + 1, TAIL)) if successes else 0.0
+    high = float(special.betaincinv(successes + 1, failures, 1 - TAIL)) if failures else 1.0
+    return low, high
 
 
 def mean_and_error(values: Sequence[float | None]) -> tuple[float | None, float | None]:
@@ -41,12 +43,12 @@ def mean_and_error(values: Sequence[float | None]) -> tuple[float | None, float 
 def half_point(x: Sequence[float], successes: Sequence[int], trials: Sequence[int]) -> Interval:
     """Where a monotone fit of the success rate crosses 1/2, for ascending x.
 
-    The interval runs between the nearest grid points whose Wilson intervals, fitted in the same
+    The interval runs between the nearest grid points whose own intervals, fitted in the same
     way, lie wholly on one side of 1/2. So it assumes no shape for the curve between grid points.
     """
     rates = np.divide(successes, trials)
     sign = 1 if rates[-1] >= rates[0] else -1
-    limits = np.array(list(map(wilson, successes, trials))).T[::sign]
+    limits = np.array(list(map(rate_interval, successes, trials))).T[::sign]
     middle, lower, upper = (
         isotonic_regression(sign * (curve - 0.5), weights=trials).x for curve in (rates, *limits)
     )
@@ -61,38 +63,49 @@ def half_point(x: Sequence[float], successes: Sequence[int], trials: Sequence[in
 
 
 def mean_interval(values: Sequence[float]) -> Interval:
-    """The mean, with Student's interval."""
+    """The mean, with Student's interval. That holds 95 % only if the values are about normal."""
     mean, error = mean_and_error(values)
     if mean is None or error is None:
         return Interval(mean, None, None)
-    half = error * float(special.stdtrit(len(values) - 1, 0.975))
+    half = error * float(special.stdtrit(len(values) - 1, 1 - TAIL))
     return Interval(mean, mean - half, mean + half)
 
 
 def median_interval(values: Sequence[float]) -> Interval:
-    """The median, between the order statistics that hold it at 95 %; of under six, the range."""
+    """The median, between the order statistics that hold it at 95 %, if any do."""
     ranked = sorted(values)
     if not ranked:
         return Interval(None, None, None)
     count = len(ranked)
-    k = max(int(np.sum(special.bdtr(np.arange(count), count, 0.5) <= 0.025)) - 1, 0)
+    if count < MIN_FOR_A_MEDIAN:
+        return Interval(float(np.median(ranked)), None, None)
+    k = int(np.sum(special.bdtr(np.arange(count), count, 0.5) <= TAIL)) - 1
     return Interval(float(np.median(ranked)), ranked[k], ranked[-1 - k])
 
 
 def paired_rates(ours: Sequence[float], theirs: Sequence[float]) -> tuple[Interval, float]:
-    """The difference of two success rates on the same trials, with Agresti and Min's interval;
-    and the p-value of the exact McNemar test.
+    """The difference of two success rates on the same trials, and the exact McNemar p-value.
+
+    The difference is the rate of wins less that of losses. Its interval combines theirs by Zou's
+    method of recovered variances (2008), with the correlation of two multinomial counts.
     """
     gaps = np.subtract(ours, theirs)
-    count = len(ours) + 2
+    count = len(gaps)
     wins = int(np.sum(gaps > 0))
     losses = int(np.sum(gaps < 0))
-    centre = (wins - losses) / count
-    half = Z * ((wins + losses + 1) / count - centre**2) ** 0.5 / count**0.5
-    difference = (wins - losses) / len(ours)
-    low, high = np.clip([centre - half, centre + half], -1, 1).tolist()
+    both = wins * losses
+    opposition = (both / ((count - wins) * (count - losses))) ** 0.5 if both else 0.0
+
+    def reach(rising: int, falling: int) -> float:
+        up = rate_interval(rising, count)[1] - rising / count
+        down = falling / count - rate_interval(falling, count)[0]
+        return (up**2 + down**2 + 2 * opposition * up * down) ** 0.5
+
+    difference = (wins - losses) / count
+    low = max(difference - reach(losses, wins), -1.0)
+    high = min(difference + reach(wins, losses), 1.0)
     p = min(2 * float(special.bdtr(min(wins, losses), wins + losses, 0.5)), 1.0)
-    return Interval(difference, min(low, difference), max(high, difference)), p
+    return Interval(difference, low, high), p
 
 
 def paired_values(ours: Sequence[float], theirs: Sequence[float]) -> tuple[Interval, float]:

@@ -1,7 +1,9 @@
 """A run reduced to its points, and to summary.csv and thresholds.csv."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,18 +16,19 @@ from phaselab.experiments.analysis.points import (
     order,
     varying_problem,
 )
-from phaselab.experiments.analysis.statistics import wilson
-from phaselab.experiments.config.cases import OPERATOR_NORM, Case, describe
-from phaselab.experiments.run import rows, store
+from phaselab.experiments.analysis.statistics import rate_interval
+from phaselab.experiments.config.cases import OPERATOR_NORM, Case, Variant, describe
+from phaselab.experiments.run import provenance, rows, store
 from phaselab.experiments.run.rows import Table
-from phaselab.experiments.run.trials import ERROR
+from phaselab.experiments.run.trials import ERROR, NO_ANSWER, TIMEOUT
 from phaselab.files.atomic import write_csv
-from phaselab.methods.table import METHODS
+from phaselab.methods.table import METHODS, extra_work
 from phaselab.numerics.metrics import SUCCESS
 
 # The kinds of point, and the column that each is judged by.
 KINDS = {"noiseless": "success", "noisy": "recovery_snr_db", OPERATOR_NORM: OPERATOR_NORM}
-LOST_WORDS = {"timeout": "ended by the timeout", "breakdown": "broke down"}
+LOST_WORDS = {TIMEOUT: "ended by the timeout", "breakdown": "broke down", NO_ANSWER: "gave None"}
+TIMEOUT_SLACK = 1.05  # A trial may outlast its timeout by this factor while it is being stopped.
 _COUNTS = ("trials", "converged", "successes", "success_rate", "success_low", "success_high")
 _MEANS = ("recovery_snr_db", "crb_snr_db", "operator_norm", "iterations", "seconds")
 
@@ -36,6 +39,8 @@ class Summary:
     table: Table
     lacking: int = 0  # Rows that the sweep has yet to compute.
     success: float = SUCCESS  # The relative MSE below which a trial has succeeded.
+    record: dict[str, Any] = field(default_factory=dict)  # run.json.
+    unscored: Counter[str] = field(default_factory=Counter)  # Errors of stored trials, run again.
 
     @cached_property
     def every_point(self) -> list[Point]:
@@ -45,7 +50,8 @@ class Summary:
             for case, found in self.table.items()
             if found
         ]
-        return sorted(points, key=_position)
+        place = _place_in_the_config(self.record)
+        return sorted(points, key=lambda point: (place(point.case.variant), _position(point)))
 
     @property
     def points(self) -> list[Point]:
@@ -100,6 +106,33 @@ class Summary:
         return f"Trials with no x, which fail and count as -320 dB in a mean: {listed}."
 
     @property
+    def unequal_timeouts(self) -> str:
+        """A sentence, if a timeout has stopped some trials at a time that others were allowed."""
+        trials = [(p.case.variant.label, one) for p in self.points for one in p.outcomes]
+        stops = [(one.seconds or 0, label) for label, one in trials if one.status == TIMEOUT]
+        if not stops:
+            return ""
+        seconds, stopped = min(stops)
+        longer = {label: 0 for label, one in trials if (one.seconds or 0) > TIMEOUT_SLACK * seconds}
+        if not longer:
+            return ""
+        return (
+            f"Unequal limits: {stopped} was stopped at {seconds:g} s, and trials of "
+            f"{'; '.join(longer)} had a longer timeout or none. Sweep again under the longer one."
+        )
+
+    @cached_property
+    def edited(self) -> str:
+        """A sentence, if the user's code is no longer that of the rows."""
+        files = ", ".join(provenance.edited_files(self.record, self.folder))
+        return files and f"The code has changed since these rows were made: {files}."
+
+    @property
+    def cautions(self) -> list[str]:
+        """What a reader must know before comparing its methods."""
+        return list(filter(None, (self.unequal_timeouts, self.edited)))
+
+    @property
     def messages(self) -> list[str]:
         """The commonest message of each method's trials that have a result, if most have one."""
         by_label: dict[str, list[str | None]] = {}
@@ -137,13 +170,27 @@ class Summary:
         return [{name: cells.get(name) for name in header} for cells in found]
 
 
+def extra_work_of(points: Iterable[Point]) -> str:
+    """A sentence on the work of these methods that their names do not promise."""
+    names: dict[str, dict[str, None]] = {}
+    variants = dict.fromkeys(point.case.variant for point in points)
+    work = {variant: extra_work(variant.method, variant.settings) for variant in variants}
+    for variant in filter(work.get, variants):
+        is_shared = all(work[v] == work[variant] for v in variants if v.family == variant.family)
+        names.setdefault(work[variant], {})[variant.family if is_shared else variant.label] = None
+    listed = "; ".join(f"{' and '.join(labels)}: {what}" for what, labels in names.items())
+    return listed and f"{listed}."
+
+
 def kind_of(case: Case) -> str:
     if case.variant.method == OPERATOR_NORM:
         return OPERATOR_NORM
     return "noisy" if case.setup.noisy else "noiseless"
 
 
-def summarise(folder: Path, table: Table, planned: int | None) -> Summary:
+def summarise(
+    folder: Path, table: Table, planned: int | None, record: dict[str, Any] | None = None
+) -> Summary:
     """Without `planned`, a finished sweep is taken to be a full grid with equal trials."""
     variants = {case.variant for case in table}
     names = {variant: variant.beside(variants) for variant in variants}
@@ -151,7 +198,8 @@ def summarise(folder: Path, table: Table, planned: int | None) -> Summary:
     if planned is None:
         grid = len({case[:2] for case in table}) * len({case.variant for case in table})
         planned = grid * max(map(len, table.values()), default=0)
-    return Summary(folder, named, max(planned - sum(map(len, table.values())), 0))
+    lacking = max(planned - sum(map(len, table.values())), 0)
+    return Summary(folder, named, lacking, record=record or {})
 
 
 def trials_of(path: Path) -> Path:
@@ -165,9 +213,11 @@ def trials_of(path: Path) -> Path:
 
 
 def load_summary(file: Path) -> Summary:
-    """The summary of a trials.csv. A run.json beside it only says how many rows to expect."""
-    planned = store.Store(file.parent).read_record().get("planned_rows")
-    return summarise(file.parent, store.read(file), planned if isinstance(planned, int) else None)
+    """The summary of a trials.csv. No number depends on the run.json beside it."""
+    record = store.Store(file.parent).read_record()
+    planned = record.get("planned_rows")
+    table = store.read(file)
+    return summarise(file.parent, table, planned if isinstance(planned, int) else None, record)
 
 
 def write_summary(summary: Summary) -> None:
@@ -186,8 +236,17 @@ def write_summary(summary: Summary) -> None:
 def _counts(point: Point) -> dict[str, Any]:
     counts: list[Any] = [point.trials, sum(o.status == "converged" for o in point.outcomes)]
     if point.trials and kind_of(point.case) != OPERATOR_NORM:
-        counts += [point.successes, point.rate, *wilson(point.successes, point.trials)]
+        counts += [point.successes, point.rate, *rate_interval(point.successes, point.trials)]
     return dict(zip(_COUNTS, counts, strict=False))
+
+
+def _place_in_the_config(record: dict[str, Any]) -> Callable[[Variant], int]:
+    """A method that the config no longer has comes last."""
+    labels = []
+    with suppress(KeyError, TypeError):
+        labels = [str(method["label"]) for method in record["config"]["methods"]]
+    places = {label: k for k, label in enumerate(dict.fromkeys(labels))}
+    return lambda variant: places.get(variant.label, len(places))
 
 
 def _position(point: Point) -> tuple[Any, ...]:

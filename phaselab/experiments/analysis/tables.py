@@ -12,9 +12,10 @@ from phaselab.experiments.analysis.points import Point, default_axis, order, var
 from phaselab.experiments.analysis.quantities import Quantity
 from phaselab.experiments.analysis.selection import called
 from phaselab.experiments.analysis.statistics import Interval
-from phaselab.experiments.analysis.summary import KINDS, Summary, kind_of
+from phaselab.experiments.analysis.summary import KINDS, Summary, extra_work_of, kind_of
 from phaselab.experiments.config.cases import brief, show
 from phaselab.files.atomic import csv_line
+from phaselab.methods.table import extra_work
 from phaselab.words import span
 
 SUFFIXES = {"markdown": "md", "latex": "tex", "csv": "csv"}
@@ -37,6 +38,7 @@ def table(
     against: str | None = None,
     y: str | None = None,
     mathtext: bool = False,
+    note: Callable[[str], None] = print,
 ) -> str:
     if form not in SUFFIXES:
         raise InputError(f"unknown format {form!r}; {suggest(form, SUFFIXES)}")
@@ -50,6 +52,8 @@ def table(
     rows.sort(key=lambda row: [order(row.point.problem.get(key)) for key in keys])
     label = next(iter(base.values())).case.variant.label if base else None
     if form == "csv":
+        for caution in summary.cautions:  # CSV has no place for them.
+            note(caution)
         return _as_csv(rows, keys, label)
     parts = []
     escaped = escaping.latex if form == "latex" else escaping.markdown
@@ -95,7 +99,11 @@ def _notes(summary: Summary, rows: list[Row], against: str | None) -> Iterator[s
         if quantity.spans_decades:
             what = what.removeprefix("median ") + " in dB"
         what += f", less that of {against} on the same trials; p_value is of the {test} test"
-    yield f"{what[0].upper()}{what[1:]}. In brackets, 95 % intervals; {trials} trials a point."
+    intervals = quantity.intervals_in_words(paired=bool(against))
+    yield f"{what[0].upper()}{what[1:]}. In brackets, {intervals}; {trials} trials a point."
+    yield extra_work_of(summary.points)
+    yield quantity.gaps(summary.points)
+    yield from summary.cautions
     if any(row.point.problem["signal_power"] == "unit" for row in rows):
         yield NOMINAL
     yield summary.left_out
@@ -148,6 +156,8 @@ def _cell(row: Row) -> str:
         words.append(f"[{low}, {high}]")
     if row.errors:
         words.append("(1 error)" if row.errors == 1 else f"({row.errors} errors)")
+    if row.quantity.lacking(row.point):
+        words.append(f"({row.quantity.lacking(row.point)} missing)")
     if row.quantity.is_spoilt_by_failures:
         words += [f"({count} {status})" for status, count in row.point.lost.items()]
     return " ".join(words).strip()
@@ -170,18 +180,18 @@ def _as_csv(rows: list[Row], keys: list[str], against: str | None) -> str:
     middle = (
         ["against", "difference", "low", "high", "p_value"] if against else ["value", "low", "high"]
     )
-    lines: list[list[Any]] = [
-        ["label", *keys, "quantity", "trials", "errors", *middle, "without_x"]
-    ]
+    ending = ["without_x", "without_value", "extra_work"]
+    lines: list[list[Any]] = [["label", *keys, "quantity", "trials", "errors", *middle, *ending]]
     for point, quantity, trials, errors, interval, p in rows:
         numbers = [against, *interval, p] if against else interval
         column = quantity.column
         if against and quantity.spans_decades:
             column += "_db"
         where = map(point.problem.get, keys)
-        lines.append(
-            [point.case.variant.label, *where, column, trials, errors, *numbers, point.lost.total()]
-        )
+        variant = point.case.variant
+        work = extra_work(variant.method, variant.settings)
+        remarks = point.lost.total(), quantity.lacking(point), work
+        lines.append([variant.label, *where, column, trials, errors, *numbers, *remarks])
     return b"".join(map(csv_line, lines)).decode()
 
 
