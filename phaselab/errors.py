@@ -16,6 +16,17 @@ class NotFiniteError(InputError, ArithmeticError):
     """A user's method has diverged."""
 
 
+class NoAnswerError(InputError):
+    """A user's method has given up, and returned None. `info` has the numbers that it gave."""
+
+    def __init__(self, info: dict[str, float]) -> None:
+        super().__init__(info)
+        self.info = info
+
+    def __str__(self) -> str:
+        return "the function returned None in place of x"
+
+
 class SettingError(InputError):
     """Bad input that one key is to blame for, so that a config can point at its line."""
 

@@ -98,7 +98,7 @@ class Run:
         labels = [only] if isinstance(only, str) else list(only)
         labels += [against] if labels and against else []
         summary = selection.narrowed(self._summary, labels, where, success)
-        return tables.table(summary, format, against, y, mathtext)
+        return tables.table(summary, format, against, y, mathtext, _note)
 
     def instance(self, trial: int = 0, **where: Any) -> tuple[Any, Array, Array]:
         """A, b and x of one trial, at the grid point that the keywords choose."""
@@ -116,8 +116,8 @@ class Run:
 
 def sweep(
     config: PathLike | Mapping[str, Any],
-    *,
     out: PathLike = "results",
+    *,
     jobs: int | None = None,
     trials: int | None = None,
     fresh: bool = False,
@@ -142,17 +142,22 @@ def sweep(
     summary = runner.sweep(loaded, Path(out), _note, jobs, scheduler, fresh, not quiet, labels)
     if summary.errors:
         _warn(f"{summary.left_out} The first was {next(iter(summary.errors))}")
+    for message, count in summary.unscored.items():
+        _warn(f"{count} stored trials raised when they were run again for a score: {message}")
     return Run(summary, loaded.inputs)
 
 
-def load(path: PathLike) -> Run:
-    """The run in this folder."""
-    return Run(load_summary(trials_of(Path(path))))
+def load(folder: PathLike | None = None, *, path: PathLike | None = None) -> Run:
+    """The run in this folder. `path` is another name for it. No stored code is run."""
+    given = path if folder is None else folder
+    if given is None:
+        raise InputError("name the folder of a run, such as results/noiseless")
+    return Run(load_summary(trials_of(Path(given))))
 
 
 def merge(folders: Iterable[PathLike], out: PathLike) -> Run:
     """Join shards, or other runs of one experiment, into the folder `out`."""
-    summary, lacking = runner.merge([Path(folder) for folder in folders], Path(out))
+    summary, lacking = runner.merge([Path(folder) for folder in folders], Path(out), _note)
     if lacking:
         _warn(lacking)
     return Run(summary)

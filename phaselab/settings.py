@@ -18,7 +18,10 @@ def respell(word: str, known: Iterable[str]) -> str:
     def bare(name: str) -> str:
         return "".join(c for c in name.lower() if c not in "-_ ").replace("lambda", "lam")
 
-    return next((name for name in known if bare(name) == bare(word)), word)
+    names = list(known)
+    if word in names:
+        return word
+    return next((name for name in names if bare(name) == bare(word)), word)
 
 
 class Settings(BaseModel):

@@ -27,6 +27,11 @@ def one_worker_unless_asked(monkeypatch):
     monkeypatch.setattr("phaselab.experiments.runner.workers", lambda config, jobs: jobs or 1)
 
 
+@pytest.fixture(autouse=True)
+def little_time_to_compile(monkeypatch):
+    monkeypatch.setattr("phaselab.experiments.run.warming.GRACE_SECONDS", 0.2)
+
+
 @pytest.fixture
 def here(tmp_path, monkeypatch):
     """An empty working folder. Modules imported from it are forgotten afterwards."""

@@ -19,7 +19,7 @@ def merge(folders: tuple[Path, ...], out: Path) -> None:
     from phaselab.experiments import runner
     from phaselab.experiments.analysis.overview import as_text
 
-    summary, lacking = runner.merge(folders, out)
+    summary, lacking = runner.merge(folders, out, note)
     click.echo(f"{as_text(summary)}\n\nWrote {summary.progress} in {out}")
     if lacking:
         note(lacking)

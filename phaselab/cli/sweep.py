@@ -90,7 +90,9 @@ def report_errors(summary: "Summary") -> bool:
         )
         for message, count in summary.errors.most_common(5):
             note(f"  {count} x {message}")
-    return bool(summary.errors)
+    for message, count in summary.unscored.most_common(5):
+        note(f"{count} stored trials raised when they were run again for a score: {message}")
+    return bool(summary.errors or summary.unscored)
 
 
 def _preview(

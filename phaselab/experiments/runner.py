@@ -1,19 +1,21 @@
 """Run what a config lacks, on any pool, and store each row as it arrives."""
 
-import os
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from phaselab import machine
 from phaselab.errors import InputError
 from phaselab.experiments.analysis.summary import Summary, summarise, write_summary
 from phaselab.experiments.config.loading import Config
-from phaselab.experiments.run import merging, resume
+from phaselab.experiments.run import merging, provenance, resume
 from phaselab.experiments.run.repeats import Repeats
 from phaselab.experiments.run.rows import Table
 from phaselab.experiments.run.store import Store, environment
 from phaselab.experiments.run.trials import outcome_of, run_trial
+from phaselab.experiments.run.warming import Warming
 from phaselab.parallel.cluster import ClusterPool
 from phaselab.parallel.local import LocalPool
 from phaselab.parallel.progress import tracked
@@ -33,6 +35,8 @@ def plan(
     stale = resume.to_redo(stored, redo, config)
     try:
         kept = resume.reconcile({c: rows for c, rows in stored.items() if c not in stale}, config)
+        begun = [case for case, rows in kept.items() if resume.finished(rows)]
+        provenance.check_files(store.read_record(), provenance.file_hashes(config), begun)
     except InputError as error:
         raise InputError(f"{store.folder}: {error}") from None
     return kept, {case: rows for case, rows in stored.items() if case in stale}
@@ -69,16 +73,13 @@ def sweep(
             note(
                 f"{planned - total} stored rows lie outside this config; they are kept and plotted"
             )
-        record = {"planned_rows": planned, "config": config.resolved()}
-        if config.shard:
-            record["shard"] = merging.shard_record(config)
-        if config.inputs.functions:  # For a replay.
-            record["code"] = os.path.relpath(config.home, store.folder)
+        record = _record(config, store, planned)
         store.write_record(record, [environment()] if left else [])
         store.keep_arrays(config.inputs.arrays)
         repeats = Repeats()
+        warming = Warming()
         if left:
-            answers = run_all(pool, run_trial, resume.missing(table, config))
+            answers = run_all(pool, run_trial, map(warming.allowing, resume.missing(table, config)))
             if progress:
                 answers = tracked(answers, config.name, total, done=total - left)
             with store.appending(table) as append:
@@ -86,32 +87,61 @@ def sweep(
                     outcome = outcome_of(trial, answer)
                     append(trial, outcome)
                     repeats.offer(trial, outcome)
+                    warming.offer(trial, outcome)
+            _forget_outputs(config, store, note)
         summary = _finish(store, table, planned)
-        for message in (*summary.messages, *repeats.warnings(pool)):
+        for message in (*summary.messages, *warming.notes(), *repeats.warnings(pool)):
             note(message)
-        return summary
+        return replace(summary, unscored=store.unscored)
 
 
-def merge(folders: Sequence[Path], target: Path) -> tuple[Summary, str]:
+def _record(config: Config, store: Store, planned: int) -> dict[str, Any]:
+    """The entries of run.json."""
+    record: dict[str, Any] = {"planned_rows": planned, "config": config.resolved()}
+    if config.shard:
+        record["shard"] = merging.shard_record(config)
+    before = store.read_record()
+    if config.inputs.functions:
+        record["code"] = provenance.path_from(store.folder, config.home)  # For a replay.
+    marks = provenance.marks_of(before) | provenance.code_marks(config, store.folder)
+    files = before.get("files", {}) | provenance.file_hashes(config)
+    return record | {key: value for key, value in {"marks": marks, "files": files}.items() if value}
+
+
+def _forget_outputs(config: Config, store: Store, note: Note) -> None:
+    """A named file that changes while the sweep runs, such as a log, cannot be held to one hash."""
+    record = store.read_record()
+    for word, content in provenance.file_hashes(config).items():
+        if record.get("files", {}).get(word, content) != content:
+            note(f"warning: {word} changed during the sweep; if a method reads it, use --redo")
+            del record["files"][word]
+            store.write_record(record, [])
+
+
+def merge(folders: Sequence[Path], target: Path, note: Note) -> tuple[Summary, str]:
     """Join runs into `target`, with any rows that it has. Also says what is missing."""
-    if not folders:
-        raise InputError("there is nothing to merge; name the folders of runs")
     store = Store(target)
-    sources = [Store(folder) for folder in folders]
+    sources = [Store(folder) for folder in folders if not Store(folder).was_set_aside]
+    for folder in folders:
+        if Store(folder).was_set_aside:
+            note(f"left out {folder}, whose rows were set aside; to merge them, rename it")
+    if not sources:
+        raise InputError("there is nothing to merge; name the folders of runs")
     for source in sources:
         if not (source.trials.exists() or source.record.exists()):
             raise InputError(f"{source.folder} holds no trials.csv; name the folders of runs")
     parts = [merging.Part.read(source) for source in sources]
+    parts.sort(key=lambda part: ("shard" not in part.record, -len(part.cases)))
     merging.joined(parts)  # Refuse before anything is made.
     with store.locked():
         own = [merging.Part.read(store)] if store.trials.exists() else []
-        table = merging.joined([*parts, *own])
+        kept, discarded = merging.without_discarded([*parts, *own], [store, *sources])
+        if discarded:
+            note(f"left out {discarded} rows that --redo or --fresh had set aside in a folder .old")
+        table = merging.joined(kept)
         lacking = merging.lacking(parts, table)
         planned = sum(len(resume.finished(rows)) for rows in table.values()) + sum(lacking.values())
-        record = {"planned_rows": planned, "config": parts[0].record.get("config")}
-        code = parts[0].record.get("code")
-        if code:
-            record["code"] = os.path.relpath(folders[0] / code, target)
+        record = {"planned_rows": planned, **_joined_record([*parts, *own], target)}
         store.write_record(record, [e for p in parts for e in p.record.get("environments", [])])
         for source in sources:
             store.keep_arrays(source.read_arrays())
@@ -119,9 +149,23 @@ def merge(folders: Sequence[Path], target: Path) -> tuple[Summary, str]:
         return _finish(store, table, planned), listed and f"missing: {listed}; run, and merge again"
 
 
+def _joined_record(parts: Sequence[merging.Part], target: Path) -> dict[str, Any]:
+    record: dict[str, Any] = {"config": parts[0].record.get("config")}
+    for part in reversed(parts):
+        folder = Path(part.name)
+        if "code" in part.record:
+            record["code"] = provenance.path_from(target, folder / part.record["code"])
+            record.setdefault("marks", {}).update(
+                provenance.moved_marks(part.record, folder, target)
+            )
+        if "files" in part.record:
+            record.setdefault("files", {}).update(part.record["files"])
+    return record
+
+
 def _finish(store: Store, table: Table, planned: int) -> Summary:
     store.write(table)
-    summary = summarise(store.folder, table, planned)
+    summary = summarise(store.folder, table, planned, store.read_record())
     write_summary(summary)
     return summary
 

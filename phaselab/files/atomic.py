@@ -42,5 +42,5 @@ def csv_line(cells: Iterable[object]) -> bytes:
     """One row. Floats round-trip, None is empty, and text stays text in a spreadsheet."""
     line = io.StringIO()
     safe = [to_cell(cell) if isinstance(cell, str) else cell for cell in cells]
-    csv.writer(line, lineterminator="\n").writerow(safe)
-    return line.getvalue().encode(errors="backslashreplace")
+    csv.writer(line).writerow(safe)  # With its usual line end, it quotes a cell with either half.
+    return line.getvalue()[:-2].encode(errors="backslashreplace") + b"\n"

@@ -2,6 +2,8 @@
 
 import codecs
 import os
+import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from phaselab.errors import InputError
@@ -40,6 +42,11 @@ def read_text(path: Path, limit: float) -> str:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     text = data.decode(encoding, errors="phaselab.cp1252")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """With their ends. Unlike `splitlines`, it splits at no character that a label may hold."""
+    return (match[0] for match in re.finditer(r".*\n|.+", text))
 
 
 def as_path(text: str) -> str:

@@ -10,16 +10,19 @@ from typing import Any
 import numpy as np
 from pydantic import ConfigDict
 
-from phaselab.errors import InputError, NotFiniteError, SettingError
+from phaselab.errors import InputError, NoAnswerError, NotFiniteError, SettingError
 from phaselab.methods.base import Estimate, MethodOptions, Step, stopped
 from phaselab.model import watch
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, as_numbers
 from phaselab.usercode.function import UserFunction
+from phaselab.words import first_few
 
-_OF_SHAPE = re.compile("broadcast|shape|dimension|size")  # In what NumPy says of unlike arrays.
+_OF_SHAPE = re.compile(
+    "broadcast|shape|dimension|size|unpack|indices"
+)  # In what NumPy says of unlike arrays.
 # What a function is given if it has a parameter of that name.
-_OFFERED = ("signal", "rng", "callback", "x0", "sparsity", "support", "valid")
+OFFERED = ("signal", "rng", "callback", "x0", "sparsity", "support", "valid")
 
 
 class Options(MethodOptions):
@@ -39,11 +42,10 @@ class Custom:
         if function.names("valid"):
             uses.add("bounds")
         self.uses = frozenset(uses)
-        self._wants_flat = False
 
     def check(self, options: Options, key: str = "method") -> None:
         """Raise a SettingError unless the function, which `key` names, takes these options."""
-        given = dict.fromkeys(filter(self.function.names, _OFFERED)) | (options.model_extra or {})
+        given = dict.fromkeys(filter(self.function.names, OFFERED)) | (options.model_extra or {})
         try:
             self.function.signature.bind(None, None, **given)
         except TypeError as error:
@@ -55,7 +57,7 @@ class Custom:
         """b has the shape of an instrument's frames. Code for a matrix trips over that, and is
         then given flat arrays, with the same random numbers.
         """
-        if len(problem.A.data_shape) == 1 or self._wants_flat:
+        if len(problem.A.data_shape) == 1:
             return _Call(self.function, problem, flat=True).run(options, rng)
         states = rng.bit_generator.state, np.random.get_state(), random.getstate()  # noqa: NPY002
         try:
@@ -63,12 +65,18 @@ class Custom:
         except (ValueError, IndexError) as error:
             if isinstance(error, InputError) or not _OF_SHAPE.search(str(error)):
                 raise
+            first = error
         rng.bit_generator.state = states[0]
         np.random.set_state(states[1])  # noqa: NPY002
         random.setstate(states[2])
-        estimate = _Call(self.function, problem, flat=True).run(options, rng)
-        self._wants_flat = True
-        return estimate
+        watch.begin_again()
+        try:
+            return _Call(self.function, problem, flat=True).run(options, rng)
+        except (ValueError, IndexError, TypeError) as second:
+            if isinstance(second, InputError) or not _OF_SHAPE.search(str(second)):
+                raise second from first  # It got past the shapes, so this is the cause.
+            first.add_note(f"With a flat b it raised {type(second).__name__}: {second}")
+        raise first
 
 
 class _Call:
@@ -82,7 +90,6 @@ class _Call:
         self.is_wider = self.A is not problem.A
         self.signal_shape = (self.A.n,) if flat else self.A.signal_shape
         self.data_shape = (self.A.m,) if flat else self.A.data_shape
-        self.iterations = 0
         self.context = copy_context()  # It holds the watcher.
 
     def run(self, options: Options, rng: np.random.Generator) -> Estimate:
@@ -90,17 +97,26 @@ class _Call:
         b = self.problem.b.reshape(self.data_shape).copy()
         with watch.watching(None):  # A solve inside the function is not one of its iterations.
             answer = self.function.call(self.A.as_given(), b, **keywords)
-        info: dict[str, Any] = {}
+        given: Mapping[Any, Any] = {}
         if isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], Mapping):
-            info = _numbers(answer[1])
-            answer = answer[0]
+            answer, given = answer
+        info = _numbers(given)
+        notes = _dropped([key for key in given if _column(key) not in info])
+        status = stopped(info.pop("converged", True))
+        called = watch.count().done
+        iterations = info.pop("iterations", called)
+        if answer is None:
+            raise NoAnswerError(info)
         x = self._ours(answer)
         if not np.isfinite(x).all():
             raise NotFiniteError("the function's result holds NaN or infinity; has it diverged?")
-        iterations = int(info.pop("iterations", self.iterations))
-        status = stopped(info.pop("converged", True))
-        history = (Step(self.problem.residual(x), iterations),) if iterations else ()
-        return Estimate(x, status, history, info=info)
+        if called and iterations != called:
+            notes += (
+                "its `iterations` is not its number of calls of `callback`, as a trace's are",
+            )
+        watch.count().done = int(iterations)
+        history = (Step.ended(self.problem.residual(x)),) if iterations else ()
+        return Estimate(x, status, history, info=info, notes=notes)
 
     def _keywords(self, options: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
         problem = self.problem
@@ -122,8 +138,8 @@ class _Call:
             raise InputError(f"{self.function.name} needs `x0`; give it a `start`")
         return keywords
 
-    def _callback(self, x: Any) -> None:
-        self.iterations += 1
+    def _callback(self, x: Any, *_state: Any, **numbers: Any) -> None:
+        """Some of SciPy's optimisers pass their state after x."""
         self.context.run(watch.offer, self.problem, lambda: self._ours(x))
 
     def _theirs(self, x: Array) -> Array:
@@ -143,6 +159,15 @@ def _numbers(info: Mapping[Any, Any]) -> dict[str, Any]:
     for key, value in info.items():
         with suppress(ValueError, TypeError):
             array = np.asarray(value)
-            if array.ndim == 0 and array.dtype.kind in "biuf":
-                found[str(key)] = array.item() + 0  # True becomes 1.
+            if array.size == 1 and array.dtype.kind in "biuf":
+                found[_column(key)] = array.item() + 0  # True becomes 1.
     return found
+
+
+def _column(key: Any) -> str:
+    return f"info{key}" if key == "_metrics" else str(key)  # A row has that entry itself.
+
+
+def _dropped(keys: list[Any]) -> tuple[str, ...]:
+    listed = first_few(map(str, keys))
+    return (f"dropped from its info, since each must be one real number: {listed}",) if keys else ()

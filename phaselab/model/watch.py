@@ -62,6 +62,11 @@ def count() -> Count:
     return _count.get() or Count()
 
 
+def begin_again() -> None:
+    """Forget the iterations of a call that is made anew."""
+    count().done = 0
+
+
 def left(most: int = NO_CAP) -> int:
     """How many iterations a loop may take that wants at `most` so many."""
     now = count()

@@ -1,7 +1,7 @@
 """A config file, checked and expanded into its grid before any work starts."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +12,7 @@ from pydantic import Field
 
 from phaselab import machine
 from phaselab.errors import InputError
-from phaselab.experiments.config import document, metrics, problems
+from phaselab.experiments.config import document, metrics, problems, reach
 from phaselab.experiments.config.cases import OPERATOR_NORM, Case, Variant
 from phaselab.experiments.config.document import Node
 from phaselab.experiments.config.entries import Entries, Prepared
@@ -144,7 +144,7 @@ def load(
         inputs=finder.inputs,
         home=path.parent,
         memory=_memory(setups, variants, prepared, blame=size if local else None),
-        notes=(*finder.notes, *dict.fromkeys(_unused_priors(setups, prepared))),
+        notes=(*finder.notes, *reach.notes(setups, prepared)),
         shard=None if shard is None else Shard.parse(shard),
         metrics=scores,
     )
@@ -188,17 +188,6 @@ def _name(node: Node) -> str:
     if len(name.encode(errors="replace")) > 200:
         raise node.error("is too long for a folder; keep it under 200 bytes")
     return name
-
-
-def _unused_priors(setups: list[Setup], prepared: dict[Variant, Prepared]) -> Iterator[str]:
-    """A note for each method that has to do without something that is known of x."""
-    consequences = {"sparsity": ", so it is not told of it", "signal": "; it clips x"}
-    unlike = {(setup.signal, bool(setup.sparsity)): setup for setup in setups}
-    for setup in unlike.values():
-        for variant, entry in prepared.items():
-            for key, knowledge in entry.unusable(setup).items():
-                if key not in entry.told:
-                    yield f"{variant.family} cannot use {knowledge.words}{consequences[key]}"
 
 
 def _memory(

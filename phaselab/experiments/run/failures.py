@@ -51,7 +51,8 @@ def described(error: BaseException) -> str:
     """One line for a row."""
     if isinstance(error, DeadWorkerError):
         return f"{CRASH} {error.cause}{place_of(error)}"
-    return " ".join(f"{type(error).__name__}: {error}".split())[:MAX_MESSAGE]
+    sentences = [f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())]
+    return " ".join(". ".join(sentences).split())[:MAX_MESSAGE]
 
 
 def place_of(death: DeadWorkerError) -> str:

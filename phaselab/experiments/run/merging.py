@@ -1,17 +1,19 @@
 """Joining the shards of a sweep, or other runs of one experiment."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import combinations
 from typing import Any, NamedTuple
 
 from phaselab.errors import InputError
+from phaselab.experiments.config import metrics
 from phaselab.experiments.config.cases import Case, Variant, labelled
 from phaselab.experiments.config.loading import Config, Shard
 from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.run import resume
 from phaselab.experiments.run.rows import Table
 from phaselab.experiments.run.store import Store
-from phaselab.experiments.run.trials import ERROR
+from phaselab.experiments.run.trials import ERROR, TIMEOUT, Outcome
 
 
 class Part(NamedTuple):
@@ -48,6 +50,7 @@ def shard_record(config: Config) -> dict[str, Any]:
 
 def joined(parts: Sequence[Part]) -> Table:
     """All the rows, in the order of one undisturbed run. A trial in two parts counts once."""
+    _check_files(parts)
     unlike = {("shard" in part.record, *part.cases): part for part in parts if part.cases}
     for one, other in combinations(unlike.values(), 2):
         changes = resume.differences(one.cases, other.cases)
@@ -62,11 +65,73 @@ def joined(parts: Sequence[Part]) -> Table:
     for part in parts:
         for case, outcomes in part.table.items():
             for number, outcome in outcomes.items():
-                known = table[case].setdefault(number, outcome)
-                if known.status == ERROR or (known.trace is None and outcome.trace is not None):
-                    table[case][number] = outcome
+                known = table[case].get(number)
+                table[case][number] = most_of(known, outcome) if known else outcome
     names = labelled(case.variant for case in table)
     return {case._replace(variant=names[case.variant]): rows for case, rows in table.items()}
+
+
+def most_of(one: Outcome, other: Outcome) -> Outcome:
+    """One row for two of the same trial, whatever their order.
+
+    A result beats a timeout, a longer timeout a shorter, and any of those an error. Rows of one
+    grade pool their traces and their metrics.
+    """
+    lesser, greater = sorted((one, other), key=lambda row: (_grade(row), _tie_break(row)))
+    if _grade(lesser) < _grade(greater):
+        return greater
+    traces = [row.trace for row in (one, other) if row.trace is not None]
+    fullest = max(traces, key=lambda t: (t.values.size, t.values.tobytes()), default=None)
+    pooled = greater._replace(trace=fullest)
+    for word, version in lesser.metrics.items():
+        column = metrics.column_of(word)
+        if word not in greater.metrics or greater.metrics[word] < version:
+            pooled = pooled.with_scores({column: lesser.own[column]}, {word: version})
+    return pooled
+
+
+def _grade(row: Outcome) -> tuple[bool, bool, float]:
+    timed_out = row.status == TIMEOUT
+    return row.status != ERROR, not timed_out, (row.seconds or 0) if timed_out else 0
+
+
+def _tie_break(row: Outcome) -> str:
+    return repr(row._replace(info=None, trace=None))
+
+
+def without_discarded(parts: Sequence[Part], stores: Sequence[Store]) -> tuple[list[Part], int]:
+    """The parts less the results that were set aside from these stores, and how many those are.
+
+    A result is known by its seconds, which no second run of its trial repeats.
+    """
+    discarded = set()
+    for aside in (aside for store in stores for aside in store.asides()):
+        with suppress(InputError):
+            for case, outcomes in aside.read().items():
+                results = {k: row for k, row in outcomes.items() if _grade(row)[:2] == (True, True)}
+                discarded |= {(case, k, row.seconds) for k, row in results.items()}
+    kept = []
+    count = 0
+    for part in parts:
+        table = {
+            case: {k: row for k, row in rows.items() if (case, k, row.seconds) not in discarded}
+            for case, rows in part.table.items()
+        }
+        count += sum(map(len, part.table.values())) - sum(map(len, table.values()))
+        kept.append(part._replace(table=table))
+    return kept, count
+
+
+def _check_files(parts: Sequence[Part]) -> None:
+    first: dict[str, tuple[str, str]] = {}
+    for part in parts:
+        for word, content in part.record.get("files", {}).items():
+            name, known = first.setdefault(word, (part.name, content))
+            if known != content:
+                raise InputError(
+                    f"{name} and {part.name} were made with two versions of {word}; "
+                    "sweep one of them again with --fresh"
+                )
 
 
 def lacking(parts: Sequence[Part], table: Table) -> dict[str, int]:

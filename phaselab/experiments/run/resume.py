@@ -120,20 +120,21 @@ def _brought_up_to_date(stored: Table, config: Config) -> Table:
 
 def _rehashed(case: Case, inputs: Inputs) -> Case:
     """The case under today's hashes, if those of an earlier release prove its code unedited; and
-    otherwise as the revision UNVOUCHED.
+    as the revision UNVOUCHED if they prove neither that nor an edit.
     """
     seed, setup, variant = case
     options = json.loads(variant.options)
     recorded = [(setup.source, setup.functions), (options.get(SOURCE), variant.functions)]
-    earlier = [
-        inputs.is_unedited(hashes, names)
+    unedited = {
+        hashes: inputs.is_unedited(hashes, names)
         for hashes, names in recorded
-        if hashes and is_earlier(hashes) and inputs.functions.keys() >= set(names)
-    ]
-    if not earlier or variant.revision == UNVOUCHED:
+        if hashes and inputs.functions.keys() >= set(names)
+    }
+    if not unedited or variant.revision == UNVOUCHED:
         return case
-    if not (all(earlier) and inputs.functions.keys() >= set(functions_of(case))):
-        return case._replace(variant=replace(variant, revision=UNVOUCHED))
+    if not (all(unedited.values()) and inputs.functions.keys() >= set(functions_of(case))):
+        is_doubtful = any(map(is_earlier, unedited))
+        return case._replace(variant=replace(variant, revision=UNVOUCHED)) if is_doubtful else case
     if SOURCE in options:
         options[SOURCE] = inputs.source(variant.functions)
     setup = setup.model_copy(update={"source": inputs.source(setup.functions)})

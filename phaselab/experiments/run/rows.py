@@ -4,22 +4,24 @@ import csv
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import chain
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from phaselab.errors import InputError
 from phaselab.experiments.config.cases import Case, Variant
-from phaselab.experiments.config.setup import Setup
+from phaselab.experiments.config.setup import INTERNAL, Setup
 from phaselab.experiments.run.trials import ERROR, Outcome
-from phaselab.files.text import from_cell, read_text
+from phaselab.files.text import from_cell, lines_of, read_text
 from phaselab.methods.revisions import options_of_a_row
 from phaselab.operators.instruments import INSTRUMENTS
 
 FORMAT = 3
 MAX_RESULT_BYTES = 8e9
+csv.field_size_limit(max(csv.field_size_limit(), 2**31 - 1))  # `info` may hold many numbers.
 # The columns, in their stored order. They are written out, since no change may move one.
 _PROBLEM_1 = (
     "n", "m", "oversampling", "snr_db", "signal_power", "photons", "signal", "measurement",
@@ -58,15 +60,17 @@ def case_cells(case: Case) -> dict[str, Any]:
     cells = setup.model_dump() | setup.effective() | {"n": setup.unknowns, "m": setup.measurements}
     cells |= {k: getattr(variant, k) for k in ("label", "method", "family", "options", "revision")}
     cells |= {"seed": seed, "lam_mu": variant.settings.get("lam_mu")}
-    own = {_free(key, "problem", COLUMNS): v for key, v in setup.own.items() if key not in _KEYS}
-    return {column: cells[column] for column in CASE_COLUMNS} | own
+    cells |= {key: getattr(setup, key) for key in INTERNAL}
+    own = {key: value for key, value in setup.own.items() if key not in _KEYS or key in INTERNAL}
+    taken = (*COLUMNS, "iteration", "final")  # The last two are of traces.csv.
+    return {column: cells[column] for column in CASE_COLUMNS} | renamed(own, "problem", taken)
 
 
 def record(cells: dict[str, Any], number: int, outcome: Outcome) -> dict[str, Any]:
     """One row, given the cells of its case. The user's own columns repeat what JSON cells hold."""
     measured = {column: getattr(outcome, column) for column in MEASURED}
     whole = cells | measured | {"trial": number, "info": outcome.info, "format": FORMAT}
-    return whole | {_free(key, "info", whole): value for key, value in outcome.own.items()}
+    return whole | renamed(outcome.own, "info", whole) if outcome.info else whole
 
 
 def records(table: Table) -> Iterator[dict[str, Any]]:
@@ -87,8 +91,29 @@ def header_of(table: Table) -> list[str]:
     return [*COLUMNS[:-1], *sorted(own.keys() - set(COLUMNS)), "format"]
 
 
-def _free(name: str, prefix: str, taken: Iterable[str]) -> str:
-    return f"{prefix}_{name}" if name.lower() in taken else name
+def renamed(values: dict[str, Any], prefix: str, taken: Collection[str]) -> dict[str, Any]:
+    """The user's values, with a prefix to each name that would be read as one that is taken.
+
+    >>> renamed({"Seed": 1, "info_Seed": 2, "mine": 3}, "info", ["seed"])
+    {'info_info_Seed': 1, 'info_Seed': 2, 'mine': 3}
+    """
+    found = {}
+    for name, value in values.items():
+        free = name
+        while free in taken or _bare(free) in taken or (free != name and free in values):
+            free = f"{prefix}_{free}"
+        found[free] = value
+    return found
+
+
+def _bare(name: str) -> str:
+    """A column's name, whatever a spreadsheet has done to it."""
+    return name.strip().strip('"').lower()
+
+
+def delimiter_of(line: str, known: Collection[str]) -> str:
+    """The one that splits most of the known names out of a header."""
+    return max(",;\t|", key=lambda mark: sum(_bare(name) in known for name in line.split(mark)))
 
 
 def read_rows(path: Path) -> Table:
@@ -97,7 +122,7 @@ def read_rows(path: Path) -> Table:
     A torn last line is left out, and a trial's result replaces an earlier error.
     """
     text = read_text(path, MAX_RESULT_BYTES).rstrip("\0")
-    lines = (match[0] for match in re.finditer(r".*\n|.+", text))
+    lines = lines_of(text)
     above, delimiter, header = _find_header(path, lines)
     at = {name: header.index(name) for name in COLUMNS if name in header}
     defining = itemgetter(*(at[name] for name in (*CASE_COLUMNS, "format") if name in at))
@@ -141,10 +166,11 @@ def read_rows(path: Path) -> Table:
 def _find_header(path: Path, lines: Iterator[str]) -> tuple[int, str, list[str]]:
     """The header's line number, its delimiter and its names."""
     for number, line in enumerate(lines, 1):
-        delimiter = max(",;\t|", key=line.count)
-        names = [name.strip().strip('"').lower() for name in line.split(delimiter)]
-        if len(set(names) & set(COLUMNS)) < 3:
+        delimiter = delimiter_of(line, COLUMNS)
+        if len(set(map(_bare, line.split(delimiter))) & set(COLUMNS)) < 3:
             continue
+        reader = csv.reader(chain([line], lines), delimiter=delimiter, skipinitialspace=True)
+        names = list(map(_bare, next(reader)))
         later = [name for added in _ADDED.values() for name in added if name not in names]
         wrong = [name for name in COLUMNS if name not in later and names.count(name) != 1]
         if wrong:
@@ -152,7 +178,7 @@ def _find_header(path: Path, lines: Iterator[str]) -> tuple[int, str, list[str]]
                 f"{path}:{number}: columns are missing or repeated: {', '.join(wrong)}; "
                 "restore them (their order is free)"
             )
-        return number, delimiter, names
+        return number + reader.line_num - 1, delimiter, names
     raise InputError(f"{path} has no header row; restore it, or run `phaselab sweep --fresh`")
 
 
@@ -174,7 +200,8 @@ def _object(column: str, cell: str | None) -> dict[str, Any]:
 
 def _case(cells: dict[str, str]) -> Case:
     own = _object("parameters", cells.get("parameters", "").strip())
-    problem = {key: None if key in own else cell_value(key, cells.get(key, "")) for key in _KEYS}
+    theirs = own.keys() - set(INTERNAL)
+    problem = {k: None if k in theirs else cell_value(k, cells.get(k, "")) for k in _KEYS}
     if problem["shape"]:
         del problem["n"]
     if problem["measurement"] in INSTRUMENTS or problem["oversampling"]:

@@ -1,10 +1,15 @@
 """A run's folder: its lock, its rows and traces, the arrays that it used, and run.json."""
 
+import csv
+import glob
 import json
 import os
 import platform
+import re
 import shutil
 import time
+import zipfile
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from importlib.metadata import version
@@ -22,6 +27,7 @@ from phaselab.experiments.run.rows import Table
 from phaselab.experiments.run.trials import ERROR, Outcome, Trial
 from phaselab.files import lock
 from phaselab.files.atomic import csv_line, replacing, write_csv, write_text
+from phaselab.files.text import from_cell
 from phaselab.numerics.arrays import Array
 
 SECONDS_BETWEEN_SYNCS = 10  # What a power cut can cost. A killed process costs nothing.
@@ -34,6 +40,7 @@ class Store:
         self.record = folder / "run.json"
         self.traces = folder / "traces.csv"
         self.arrays = folder / "inputs.npz"
+        self.unscored: Counter[str] = Counter()  # The errors of stored trials that ran again.
         self._confirm_lock: Callable[[], None] = lambda: None
 
     @contextmanager
@@ -64,6 +71,16 @@ class Store:
         Store(aside).keep_arrays(self.read_arrays())
         return aside
 
+    @property
+    def was_set_aside(self) -> bool:
+        return bool(re.search(r"\.old-\d+$", self.folder.resolve().name))
+
+    def asides(self) -> list["Store"]:
+        """Where --fresh and --redo have put its earlier rows."""
+        folder = self.folder.resolve()
+        beside = folder.parent.glob(f"{glob.escape(folder.name)}.old-*")
+        return [store for store in map(Store, beside) if store.was_set_aside]
+
     def read(self, config: Any = None) -> Table:
         empty = not self.trials.exists() or self.trials.stat().st_size == 0
         return {} if empty else read(self.trials, config)
@@ -73,9 +90,9 @@ class Store:
         self._confirm_lock()
         header = rows.header_of(table)
         if self.trials.exists():
-            with self.trials.open("rb") as file:
-                names = file.readline().decode(errors="replace").rstrip("\n").split(",")
-            if names not in ([""], [name for name in header if name in (*names, *rows.COLUMNS)]):
+            with self.trials.open(encoding="utf-8", errors="replace", newline="") as file:
+                names = list(map(from_cell, next(csv.reader(file), [])))
+            if names not in ([], [name for name in header if name in (*names, *rows.COLUMNS)]):
                 shutil.copyfile(self.trials, _unused(self.trials, "saved"))
         if any(o.trace is not None for outcomes in table.values() for o in outcomes.values()):
             columns = traces.header_of(table)
@@ -100,6 +117,8 @@ class Store:
                 trace_log.add(traces.of_trial(cells[case], number, outcome.trace))
             stored = table[case].get(number)
             if stored and stored.status != ERROR:
+                if outcome.status == ERROR:
+                    self.unscored[outcome.message or ""] += 1
                 table[case][number] = stored.completed_by(outcome)
                 return
             table[case][number] = outcome
@@ -117,16 +136,18 @@ class Store:
 
     def read_arrays(self) -> dict[str, Array]:
         """The matrices and signals that came from files, by their tags."""
-        if not self.arrays.exists():
-            return {}
-        with np.load(self.arrays, allow_pickle=False) as archive:
-            return dict(archive)
+        damaged = EOFError, ValueError, zipfile.BadZipFile  # Then a sweep writes them again.
+        with suppress(FileNotFoundError, *damaged), self.arrays.open("rb") as file:
+            return dict(np.load(file, allow_pickle=False))
+        return {}
 
     def keep_arrays(self, arrays: dict[str, Array]) -> None:
         if not arrays:
             return
         known = self.read_arrays()
         if arrays.keys() - known.keys():
+            if self.arrays.exists() and not known:
+                self.arrays.rename(_unused(self.arrays, "damaged"))
             with replacing(self.arrays) as file:
                 np.savez(file, **known | arrays)  # type: ignore[arg-type]
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phaselab import __version__, machine
-from phaselab.errors import InputError, RankError
+from phaselab.errors import InputError, NoAnswerError, RankError
 from phaselab.experiments.config import metrics
 from phaselab.experiments.config.cases import OPERATOR_NORM, SOURCE, Case, Variant
 from phaselab.experiments.config.entries import Prepared
@@ -16,7 +16,7 @@ from phaselab.experiments.config.inputs import Inputs
 from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.run import failures
 from phaselab.experiments.run.instances import Instance, draw
-from phaselab.experiments.run.recorder import Recorder
+from phaselab.experiments.run.recorder import Iterate, Recorder, Trace, ending_with
 from phaselab.methods.base import MethodOptions, Status
 from phaselab.methods.uses import unusable
 from phaselab.model import bounds, watch
@@ -33,9 +33,15 @@ from phaselab.usercode.function import UserFunction
 ERROR = "error"
 TIMEOUT = "timeout"
 DIVERGED = "diverged"
+NO_ANSWER = "no_answer"
+QUICK = 0.1  # Seconds. A first call that takes less has compiled nothing,
+SLOW = 120  # and in one that takes more, compiling is a small share.
 METRICS = "_metrics"  # The entry of `info` that names the metrics.
 MAX_BOUND_SIZE = 1024  # The Cramér-Rao bound takes an SVD, so it is left out above this n,
 MAX_BOUND_ENTRIES = 2**24  # and where an instrument's matrix would have more entries than this.
+
+
+_called: set[tuple[Any, ...]] = set()  # In a worker: the user's methods, at each size of problem.
 
 
 class Trial(NamedTuple):
@@ -46,6 +52,7 @@ class Trial(NamedTuple):
     timeout: float | None = None
     metrics: tuple[str, ...] = ()
     reload: bool = False  # Whether to load the user's code anew, even if it seems unchanged.
+    grace: float = 0  # Seconds beyond the timeout for a first call, which may compile.
     version: str = __version__
 
 
@@ -67,7 +74,8 @@ class Outcome(NamedTuple):
     seconds: float | None = None
     message: str | None = None
     info: str | None = None  # JSON: the metrics, and the numbers that a user's method returned.
-    trace: Array | None = None
+    trace: Trace | None = None
+    warm_up: float | None = None  # The seconds that a second call saved. It is not stored.
 
     @property
     def own(self) -> dict[str, float]:
@@ -85,7 +93,7 @@ class Outcome(NamedTuple):
         if not versions:
             return self
         info = self.own | scores | {METRICS: self.metrics | versions}
-        return self._replace(info=json.dumps(info))
+        return self._replace(info=json.dumps(info, sort_keys=True))
 
     def completed_by(self, again: "Outcome") -> "Outcome":
         """This stored outcome, with the trace and the scores of a second run of its trial."""
@@ -94,9 +102,12 @@ class Outcome(NamedTuple):
 
     def value(self, column: str) -> float | None:
         """The number in a column of trials.csv, which may be one of the user's own."""
-        if column in self._fields:
+        if column in self._fields and column not in _NO_NUMBERS:
             return getattr(self, column)
         return self.own.get(column, self.own.get(column.removeprefix("info_")))
+
+
+_NO_NUMBERS = {"status", "winner", "message", "info", "trace", "warm_up"}
 
 
 class Measured(NamedTuple):
@@ -112,6 +123,9 @@ def outcome_of(trial: Trial, answer: Outcome | BaseException) -> Outcome:
     if not (isinstance(answer, DeadWorkerError) and answer.overdue):
         return Outcome(ERROR, message=failures.described(answer))
     seconds = trial.timeout or 0.0
+    iterates = _in_time(answer.reports, seconds)
+    count = int(iterates[-1]["iteration"]) + 1 if iterates else 1  # With the one that was cut off.
+    last = {"iteration": count, "seconds": seconds, "rel_mse": np.inf, "residual": np.inf}
     return Outcome(
         TIMEOUT,
         success=0,
@@ -120,8 +134,19 @@ def outcome_of(trial: Trial, answer: Outcome | BaseException) -> Outcome:
         residual=np.inf,
         seconds=seconds,
         message=f"stopped by the timeout of {seconds:g} s",
-        trace=np.array([[1, seconds, np.inf, np.inf]]) if trial.traced else None,
+        iterations=count if iterates else None,
+        trace=ending_with(iterates, last) if trial.traced else None,
     )
+
+
+def _in_time(reports: list[Iterate], timeout: float) -> list[Iterate]:
+    """The iterates of the last call that a worker began, up to the timeout."""
+    iterates: list[Iterate] = []
+    for iterate in reports:
+        if iterates and iterate["iteration"] <= iterates[-1]["iteration"]:
+            iterates.clear()
+        iterates.append(iterate)
+    return [iterate for iterate in iterates if iterate["seconds"] <= timeout]
 
 
 def run_trial(trial: Trial) -> Outcome:
@@ -129,9 +154,25 @@ def run_trial(trial: Trial) -> Outcome:
     try:
         _check_worker(trial)
         _set_up_worker()
-        return measure(trial).outcome
+        return _warmed(trial)
     except (Exception, SystemExit) as error:
         return outcome_of(trial, error)
+
+
+def _warmed(trial: Trial) -> Outcome:
+    """The outcome; that of a second call, if the first may have spent its time compiling."""
+    _, setup, variant = trial.case
+    key = variant.method, variant.settings.get(SOURCE), setup.unknowns, setup.measurements
+    if not trial.grace or key in _called:
+        return measure(trial).outcome
+    first = measure(trial._replace(timeout=trial.timeout and trial.timeout + trial.grace)).outcome
+    _called.add(key)
+    seconds = first.seconds or 0
+    if not (QUICK < seconds < SLOW or seconds > (trial.timeout or np.inf)):
+        return first
+    second = measure(trial).outcome
+    saved = seconds - (second.seconds or 0)
+    return second._replace(warm_up=saved if saved > seconds / 5 else 0)  # Less is chance.
 
 
 def measure(trial: Trial) -> Measured:
@@ -157,7 +198,7 @@ def _solved(trial: Trial, instance: Instance) -> Measured:
         lam = prepared.lam_mu * bounds.mu(problem.lifted, instance.noise)
         options = options.model_copy(update={"lam": lam})
     call = Call(variant.method, prepared.method, options, instance.solver_seed)
-    recorder = Recorder(instance._replace(problem=problem))
+    recorder = Recorder(instance._replace(problem=problem), may_be_killed=bool(trial.timeout))
     cause = None
     estimate = None
     try:
@@ -166,6 +207,10 @@ def _solved(trial: Trial, instance: Instance) -> Measured:
     except RankError as error:  # These measurements cannot recover anything: a fair failure.
         outcome = Outcome("rank_deficient", 0, 1.0, 0.0, seconds=recorder.seconds)
         outcome = outcome._replace(message=str(error))
+    except NoAnswerError as error:
+        outcome = Outcome(NO_ANSWER, residual=np.inf, seconds=recorder.seconds, message=str(error))
+        outcome = outcome._replace(info=json.dumps(error.info) if error.info else None)
+        outcome = _scored(outcome, np.inf, instance, setup)
     except Exception as error:
         if not failures.is_blow_up(error):
             raise
@@ -182,9 +227,17 @@ def _solved(trial: Trial, instance: Instance) -> Measured:
             estimate = problem.A.aligned(result.x.ravel(), instance.truth)
     outcome = _with_metrics(outcome, trial, estimate, instance.truth)
     if trial.traced:
-        final = np.array([outcome.seconds, outcome.rel_mse, outcome.residual], float)
-        outcome = outcome._replace(trace=recorder.trace(outcome.iterations or 0, *final))
+        outcome = _with_trace(outcome, recorder)
     return Measured(outcome, cause, estimate)
+
+
+def _with_trace(outcome: Outcome, recorder: Recorder) -> Outcome:
+    """The trace ends with the row's own count and scores."""
+    count = outcome.iterations or recorder.iterations
+    scores = {name: outcome.value(name) for name in ("seconds", "rel_mse", "residual")}
+    last = {name: np.inf if value is None else value for name, value in scores.items()}
+    trace = ending_with(recorder.iterates, {"iteration": max(count, 1), **last})
+    return outcome._replace(trace=trace, iterations=count or outcome.iterations)
 
 
 def _with_metrics(outcome: Outcome, trial: Trial, estimate: Array | None, truth: Array) -> Outcome:
@@ -202,8 +255,7 @@ def _with_metrics(outcome: Outcome, trial: Trial, estimate: Array | None, truth:
         column = metrics.column_of(word)
         if column in outcome.own or column in Outcome._fields:
             raise InputError(f"a row already has a number called {column}; rename the metric")
-        with deadline(trial.timeout):
-            scores[column] = metrics.score(word, functions, *pair)
+        scores[column] = metrics.score(word, functions, *pair)
     return outcome.with_scores(scores, metrics.versions(trial.metrics, functions))
 
 
