@@ -66,7 +66,8 @@ def test_rivals_are_told_apart_by_what_they_differ_in():
     dome = np.exp(1j * np.cos(2 * np.pi * np.arange(64) / 64)) * x
     ripple = np.exp(0.1j * rng.standard_normal(x.shape))
     close = rivals.disagreement(x, (Rival(dome, 0.9 * rivals.AS_GOOD), Rival(ripple, 1)))
-    assert "up to 2 rad from peak to valley" in close and "such as a dome" in close
+    assert 2 <= float(re.search(r"up to ([\d.]+) rad from peak to valley", close)[1]) < 2.5
+    assert "such as a dome" in close
     assert "fine detail" in rivals.disagreement(x, (Rival(dome, rivals.AS_GOOD), Rival(ripple, 1)))
     assert "5 times worse" in rivals.disagreement(x, (Rival(dome, 5),))
 

@@ -67,7 +67,9 @@ def solve(problem: Problem, rng: np.random.Generator) -> Estimate:
     finished = followed(way, steps)
     history.append(Step.ended(finished.amplitude_misfit))
 
-    best = best_of([finished, *raced, *starts])
+    # A flat start is smooth and unbent whatever b says, so it competes only once it is followed.
+    phased = starts[1:] if problem.prior.x0 is None else starts
+    best = best_of([finished, *raced, *phased])
     if may_become_exact(best):
         polished = fit(replace(best, work=0), amplitudes=True, tol=GLANCE_GAIN)
         history.append(Step.ended(polished.amplitude_misfit))
