@@ -13,7 +13,9 @@ problem:
   measurement: real_gaussian
 
 methods:
-  - {method: wirtinger_flow, label: Wirtinger flow, start: spectral, step: 0.1, max_iterations: 2500}
+  # Its paper's step is 0.2, on complex data. On these real ones half of that does better.
+  - {method: wirtinger_flow, label: Wirtinger flow, start: spectral, step: [0.2, 0.1],
+     max_iterations: 2500}
   - {method: wirtinger_flow, label: truncated Wirtinger flow, variant: truncated, start: truncated,
      step: 0.2, alpha_lb: 0.3, alpha_ub: 5, alpha_h: 5, max_iterations: 1000}
   - {method: amplitude_flow, label: truncated amplitude flow, variant: truncated, start: orthogonal,
