@@ -41,6 +41,7 @@ SECTIONS = {
         sweeps.workers,
         sweeps.scale,
         sweeps.bookkeeping,
+        sweeps.traces,
         sweeps.startup,
     )
 }

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import phaselab
-from benchmarks.tools import command, table
+from benchmarks.tools import command, table, timed
 
 TRIALS = 3000
 CHEAP = "problem: {n: 2, m: [8, 12]}\nmethods: [{method: gerchberg_saxton, max_iterations: 5}]\n"
@@ -52,6 +52,20 @@ def bookkeeping() -> None:
     built_in = "{method: gerchberg_saxton, max_iterations: 5}"
     rows = [row("built in", built_in, ""), row("your own", "mine:first_row", "")]
     table("method | ms a trial", [*rows, row("your own, timed", "mine:first_row", "timeout: 9")])
+
+
+def traces() -> None:
+    """Seconds to load a run of traces; the least of three turns each."""
+
+    def seconds(trials: int) -> float:
+        method = {"method": "wirtinger_flow", "optimizer": "gradient", "max_iterations": 100}
+        config = {"trace": True, "problem": {"n": 2, "m": 8}, "methods": [method]}
+        with tempfile.TemporaryDirectory() as out:
+            folder = phaselab.sweep(config, out, trials=trials, quiet=True).folder
+            return min(timed(phaselab.load, folder)[0] for _ in range(3))
+
+    few, many = seconds(200), seconds(2000)
+    table("200 traces | 2,000 traces | ratio", [[few, many, many / few]])
 
 
 def startup() -> None:

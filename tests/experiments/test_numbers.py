@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.stats import rankdata, wilcoxon
+from scipy.stats import binom, multinomial, rankdata, wilcoxon
 
 from phaselab import Run
-from phaselab.experiments.analysis import escaping
+from phaselab.experiments.analysis import escaping, statistics
 from phaselab.experiments.analysis.statistics import MAX_EXACT, signed_rank_p
 from phaselab.experiments.analysis.summary import summarise
 from phaselab.experiments.config.cases import Case, Variant, labelled
@@ -102,3 +102,34 @@ def test_settings_that_a_spreadsheet_rounded_are_put_back_and_others_are_not():
     stored = [Setup.parse({"n": 2, "m": 8, "photons": value}) for value in (46.41588834, 46.42)]
     table = unrounded({Case(0, setup, METHOD): {} for setup in stored}, config.resolved())
     assert [case.setup for case in table] == [config.setups[1], stored[1]]
+
+
+@pytest.mark.parametrize("trials", [1, 3, 10, 30])
+def test_intervals_of_rates_cover_at_every_chance(trials):
+    limits = np.array([statistics.rate_interval(k, trials) for k in range(trials + 1)])
+    for chance in np.linspace(0, 1, 41):
+        covers = (limits[:, 0] <= chance) & (chance <= limits[:, 1])
+        assert binom.pmf(np.arange(trials + 1), trials, chance) @ covers >= 0.95
+
+
+@pytest.mark.parametrize("trials", [1, 3, 10, 30])
+def test_paired_intervals_cover_near_ties_too(trials):
+    counts = [(w, k, trials - w - k) for w in range(trials + 1) for k in range(trials + 1 - w)]
+    sides = [([1] * w + [0] * (k + t), [0] * w + [1] * k + [0] * t) for w, k, t in counts]
+    _, low, high = np.array([statistics.paired_rates(*pair)[0] for pair in sides]).T
+    for win, loss in itertools.product([0.001, 0.02, 0.1, 0.3, 0.49], repeat=2):
+        chances = multinomial.pmf(counts, trials, [win, loss, 1 - win - loss])
+        assert chances @ ((low <= win - loss) & (win - loss <= high)) >= 0.93
+
+
+def test_too_few_trials_give_a_median_no_interval():
+    few = statistics.MIN_FOR_A_MEDIAN - 1
+    assert 1 - 2 * 0.5**few < 0.95 <= 1 - 2 * 0.5 ** (few + 1)
+    assert statistics.median_interval(range(few)).low is None
+    assert statistics.median_interval(range(few + 1))[1:] == (0, few)
+
+
+def test_a_trial_without_a_number_is_named():
+    numbers = ['{"loss": 1}', '{"loss": NaN}', None]
+    run = run_of({8: [outcome()._replace(info=info) for info in numbers]})
+    assert "2 of 3 trials have no loss" in run.table(y="loss")

@@ -25,8 +25,8 @@ from phaselab.usercode.function import UserFunction
 
 FIELDS = tuple(key for key in Setup.model_fields if key not in INTERNAL)
 KEYS = (*FIELDS, *FIELDLESS)
-# Whoever names them.
-_OURS = (*FUNCTION_KEYS, "n", "m", "oversampling", "shape", "signal", "matrix")
+# No function of the user's can claim these.
+ALWAYS_OURS = (*FUNCTION_KEYS, "n", "m", "oversampling", "shape", "signal", "matrix")
 
 
 class Mark(Settings):
@@ -67,7 +67,7 @@ def _with_parameters(
 
     def is_theirs(key: str) -> bool:
         if key in FIELDS:
-            return key not in _OURS and any(one.names(key) for one in functions)
+            return key not in ALWAYS_OURS and any(one.names(key) for one in functions)
         return any(one.takes(key) for one in functions)
 
     own = {key: value for key, value in point.items() if is_theirs(key)}
