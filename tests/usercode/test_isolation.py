@@ -27,7 +27,7 @@ def test_a_change_of_folder_stays_in_its_trial(here):
     def wanders(A, b):
         import os
 
-        home = os.path.exists("results")
+        home = "results" in os.listdir()  # noqa: PTH208
         os.chdir("..")
         return np.ones(3), {"home": home, "wide": [1, 2], "boxed": np.array([4.0])}
 
