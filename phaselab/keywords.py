@@ -73,7 +73,7 @@ KEYWORDS = (
     Keyword(
         "fit",
         "optics",
-        "Fit these too: probe, positions, distances, drift, blur.",
+        "Fit these parameters of the instrument too.",
         "names",
         "NAME,...",
         in_config=True,

@@ -105,7 +105,7 @@ class Run:
         problem, x, *_ = Replay.of(
             self._summary, None, trial, where, self._inputs, _warn
         ).instance()
-        A = problem.A
+        A = problem.instrument
         return A.as_given(), problem.readings.reshape(A.data_shape), x.reshape(A.signal_shape)
 
     def replay(self, label: str | None = None, trial: int = 0, **where: Any) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def test_operators_are_asked_and_not_inspected():
     def family(kind):
         return {kind.__name__}.union(*map(family, kind.__subclasses__()))
 
-    kinds = "|".join(family(Operator) - {"Operator"})
+    kinds = "|".join(family(Operator) - {"Operator", "Instrument"})
     inspects = re.compile(rf"isinstance\(.*\b({kinds})\b|(hasattr|vars)\((\w+\.)*(A|instrument)\b")
     found = [
         name

@@ -42,13 +42,13 @@ def overlap(problem: Problem, x: Array, other: Array) -> float:
     """
     A = problem.instrument
     target = problem.expand(other)
-    nearest = A.aligned(problem.expand(x), target)
+    nearest = A.symmetry.aligned(problem.expand(x), target)
     return float(metrics.overlaps(A.forward(nearest), A.forward(target)))
 
 
 def lit_weights(problem: Problem) -> Array:
     """A factor for each unknown that makes an error count only where x is lit."""
-    return problem.contract(problem.instrument.error_weights)
+    return problem.contract(np.sqrt(problem.instrument.lighting))
 
 
 def lit_distance(problem: Problem, x: Array, y: Array) -> Array:

@@ -137,9 +137,9 @@ class Replay(NamedTuple):
     def save(self, path: Path) -> None:
         """Write A, b and x, which `phaselab solve` reads; and what defines an instrument."""
         problem, x, *_ = self.instance()
-        A = problem.A
+        A = problem.instrument
         b = problem.readings
-        arrays = A.settings()
+        arrays = A.optics.values()
         arrays |= {"b": b.reshape(A.data_shape), "x": x.reshape(A.signal_shape)}
         if A.is_dense or A.m * A.n <= MAX_DENSE:
             arrays |= {"A": A.matrix(), "b": b, "x": x}

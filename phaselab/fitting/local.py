@@ -87,7 +87,7 @@ def _descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, st
         return counts.descend(start, weights, tol, steps)
     if start.problem.is_blurred:
         return quasi_newton.descend(start, weights, amplitudes, tol, steps)
-    if not start.problem.instrument.guided or start.x.ndim > 1:
+    if not start.problem.instrument.scene.object_is_smooth or start.x.ndim > 1:
         return newton.descend(start, weights, amplitudes, tol, steps)
     found = quasi_newton.descend(start, weights, amplitudes, tol, steps)
     is_affine = found.problem.prior.thin is not None  # Newton's basis needs a linear A.

@@ -132,7 +132,7 @@ class Misfit:
     def _under_blur(self, z: Array, state: State) -> float:
         """The same for the root of the blurred intensities, whose slopes the blur carries back."""
         assert state.blur is not None
-        frame = state.A.frame_shape
+        frame = state.A.camera.frame_shape
         sharp = abs2(z)
         state.light = blur.blurred(sharp, frame, state.blur)
         state.wants_slopes = True

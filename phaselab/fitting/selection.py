@@ -24,7 +24,11 @@ ROUNDED = 1e-6  # A smaller misfit is the rounding of single precision, which ne
 def open_terms(given: Problem, found: Fit) -> list[Term]:
     """Those that the user has not settled. A large image tries only those that promise to help."""
     terms = [term for term in TERMS if not term.is_in(given)]
-    if given.A.m < EXCERPT_VALUES or found.x.ndim > 1 or not given.instrument.guided:
+    if (
+        given.A.m < EXCERPT_VALUES
+        or found.x.ndim > 1
+        or not given.instrument.scene.object_is_smooth
+    ):
         return terms
     return [term for term in terms if term.is_in(found.problem) or term.is_promising(found)]
 

@@ -15,7 +15,7 @@ from phaselab.model.fit import Fit
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, abs2, dot, real_size, to_single
 from phaselab.operators import blur
-from phaselab.operators.base import Operator
+from phaselab.operators.instrument import Instrument
 from phaselab.operators.optics import squared_frequencies
 from phaselab.operators.patched import Patched, as_scan, paste
 
@@ -28,7 +28,7 @@ HARMLESS = 0.03  # A boosted phase also soaks up a misfit that is not noise: by 
 class State:
     """The model at one point, in units that give b the mean 1; and what a gradient needs."""
 
-    A: Operator
+    A: Instrument
     x: Array
     unit: float
     gains: Array | None = None  # Factors of each frame's fields.
@@ -223,7 +223,7 @@ class Blur(Unknown):
         assert first.blur is not None
         self.width = first.blur
         light = abs2(first.A.forward(first.x))
-        shape = first.A.frame_shape
+        shape = first.A.camera.frame_shape
         width = max(self.width, blur.FIRST_WIDTH)
         amplitudes = np.sqrt(blur.blurred(light, shape, width))
         change = blur.slope_in_width(light, shape, width) / (2 * amplitudes + 1e-20)
@@ -241,24 +241,24 @@ class Blur(Unknown):
 
 
 class Optic(Unknown):
-    """An attribute of the instrument: its probe, its positions, its distances or its drift."""
+    """A parameter of the instrument, such as its probe or its distances."""
 
     def __init__(self, name: str, first: State) -> None:
         A = first.A
-        value = first.A.settings()[name]
+        value = to_single(np.asarray(A.optics.values()[name]))
         self.name = name
         self.shape = value.shape
         self.kind = value.dtype
         self.size = real_size(value)
         signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), self.size)
-        self.scale = float(A.nudge(name))
+        self.scale = float(A.optics.fit_step(name))
         z = A.forward(first.x)
         change = self._moved(A, signs).forward(first.x) - z
         self.scale *= float(np.sqrt(self.size / (2 * _shown(z, change) + 1e-6)))
 
-    def _moved(self, A: Operator, v: Array) -> Operator:
+    def _moved(self, A: Instrument, v: Array) -> Instrument:
         change = self.scale * v.view(self.kind).reshape(self.shape)
-        return A.copied(**{self.name: A.settings()[self.name] + change})
+        return A.copied(**{self.name: A.optics.values()[self.name] + change})
 
     def move(self, state: State, v: Array) -> None:
         state.A = self._moved(state.A, v)

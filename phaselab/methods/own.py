@@ -15,6 +15,7 @@ from phaselab.methods.base import Estimate, MethodOptions, Step, stopped
 from phaselab.model import watch
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, as_numbers
+from phaselab.operators.instrument import as_instrument
 from phaselab.usercode.function import UserFunction
 from phaselab.words import first_few
 
@@ -86,7 +87,7 @@ class _Call:
         self.function = function
         self.problem = problem
         # An instrument is passed whole, with its unlit pixels; a matrix, as far as it is in use.
-        self.A = problem.A if problem.A.is_dense else problem.instrument
+        self.A = as_instrument(problem.A) if problem.A.is_dense else problem.instrument
         self.is_wider = self.A is not problem.A
         self.signal_shape = (self.A.n,) if flat else self.A.signal_shape
         self.data_shape = (self.A.m,) if flat else self.A.data_shape

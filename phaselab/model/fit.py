@@ -78,7 +78,7 @@ class Fit:
             problem = problem.with_detector(gains=gains / gains[0])
             x = x * np.sqrt(gains[0])
         if problem.instrument.free:
-            A, whole = problem.instrument.settled(problem.expand(x), freely)
+            A, whole = problem.instrument.symmetry.settled(problem.expand(x), freely)
             x = problem.contract(whole)
             problem = problem.with_instrument(A)
         return self if problem is self.problem else replace(self, problem=problem, x=x)

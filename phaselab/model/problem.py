@@ -25,6 +25,7 @@ from phaselab.model.photons import few_photons
 from phaselab.model.prior import Prior
 from phaselab.numerics.arrays import Array, Signal, abs2, as_numbers, dot, shaped, to_single
 from phaselab.operators.base import Operator
+from phaselab.operators.instrument import Instrument, as_instrument
 from phaselab.operators.svd import SVD
 
 EXACT = 1e-10  # A relative misfit that only an exact solution reaches, in double precision.
@@ -38,7 +39,7 @@ _OF_READINGS = ("_corrected", "amplitudes", "counts")
 class Embedding(NamedTuple):
     """Where the unknowns of a problem lie among the pixels of its instrument."""
 
-    instrument: Operator
+    instrument: Instrument
     kept: Array  # True at each of them.
 
 
@@ -79,10 +80,10 @@ class Problem:
         """Whether A x is real, so that only signs are lost."""
         return self.real and self.A.is_real
 
-    @property
-    def instrument(self) -> Operator:
-        """The operator on all the pixels."""
-        return self.whole.instrument if self.whole else self.A
+    @cached_property
+    def instrument(self) -> Instrument:
+        """The operator on all the pixels, with the parts beside it."""
+        return self.whole.instrument if self.whole else as_instrument(self.A)
 
     @property
     def is_blurred(self) -> bool:
@@ -180,7 +181,7 @@ class Problem:
             entries = max(int(np.count_nonzero(x)), 1)
         of_signal = entries if self.real else 2 * entries - 1
         of_camera = self.detector.freedom(self.A.frames)
-        return round(self.share * (of_signal + self.instrument.freedom())) + of_camera
+        return round(self.share * (of_signal + self.instrument.optics.freedom())) + of_camera
 
     def spare(self, x: Array | None = None) -> int:
         """The measurements beyond those that the fit absorbs."""
@@ -198,7 +199,7 @@ class Problem:
             self._pass_on_b(changed)
         return changed
 
-    def with_instrument(self, A: Operator) -> "Problem":
+    def with_instrument(self, A: Instrument) -> "Problem":
         """The same unknowns, under another instrument."""
         if self.whole is None:
             changed = replace(self, A=A)
@@ -217,7 +218,8 @@ class Problem:
 
     def determined(self) -> "Problem":
         """The problem of the entries that lie in the support, and that some light reaches."""
-        keep = self.A.lit if self.prior.support is None else self.prior.support & self.A.lit
+        lit = as_instrument(self.A).lit
+        keep = lit if self.prior.support is None else self.prior.support & lit
         if not keep.any():
             raise InputError("no light reaches the support; it must overlap what A measures")
         return self.restricted(keep)
@@ -260,7 +262,7 @@ class Problem:
 
     def light(self, x: Array) -> Array:
         """What x predicts of b: |A x|^2, under any blur."""
-        return self.instrument.seen(abs2(self.A.forward(x)))
+        return self.instrument.camera.seen(abs2(self.A.forward(x)))
 
     def excess(self, fitted: Array, measured: Array) -> Array:
         """fitted - measured, or 0 where that keeps a lower bound."""
@@ -275,9 +277,9 @@ class Problem:
 
     def residual(self, x: Array) -> float:
         """The relative misfit || |A x|^2 - b || / ||b||, over the values that are used."""
-        if self.A.m > MANY_VALUES and self.instrument.guided:
+        if self.A.m > MANY_VALUES and self.instrument.scene.object_is_smooth:
             z = self.instrument.in_single.forward(to_single(self.expand(x)))
-            misfit = float(self.residuals(self.instrument.seen(abs2(z))))
+            misfit = float(self.residuals(self.instrument.camera.seen(abs2(z))))
             if COARSE_MISFIT < misfit < np.inf:
                 return misfit
         return float(self.residuals(self.light(x)))
@@ -293,7 +295,7 @@ class Problem:
         )
 
 
-def as_readings(A: Operator, b: Any) -> Array:
+def as_readings(A: Instrument, b: Any) -> Array:
     """A caller's b as a flat vector, with NaN where it was not measured."""
     values = as_numbers(b, "b", gaps=True)
     if np.iscomplexobj(values) and np.any(values.imag[np.isfinite(values)]):

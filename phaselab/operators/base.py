@@ -1,48 +1,33 @@
-"""What every operator offers. They act on the last axis, so a stack of signals takes one call."""
+"""The linear map that a solver sees. It acts on the last axis, so a stack takes one call.
+
+instrument.py has what lies beside the map: the camera, the optics, the symmetry and the advice.
+"""
 
 import copy
 import math
-import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import issparse
 
-from phaselab.errors import InputError, SettingError, suggest
-from phaselab.numerics.arrays import Array, abs2, as_numbers, real_size, to_single
+from phaselab.numerics.arrays import Array, abs2, to_single
 from phaselab.numerics.blocks import multiplied
-from phaselab.numerics.metrics import aligned, squared_error
-from phaselab.operators.algebra import MatrixLike
-from phaselab.operators.blur import FIRST_WIDTH, blurred
 from phaselab.operators.svd import SVD
 
-OPTICS = ("masks", "probe", "positions", "distances", "drift", "wavelength", "pixel", "blur")
 MAX_GRAM = 1024  # Up to this n, an operator with no structure is factorised through A* A.
 CHEAP_PRODUCT = 6e7  # A `cost` of about 10 ms. Above it, a fit must gain more to go on.
-WELL_LIT = 0.5  # Of the typical light. With less, a pixel has over twice the typical error.
 
 
-class Operator(MatrixLike, ABC):
+class Operator(ABC):
     """A linear map from n unknowns to m fields, whose squared moduli are measured."""
 
     is_dense = False  # Whether it is a matrix in memory, and no instrument or sparse matrix.
-    is_scan = False  # Whether each frame sees one patch of x; `as_scan` then gives its methods.
     frames = 1  # b is this many exposures of equal size.
     is_real = False
     only_real = False  # Whether it is defined only on real signals.
-    pixel: Any = None  # The spacing of x in metres, if it is known,
-    camera_pixel: Any = None  # and that of b.
-    aperture: float | None = None  # If x is a pupil: the numerical aperture at its edge.
-    guided = False  # Whether it looks at smooth objects, so that a flat start lies near.
-    adjustable: tuple[str, ...] = ()  # The attributes that a fit can adjust,
-    free: frozenset[str] = frozenset()  # and those that it is to.
-    unknown: frozenset[str] = frozenset()  # Those of them that have no first guess.
-    has_camera = False  # Whether b is made of frames, whose neighbouring values a blur can mix.
-    blur: Array | None = None  # The width of that blur in pixels of the camera, as one entry.
-    far_field = False  # Whether zero frequency is in the corner of each frame.
 
     def __init__(self, signal_shape: tuple[int, ...], data_shape: tuple[int, ...]) -> None:
         self.signal_shape = signal_shape
@@ -66,27 +51,6 @@ class Operator(MatrixLike, ABC):
         """The same, for a z that may be overwritten."""
         return self.adjoint(z)
 
-    def intensities(self, x: Any) -> Array:
-        """|A x|^2, in the shape in which it is measured."""
-        signal = as_numbers(x, "x")
-        if signal.shape != self.signal_shape:
-            raise InputError(f"x has shape {signal.shape}, but A needs {self.signal_shape}")
-        return self.seen(abs2(self.forward(signal.ravel()))).reshape(self.data_shape)
-
-    @property
-    def frame_shape(self) -> tuple[int, ...]:
-        return self.data_shape[-len(self.signal_shape) :]
-
-    def seen(self, light: Array) -> Array:
-        """Flat intensities under the blur, if there is one."""
-        return light if self.blur is None else blurred(light, self.frame_shape, self.blur.item())
-
-    @classmethod
-    def fittable(cls, adjustable: tuple[str, ...] | None = None) -> tuple[str, ...]:
-        """What `fit` may name."""
-        names = cls.adjustable if adjustable is None else adjustable
-        return (*names, "blur") if cls.has_camera else names
-
     def diagonal(self) -> Array | None:
         """The diagonal of A* A, if it has no other entries."""
         return None
@@ -102,107 +66,15 @@ class Operator(MatrixLike, ABC):
         """The norm of each row. Here, all are taken to be alike."""
         return np.broadcast_to(np.linalg.norm(self.column_norms()) / np.sqrt(self.m), self.m)
 
-    def aligned(self, x: Array, target: Array) -> Array:
-        """Of the signals that no b can tell from x, the nearest to `target`."""
-        return aligned(x, target)
-
-    def error(self, x: Array, truth: Array) -> float:
-        """The relative MSE of x, at the best of those signals."""
-        return squared_error(self.aligned(x, truth), truth)
-
-    def starts(self, amplitudes: Array) -> Iterator[Array]:
-        """If it is `guided`: signals to start from, at any scale. The first has a flat phase."""
-        yield np.ones(self.n)
-
-    def outline(self, b: Array) -> Array:
-        """True wherever b leaves room for a compact x."""
-        return np.ones(self.n, bool)
-
-    def framed(self, x: Array) -> Array:
-        """Of the signals that no b can tell from x, the one that is best to look at."""
-        return x
-
-    def doubts(self, x: Array) -> Iterator[str]:
-        """Why, on this instrument, x may fit and still be wrong."""
-        yield from ()
-
-    def misreadings(self, amplitudes: Array, real: bool) -> Iterator[str]:
-        """What these readings show to be wrong with the instrument, whatever x is."""
-        yield from ()
-
-    def conventions(self, x: Array) -> Iterator[str]:
-        """What b cannot tell, and the rule by which it was fixed."""
-        yield from ()
-
-    def alternatives(self) -> Iterator["Alternative"]:
-        """Other optics that a user may have meant."""
-        for name in self.adjustable:
-            if name not in self.free:
-                freed = self.freeing([name])
-                yield Alternative(f"the optics seems to be off; pass {freed.fit_flag}", freed)
-
-    @property
-    def fit_flag(self) -> str:
-        """The flag that frees what is `free`."""
-        return "--fit " + ",".join(
-            one for one in self.fittable(self.adjustable) if one in self.free
-        )
-
-    def freeing(self, names: str | Iterable[str] | None) -> Self:
-        """A with these attributes to be fitted too."""
-        chosen = fitted_names(names, self.fittable(self.adjustable))
-        if chosen <= self.free:
-            return self
-        if "blur" in chosen and self.blur is None:
-            return self.copied(free=self.free | chosen, blur=np.array([FIRST_WIDTH]))
-        return self.copied(free=self.free | chosen)
-
-    def settings(self) -> dict[str, Any]:
-        """Those of OPTICS that describe this instrument, by name."""
-        return {name: vars(self)[name] for name in OPTICS if vars(self).get(name) is not None}
-
-    def freedom(self) -> int:
-        """The real numbers among what is `free`."""
-        return sum(real_size(self.settings()[name]) for name in self.free)
-
-    def placed_in_beam(self) -> "Operator | None":
-        """A for a thin object, around which x is 1 and not 0; None if it cannot be one."""
-        return None
-
-    @property
-    def fixes_phase(self) -> bool:
-        """Whether b tells the global phase, as it does when x interferes with a known beam."""
-        return False
-
-    def with_last_axis_first(self) -> "Operator | None":
-        """A as it would be if the last axis of b counted the frames; None if that is unlikely."""
-        return None
-
     def rank(self, real: bool) -> int:
         """The rank, if A is small. Otherwise, the number of columns that are not zero."""
         if self.n <= MAX_GRAM and self.frames == 1:
             return int(np.count_nonzero(self.svd(real).s))
         return int(np.count_nonzero(self.column_norms()))
 
-    def nudge(self, name: str) -> float:
-        """A change to each number of this attribute that is small, but well above rounding."""
-        raise NotImplementedError
-
-    def gradients(self, x: Array, slope: Array) -> dict[str, Array]:
-        """Of Re <slope, A x>: in "x", and in each attribute that is `free`."""
-        return {"x": self.adjoint_in_place(slope)}
-
-    def settled(self, x: Array, freely: bool = False) -> tuple[Self, Array]:
-        """The same fit under this instrument's `conventions`. `freely`, it may change a little."""
-        return self, x
-
     def matrix(self) -> Array:
         """A as an m x n array."""
         return np.ascontiguousarray(self.forward(np.eye(self.n)).T)
-
-    def as_given(self) -> Any:
-        """A copy of A in the form that a user's own function is given."""
-        return copy.deepcopy(self)
 
     def scaled(self, factors: Array) -> "Operator":
         """A with each row multiplied by a factor that depends on the row's norm alone."""
@@ -220,27 +92,6 @@ class Operator(MatrixLike, ABC):
     def norms(self) -> Array:
         """`row_norms`, computed once."""
         return self.row_norms()
-
-    @cached_property
-    def lit(self) -> Array:
-        """True for the unknowns that an instrument's light reaches. In a matrix, all must be."""
-        light = self.diagonal()
-        if light is None or not light.any():
-            return np.ones(self.n, bool)
-        return light > 1e-24 * light.max()
-
-    @cached_property
-    def lighting(self) -> Array:
-        """How much each pixel counts in an error: 1 where it is well lit, and 0 in the dark."""
-        light = self.diagonal()
-        if light is None or not light.any():
-            return np.ones(self.n)
-        return np.minimum(light * light.sum() / (WELL_LIT * light @ light), 1) ** 2
-
-    @property
-    def error_weights(self) -> Array:
-        """The factor on each pixel that makes a squared error follow `lighting`."""
-        return np.sqrt(self.lighting)
 
     @cached_property
     def in_single(self) -> Self:
@@ -302,26 +153,6 @@ class Operator(MatrixLike, ABC):
         s = np.sqrt(values[kept])
         V = V[:, kept]
         return SVD(Mixed(A, V / s), s, V.conj().T, real)
-
-
-class Alternative(NamedTuple):
-    words: str  # They name the flag.
-    A: Operator
-    afresh: bool = False  # Then the present x is no start.
-
-
-def fitted_names(given: Any, known: tuple[str, ...]) -> set[str]:
-    """The names in a list, or in one text with commas. "all" is all the optics, and no blur."""
-    listed = given if isinstance(given, list | tuple | set | frozenset) else [given or ""]
-    words = re.findall(r"\w+", " ".join(map(str, listed)).lower())
-    if "all" in words:
-        words.remove("all")
-        words += [name for name in known if name != "blur"]
-    for word in words:
-        if word not in known:
-            hint = suggest(word, known) if known else "leave it out, or describe an instrument"
-            raise SettingError("fit", f"this A has no {word!r} to fit; {hint}")
-    return set(words)
 
 
 def evening(norms: Array, slack: float = 1e-9) -> Array | None:

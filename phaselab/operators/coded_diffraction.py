@@ -10,14 +10,17 @@ from phaselab.errors import InputError
 from phaselab.numerics.arrays import Array, abs2, as_numbers, dot
 from phaselab.numerics.blocks import blockwise, multiplied
 from phaselab.numerics.sampling import MODULATIONS
-from phaselab.operators.base import Operator
+from phaselab.operators.advice import Advice
+from phaselab.operators.camera import Camera
+from phaselab.operators.instrument import Instrument
 from phaselab.operators.optics import centring, miscentred, tilted, transform
-from phaselab.operators.simulation import Simulation, Size
+from phaselab.operators.parameters import CENTRED, Parameter
+from phaselab.operators.simulation import Kind, Simulation, Size
 
 FEW_MASKS = 16  # An axis that is shorter, and the shortest, is likelier masks than pixels.
 
 
-class CodedDiffraction(Operator):
+class CodedDiffraction(Instrument):
     """Masks of shape (L, *signal shape), for b = |fftn(masks * x, norm="ortho")|^2.
 
     If `centred`, each pattern has its zero frequency in the middle, as after fftshift.
@@ -26,7 +29,10 @@ class CodedDiffraction(Operator):
     (3, 4, 4)
     """
 
-    has_camera = True
+    parameters: tuple[Parameter, ...] = (
+        Parameter("masks", "stack", "Coded diffraction: a mask for each pattern."),
+        CENTRED,
+    )
 
     def __init__(self, masks: Any, centred: bool = False) -> None:
         self.masks = as_numbers(masks, "masks")
@@ -35,7 +41,14 @@ class CodedDiffraction(Operator):
             raise InputError(f"masks must have shape (L, *signal shape), not {self.masks.shape}")
         super().__init__(self.masks.shape[1:], self.masks.shape)
         self.frames = len(self.masks)
-        self.far_field = not centred
+
+    @property
+    def camera(self) -> Camera:
+        return Camera(self, far_field=not self.centred)
+
+    @property
+    def advice(self) -> Advice:
+        return OfMasks(self)
 
     @cached_property
     def _windows(self) -> Array:
@@ -83,16 +96,23 @@ class CodedDiffraction(Operator):
     def scaled(self, factors: Array) -> "CodedDiffraction":
         return CodedDiffraction(self.masks * factors.reshape(self.masks.shape), self.centred)
 
+
+class OfMasks(Advice):
+    A: CodedDiffraction
+
     def with_last_axis_first(self) -> "CodedDiffraction | None":
-        if self.data_shape[-1] >= min(*self.data_shape[:-1], FEW_MASKS):
+        A = self.A
+        if A.data_shape[-1] >= min(*A.data_shape[:-1], FEW_MASKS):
             return None
-        return CodedDiffraction(np.moveaxis(self.masks, -1, 0), self.centred)
+        return CodedDiffraction(np.moveaxis(A.masks, -1, 0), A.centred)
 
     def conventions(self, x: Array) -> Iterator[str]:
-        yield from tilted(x.reshape(self.signal_shape), self.frame_shape)
+        A = self.A
+        yield from tilted(x.reshape(A.signal_shape), A.camera.frame_shape)
 
     def doubts(self, x: Array) -> Iterator[str]:
-        yield from miscentred(x.reshape(self.signal_shape), self.centred)
+        A = self.A
+        yield from miscentred(x.reshape(A.signal_shape), A.centred)
 
 
 class Simulated(Simulation):
@@ -107,5 +127,8 @@ class Simulated(Simulation):
     def check(self, shape: tuple[int, ...]) -> None:
         """Any number of masks will do."""
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Operator:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Instrument:
         return CodedDiffraction(MODULATIONS[self.modulation](rng, self.masks, shape))
+
+
+KIND = Kind("coded_diffraction", CodedDiffraction, "masks", Simulated)

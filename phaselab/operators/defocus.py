@@ -9,8 +9,10 @@ from scipy import fft
 
 from phaselab.errors import InputError
 from phaselab.numerics.arrays import Array
-from phaselab.operators.base import Operator
-from phaselab.operators.coded_diffraction import CodedDiffraction
+from phaselab.operators.advice import Advice
+from phaselab.operators.camera import Camera
+from phaselab.operators.coded_diffraction import CodedDiffraction, OfMasks
+from phaselab.operators.instrument import IMAGING, Instrument
 from phaselab.operators.optics import (
     as_length,
     as_lengths,
@@ -19,8 +21,9 @@ from phaselab.operators.optics import (
     squared_frequencies,
     transform,
 )
+from phaselab.operators.parameters import DISTANCES, INDEX, PIXEL, WAVELENGTH, Parameter
 from phaselab.operators.propagation import OTHER_SIGN, fitted_distances, within_gauge
-from phaselab.operators.simulation import Length, Simulation
+from phaselab.operators.simulation import Kind, Length, Simulation
 
 
 class Defocus(CodedDiffraction):
@@ -33,8 +36,15 @@ class Defocus(CodedDiffraction):
     (2, 8, 8)
     """
 
-    guided = True
-    adjustable = ("distances",)
+    scene = IMAGING
+    parameters = (
+        DISTANCES._replace(fit_step=lambda A: 0.01 / A._axial.max(), error_key="distance_error"),
+        WAVELENGTH,
+        PIXEL,
+        Parameter("na", "number", "A microscope's aperture; distances are then defocus."),
+        INDEX,
+        Parameter("masks"),
+    )
 
     def __init__(
         self,
@@ -58,8 +68,16 @@ class Defocus(CodedDiffraction):
         self._pupil = np.sqrt(f2) <= na / wavelength
         super().__init__(self._masks(), centred=True)
         self.aperture = wavelength / (2 * np.max(pixel))
-        self.camera_pixel = pixel
+        self._camera_pixel = pixel
         self._clipped = 2 * np.max(pixel) * na > wavelength
+
+    @property
+    def camera(self) -> Camera:
+        return Camera(self, pixel=self._camera_pixel)
+
+    @property
+    def advice(self) -> Advice:
+        return OfPupil(self)
 
     def _masks(self) -> Array:
         return self._pupil * np.exp(2j * np.pi * np.multiply.outer(self.distances, self._axial))
@@ -75,18 +93,21 @@ class Defocus(CodedDiffraction):
         along = -2 * np.pi * (pupils.conj() * x).imag @ (self._axial - self._axial.max()).ravel()
         return {"x": pupils.sum(axis=0), "distances": within_gauge(along, self.distances)}
 
-    def nudge(self, name: str) -> float:
-        return 0.01 / self._axial.max()
+
+class OfPupil(OfMasks):
+    A: Defocus
 
     def conventions(self, x: Array) -> Iterator[str]:
+        A = self.A
         yield OTHER_SIGN + ", turned by half a turn"
-        if "distances" in self.free:
-            yield fitted_distances(self.distances)
+        if "distances" in A.free:
+            yield fitted_distances(A.distances)
 
     def doubts(self, x: Array) -> Iterator[str]:
-        if np.ptp(self.distances) == 0:
+        A = self.A
+        if np.ptp(A.distances) == 0:
             yield "one plane cannot tell the pupil from its twin; add a plane at another defocus"
-        if self._clipped:
+        if A._clipped:
             yield "the pixel is above wavelength / 2 na, so the grid holds only part of the pupil"
 
 
@@ -103,6 +124,9 @@ class Simulated(Simulation):
     def frames(self, shape: tuple[int, ...]) -> int:
         return self.planes
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Operator:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Instrument:
         distances = self.distance * (np.arange(self.planes) - (self.planes - 1) / 2)
         return Defocus(shape, distances, self.wavelength, self.pixel, self.na, self.index)
+
+
+KIND = Kind("defocus", Defocus, "na", Simulated)

@@ -8,7 +8,8 @@ import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.numerics.arrays import Array, abs2
-from phaselab.operators.base import Operator, probes
+from phaselab.operators.base import probes
+from phaselab.operators.instrument import Instrument
 
 ADJOINT_TO = 1e-4  # Single precision meets the adjoint identity to this share of ||A x||.
 
@@ -17,7 +18,7 @@ def is_external(A: Any) -> bool:
     return hasattr(A, "shape") and callable(getattr(A, "matvec", None))
 
 
-class External(Operator):
+class External(Instrument):
     """It is given one vector at a time, in double precision. Its products show which kind it is:
 
     - a real matrix, which is given the real and the imaginary part in turn;

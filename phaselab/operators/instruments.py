@@ -1,32 +1,16 @@
-"""The table of instruments. A new one is a file in operators/ and a line here."""
+"""The table of instruments: every file in this folder that declares a `KIND`."""
 
-from typing import NamedTuple
+import pkgutil
+from importlib import import_module
 
-from phaselab.operators import (
-    coded_diffraction,
-    defocus,
-    fourier,
-    propagation,
-    ptychography,
-    spectrogram,
-)
-from phaselab.operators.base import Operator
-from phaselab.operators.simulation import Simulation
+from phaselab import operators
+from phaselab.operators.simulation import Kind
 
 
-class Instrument(NamedTuple):
-    operator: type[Operator]  # Its parameters are the flags of `phaselab solve`.
-    flag: str  # The flag that asks for it. Of those that are given, the last in the table decides.
-    simulation: type[Simulation]
+def _declared() -> dict[str, Kind]:
+    names = [found.name for found in pkgutil.iter_modules(operators.__path__)]
+    modules = [import_module(f"{operators.__name__}.{name}") for name in names]
+    return {module.KIND.name: module.KIND for module in modules if hasattr(module, "KIND")}
 
 
-INSTRUMENTS = {  # By the value of `measurement` in a config.
-    "coded_diffraction": Instrument(
-        coded_diffraction.CodedDiffraction, "masks", coded_diffraction.Simulated
-    ),
-    "fourier": Instrument(fourier.Fourier, "fourier", fourier.Simulated),
-    "propagation": Instrument(propagation.Propagation, "distances", propagation.Simulated),
-    "defocus": Instrument(defocus.Defocus, "na", defocus.Simulated),
-    "stft": Instrument(ptychography.Ptychography, "positions", spectrogram.Simulated),
-    "ptychography": Instrument(ptychography.Ptychography, "positions", ptychography.Simulated),
-}
+INSTRUMENTS = _declared()  # By the value of `measurement` in a config.

@@ -9,8 +9,9 @@ from scipy import sparse
 from phaselab.errors import InputError
 from phaselab.numerics.arrays import Array, as_numbers, dot
 from phaselab.numerics.definite import is_definite
-from phaselab.operators.base import Operator, evening
+from phaselab.operators.base import evening
 from phaselab.operators.external import External, is_external
+from phaselab.operators.instrument import Instrument
 from phaselab.operators.sparse import Sparse
 from phaselab.operators.svd import SVD
 from phaselab.operators.triangular import Triangular
@@ -18,9 +19,9 @@ from phaselab.operators.triangular import Triangular
 LARGE = 2**17  # Entries.
 
 
-def as_operator(A: Any) -> Operator:
+def as_operator(A: Any) -> Instrument:
     """An operator as it is, or a checked matrix."""
-    if isinstance(A, Operator):
+    if isinstance(A, Instrument):
         return A
     if is_external(A):
         return External(A)
@@ -34,7 +35,7 @@ def as_operator(A: Any) -> Operator:
     return Matrix(np.ascontiguousarray(entries.real))
 
 
-class Matrix(Operator):
+class Matrix(Instrument):
     """A dense m x n matrix."""
 
     is_dense = True

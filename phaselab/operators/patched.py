@@ -10,7 +10,8 @@ from scipy import sparse
 
 from phaselab.numerics.arrays import Array, abs2
 from phaselab.numerics.blocks import BLOCK, threaded
-from phaselab.operators.base import Operator
+from phaselab.operators.camera import Camera
+from phaselab.operators.instrument import IMAGING, Instrument
 
 UNSEEN = 1e-3  # Of the peak amplitude: a millionth of the light, which no camera sees beside it.
 
@@ -24,14 +25,13 @@ def paste(x: Array, pixels: Array, values: Array) -> None:
     np.add.at(x, pixels, values.astype(x.dtype, copy=False).view(x.dtype))
 
 
-class Patched(Operator):
+class Patched(Instrument):
     """Frame j is to_camera(window_j * patch_j), and each window is made from one `probe`.
 
     Frames are taken a slice at a time, so that the work stays in cache and memory grows as b does.
     """
 
-    guided = True
-    has_camera = True
+    scene = IMAGING
     is_scan = True
     per_frame: tuple[str, ...] = ("corners",)  # The attributes that have a row for each frame.
     probe: Array
@@ -41,6 +41,10 @@ class Patched(Operator):
         self.frames = len(corners)
         self.frame = frame
         self.corners = corners
+
+    @property
+    def camera(self) -> Camera:
+        return Camera(self)
 
     @abstractmethod
     def spread(self, probe: Array, frames: slice) -> Array:
@@ -189,7 +193,7 @@ class Patched(Operator):
         return first, offsets, np.ravel_multi_index(tuple(np.indices(grid)), shape, "wrap").ravel()
 
 
-def as_scan(A: Operator) -> Patched:
+def as_scan(A: Instrument) -> Patched:
     """An operator that says it `is_scan`, with the methods of one."""
     assert isinstance(A, Patched)
     return A

@@ -14,7 +14,10 @@ from phaselab import machine
 from phaselab.errors import InputError
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.units import in_unit
-from phaselab.operators.base import Alternative, Operator
+from phaselab.operators.advice import Advice, Alternative
+from phaselab.operators.camera import Camera
+from phaselab.operators.guesses import Guesses
+from phaselab.operators.instrument import IMAGING, Instrument
 from phaselab.operators.optics import (
     as_index,
     as_length,
@@ -27,7 +30,9 @@ from phaselab.operators.optics import (
     shifting,
     transform,
 )
-from phaselab.operators.simulation import Length, Simulation
+from phaselab.operators.parameters import DISTANCES, INDEX, PIXEL, WAVELENGTH, Parameter
+from phaselab.operators.simulation import Kind, Length, Simulation
+from phaselab.operators.symmetry import Symmetry
 from phaselab.operators.transport import transported_phase
 from phaselab.words import first_few
 
@@ -36,7 +41,13 @@ DIED_OUT = 25  # A wave that decays by exp(-25) changes no digit of an exact fit
 RIM = 3  # Pixels around the field, which its fringes reach.
 FIELD_STOP = 0.05  # The share of a frame that must be dark for its level to be measured.
 
+SHIFT_STEP = 0.05  # Pixels. A shift that single precision resolves, and over which b is linear.
 OTHER_SIGN = "b cannot tell the sign of the distances: with all reversed, conj(x) fits as well"
+
+
+def distance_step(A: Any) -> float:
+    """The distance over which the fastest wave lags by a hundredth of a turn."""
+    return 0.01 / np.abs(A._lag).max()
 
 
 def fitted_distances(distances: Array) -> str:
@@ -68,7 +79,7 @@ def _without_stray_light(light: Array, shape: tuple[int, ...]) -> Array:
     return np.where(light > 0, np.maximum(light - levels, 1e-300), 0)
 
 
-class Propagation(Operator):
+class Propagation(Instrument):
     """The field x at each of `distances`, by the angular spectrum. Lengths are in metres.
 
     The grid is periodic, unless `pad` dark pixels on each side let light leave it. `pixel` may be
@@ -79,9 +90,15 @@ class Propagation(Operator):
     (2, 4, 4)
     """
 
-    guided = True
-    has_camera = True
-    adjustable = ("distances", "drift")
+    scene = IMAGING
+    parameters = (
+        DISTANCES._replace(fit_step=distance_step, error_key="distance_error"),
+        WAVELENGTH,
+        PIXEL,
+        Parameter("pad", "count", "Dark pixels around a field that propagates."),
+        INDEX,
+        Parameter("drift", unit="pixels", fit_step=lambda A: SHIFT_STEP),
+    )
     in_beam = False  # Then the padding is 1, not 0, and the map is affine.
 
     def __init__(
@@ -98,7 +115,7 @@ class Propagation(Operator):
         super().__init__(shape, (len(self.distances), *shape))
         self.frames = len(self.distances)
         self.wavelength = as_length(wavelength, "wavelength")
-        self.pixel = self.camera_pixel = as_pixel(pixel, len(shape))
+        self.pixel = as_pixel(pixel, len(shape))
         self.pad = pad or 0
         self.index = as_index(index)
         self.drift = np.zeros((self.frames, len(shape)))
@@ -111,6 +128,22 @@ class Propagation(Operator):
         )
         self._lag, self._decay = free_space(self._grid, self.wavelength / self.index, self.pixel)
         self.cost = 250 * values
+
+    @property
+    def camera(self) -> Camera:
+        return Camera(self, pixel=self.pixel)
+
+    @property
+    def symmetry(self) -> Symmetry:
+        return Evanescence(self)
+
+    @property
+    def guesses(self) -> Guesses:
+        return FromPlanes(self)
+
+    @property
+    def advice(self) -> Advice:
+        return OfPlanes(self)
 
     @cached_property
     def _transfer(self) -> Array:
@@ -143,55 +176,11 @@ class Propagation(Operator):
             found["drift"][np.abs(self.distances).argmin()] = 0
         return found
 
-    def framed(self, x: Array) -> Array:
-        """x without the evanescent waves, which die out before any plane.
-        A field that ends at a dark pad needs some of them for its edge.
-        """
-        is_seen = self._decay * np.abs(self.distances).min() < DIED_OUT
-        if is_seen.all() or (self.pad and not self.in_beam):
-            return x
-        travelling = self._cropped(transform(self._spectrum(x) * is_seen, self._grid, True, True))
-        return travelling + 1 if self.in_beam else travelling
-
-    def placed_in_beam(self) -> Operator:
-        return self.copied(in_beam=True)
-
-    @property
-    def fixes_phase(self) -> bool:
-        return self.in_beam and self.pad > 0
-
-    def nudge(self, name: str) -> float:
-        return 0.05 if name == "drift" else 0.01 / np.abs(self._lag).max()
-
     def diagonal(self) -> Array | None:
         return None if self.pad or self._decay.any() else np.full(self.n, float(self.frames))
 
     def column_norms(self) -> Array:
         return np.full(self.n, np.sqrt(self.frames))
-
-    def conventions(self, x: Array) -> Iterator[str]:
-        yield OTHER_SIGN
-        if "drift" in self.free:
-            yield (
-                f"the drift was fitted, up to {np.abs(self.drift).max():.2g} pixels. It is 0 "
-                "in the plane "
-                "nearest to x; what grows with the distance cannot be told from a tilt of x"
-            )
-        if "distances" in self.free:
-            yield fitted_distances(self.distances)
-
-    def alternatives(self) -> Iterator[Alternative]:
-        yield from super().alternatives()
-        size = max(self.signal_shape)
-        pixel = np.min(self.pixel)
-        reach = self.wavelength / self.index * np.abs(self.distances).max() / (2 * pixel**2)
-        pad = (fft.next_fast_len(size // 2 + math.ceil(min(reach, size))) * 2 - size + 1) // 2
-        if not (self.pad or self.in_beam):
-            A = Propagation(
-                self.signal_shape, self.distances, self.wavelength, self.pixel, pad, self.index
-            )
-            words = f"light seems to leave the camera; pass --pad {pad}"
-            yield Alternative(words, A.copied(drift=self.drift, free=self.free, blur=self.blur))
 
     def _spectrum(self, x: Array) -> Array:
         return transform(self._padded(x - 1 if self.in_beam else x), self._grid, False, False)
@@ -203,28 +192,6 @@ class Propagation(Operator):
         spectra *= self._conjugate
         return spectra
 
-    def starts(self, amplitudes: Array) -> Iterator[Array]:
-        """A flat phase in the plane nearest to x; and the phase that the transport of intensity
-        gives in the middle plane.
-        """
-        planes = amplitudes.reshape(self.frames, -1)
-        z = self.distances - self.distances.mean()
-        yield self._carried_back(planes, int(np.abs(self.distances).argmin()), 0)
-        if z.any() and planes.any(axis=1).all():
-            light = _without_stray_light(planes**2, self.signal_shape)
-            light /= np.mean(light, axis=1, keepdims=True)
-            seen = planes > 0
-            light = np.where(seen, light, light.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
-            mean = light.mean(axis=0).reshape(self.signal_shape)
-            slope = (z @ light / (z @ z)).reshape(self.signal_shape)
-            phase = transported_phase(mean, slope, self.wavelength / self.index, self.pixel)
-            yield self._carried_back(planes, int(np.abs(z).argmin()), phase)
-
-    def _carried_back(self, planes: Array, k: int, phase: Array | float) -> Array:
-        fields = np.zeros(planes.shape, complex)
-        fields[k] = planes[k] * np.exp(1j * phase)
-        return self.adjoint(fields.ravel())
-
     def _padded(self, flat: Array) -> Array:
         if not self.pad:
             return flat
@@ -234,6 +201,86 @@ class Propagation(Operator):
     def _cropped(self, flat: Array) -> Array:
         inside = [slice(self.pad, self.pad + size) for size in self.signal_shape]
         return flat.reshape(-1, *self._grid)[:, *inside].reshape(*flat.shape[:-1], -1)
+
+
+class OfPlanes(Advice):
+    A: Propagation
+
+    def conventions(self, x: Array) -> Iterator[str]:
+        A = self.A
+        yield OTHER_SIGN
+        if "drift" in A.free:
+            yield (
+                f"the drift was fitted, up to {np.abs(A.drift).max():.2g} pixels. It is 0 "
+                "in the plane "
+                "nearest to x; what grows with the distance cannot be told from a tilt of x"
+            )
+        if "distances" in A.free:
+            yield fitted_distances(A.distances)
+
+    def alternatives(self) -> Iterator[Alternative]:
+        A = self.A
+        yield from super().alternatives()
+        size = max(A.signal_shape)
+        pixel = np.min(A.pixel)
+        reach = A.wavelength / A.index * np.abs(A.distances).max() / (2 * pixel**2)
+        pad = (fft.next_fast_len(size // 2 + math.ceil(min(reach, size))) * 2 - size + 1) // 2
+        if not (A.pad or A.in_beam):
+            padded = Propagation(A.signal_shape, A.distances, A.wavelength, A.pixel, pad, A.index)
+            words = f"light seems to leave the camera; pass --pad {pad}"
+            yield Alternative(words, padded.copied(drift=A.drift, free=A.free, blur=A.blur))
+
+
+class FromPlanes(Guesses):
+    A: Propagation
+
+    def starts(self, amplitudes: Array) -> Iterator[Array]:
+        """A flat phase in the plane nearest to x; and the phase that the transport of intensity
+        gives in the middle plane.
+        """
+        A = self.A
+        planes = amplitudes.reshape(A.frames, -1)
+        z = A.distances - A.distances.mean()
+        yield self._carried_back(planes, int(np.abs(A.distances).argmin()), 0)
+        if z.any() and planes.any(axis=1).all():
+            light = _without_stray_light(planes**2, A.signal_shape)
+            light /= np.mean(light, axis=1, keepdims=True)
+            seen = planes > 0
+            light = np.where(seen, light, light.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
+            mean = light.mean(axis=0).reshape(A.signal_shape)
+            slope = (z @ light / (z @ z)).reshape(A.signal_shape)
+            phase = transported_phase(mean, slope, A.wavelength / A.index, A.pixel)
+            yield self._carried_back(planes, int(np.abs(z).argmin()), phase)
+
+    def placed_in_beam(self) -> Instrument:
+        A = self.A
+        return A.copied(in_beam=True)
+
+    def _carried_back(self, planes: Array, k: int, phase: Array | float) -> Array:
+        A = self.A
+        fields = np.zeros(planes.shape, complex)
+        fields[k] = planes[k] * np.exp(1j * phase)
+        return A.adjoint(fields.ravel())
+
+
+class Evanescence(Symmetry):
+    A: Propagation
+
+    @property
+    def fixes_phase(self) -> bool:
+        A = self.A
+        return A.in_beam and A.pad > 0
+
+    def framed(self, x: Array) -> Array:
+        """x without the evanescent waves, which die out before any plane.
+        A field that ends at a dark pad needs some of them for its edge.
+        """
+        A = self.A
+        is_seen = A._decay * np.abs(A.distances).min() < DIED_OUT
+        if is_seen.all() or (A.pad and not A.in_beam):
+            return x
+        travelling = A._cropped(transform(A._spectrum(x) * is_seen, A._grid, True, True))
+        return travelling + 1 if A.in_beam else travelling
 
 
 class Simulated(Simulation):
@@ -247,6 +294,9 @@ class Simulated(Simulation):
     def frames(self, shape: tuple[int, ...]) -> int:
         return self.planes
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Operator:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Instrument:
         distances = self.distance * np.arange(self.planes)
         return Propagation(shape, distances, self.wavelength, self.pixel)
+
+
+KIND = Kind("propagation", Propagation, "distances", Simulated)

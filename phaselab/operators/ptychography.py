@@ -13,20 +13,39 @@ from phaselab import machine
 from phaselab.errors import InputError, SettingError
 from phaselab.numerics.arrays import Array, abs2, as_numbers
 from phaselab.numerics.blocks import threaded
-from phaselab.numerics.sampling import phase_masks
+from phaselab.numerics.sampling import phase_masks, smooth_field
 from phaselab.operators import optics
-from phaselab.operators.base import Alternative, Operator
+from phaselab.operators.advice import Advice, Alternative
+from phaselab.operators.camera import Camera
+from phaselab.operators.guesses import Guesses
+from phaselab.operators.instrument import Instrument
 from phaselab.operators.optics import centroid, shift_gradient, shifting, tilt, tilting, transform
+from phaselab.operators.parameters import CENTRED, DISTANCES, PIXEL, WAVELENGTH, Parameter
 from phaselab.operators.patched import MAX_MOVE, Patched, paste
-from phaselab.operators.propagation import fitted_distances
+from phaselab.operators.propagation import SHIFT_STEP, distance_step, fitted_distances
 from phaselab.operators.scan_geometry import Axes, as_positions, from_least, is_grid
-from phaselab.operators.simulation import Simulation, Size
+from phaselab.operators.simulation import Kind, Simulation, Size
+from phaselab.operators.symmetry import Symmetry
 
 # The radii that a guess at the probe is defocused to, on each side, as shares of the frame.
 RADII = (0.17, -0.17, 0.09, -0.09, 0.04, -0.04, 0)
 ASTRAY = 4  # Times the median correction. Gaussian errors go further once in 65,000.
 TORN = 1 / 3  # Of the probe's width. A frame that moves so far has left its neighbours.
 GATHERED = 0.3  # Light that is spread more evenly than this has no centre to speak of.
+
+
+def _aberrated(A: Any, rng: np.random.Generator, radians: float) -> dict[str, Any]:
+    phase = radians * smooth_field(rng, A.probe.shape, max(A.probe.shape) / 8)
+    probe = A.probe * np.exp(1j * phase)
+    return {"probe": probe, "guess": probe}
+
+
+def _shaken(A: Any, rng: np.random.Generator, pixels: float) -> dict[str, Any]:
+    """No trace of the true positions may be left."""
+    moves = pixels * rng.standard_normal(A.positions.shape)
+    positions = A.positions + moves - moves.mean(axis=0)
+    corners = positions.round().astype(int) % A.signal_shape
+    return {"positions": positions, "recorded": positions, "corners": corners}
 
 
 class Ptychography(Patched):
@@ -45,7 +64,40 @@ class Ptychography(Patched):
     """
 
     per_frame = ("corners", "positions", "recorded")
-    adjustable: tuple[str, ...] = ("probe", "positions")
+    parameters: tuple[Parameter, ...] = (
+        Parameter(
+            "probe",
+            "image",
+            "A scan's probe, or a spectrogram's window.  [default: fitted]",
+            fit_step=lambda A: 0.01 * float(np.sqrt(abs2(A.probe).mean())),
+            error_key="probe_error",
+            mistake=_aberrated,
+        ),
+        Parameter(
+            "positions",
+            "table",
+            "A scan: the first corner of the probe for each frame.",
+            unit="pixels",
+            fit_step=lambda A: SHIFT_STEP,
+            error_key="position_error",
+            mistake=_shaken,
+        ),
+        Parameter(
+            "position_unit",
+            "text",
+            "With --pixel.  [default: pixel]",
+            words=("m", "mm", "um", "nm", "pixel"),
+        ),
+        Parameter(
+            "axes", "text", "What the columns of the positions are.  [default: y,x]", metavar="x,-y"
+        ),
+        DISTANCES,
+        WAVELENGTH,
+        PIXEL,
+        Parameter("focus", "length", "A cone beam: how far past its focus the sample is.", "m"),
+        CENTRED,
+    )
+    pixel_of_camera: Any = None  # In metres, in the near field.
     axes = Axes()  # How a user's table of positions was read.
 
     def __init__(
@@ -86,10 +138,25 @@ class Ptychography(Patched):
         super().__init__(shape, size, self.positions.round().astype(int) % shape)
         self._place_camera(distance, wavelength, pixel, focus)
 
+    @property
+    def camera(self) -> Camera:
+        return Camera(self, pixel=self.pixel_of_camera, far_field=not (self.near or self.centred))
+
+    @property
+    def symmetry(self) -> Symmetry:
+        return TradeWithProbe(self)
+
+    @property
+    def guesses(self) -> Guesses:
+        return FlatOrTilted(self)
+
+    @property
+    def advice(self) -> Advice:
+        return OfScan(self)
+
     def _place_camera(self, distance: Any, wavelength: Any, pixel: Any, focus: Any) -> None:
         self.pixel = None if pixel is None else optics.as_pixel(pixel, len(self.frame))
         self.near = distance is not None
-        self.far_field = not (self.near or self.centred)
         if not self.near:
             if wavelength is not None or focus is not None:
                 raise InputError("the near field also needs the distance to the camera")
@@ -102,12 +169,13 @@ class Ptychography(Patched):
             zoom += distance / (optics.as_length(focus, "distance") or np.nan)
         if not zoom > 0:
             raise InputError("focus is how far the sample lies past the focus; it must be above 0")
-        self.camera_pixel = self.pixel
+        self.pixel_of_camera = self.pixel
         self.pixel = optics.as_pixel(np.divide(self.pixel, zoom), len(self.frame))
         self.wavelength = optics.as_length(wavelength, "wavelength")
         self.distances = np.array([distance / zoom])
         self._lag = optics.free_space(self.frame, self.wavelength, self.pixel)[0]
-        self.adjustable += ("distances",)
+        fitted = DISTANCES._replace(fit_step=distance_step)
+        self.parameters = tuple(fitted if one is DISTANCES else one for one in self.parameters)
 
     # A patch lies on whole pixels, and the probe is shifted by the rest. That leaves A* A diagonal.
 
@@ -210,11 +278,6 @@ class Ptychography(Patched):
             "distances": along.sum(keepdims=True),
         }
 
-    def nudge(self, name: str) -> float:
-        if name == "distances":
-            return 0.01 / np.abs(self._lag).max()
-        return 0.05 if name == "positions" else 0.01 * float(np.sqrt(abs2(self.probe).mean()))
-
     def probes(self, amplitudes: Array) -> list[Array]:
         """With no guess: the root of the mean frame carried back, in the far field out of focus."""
         if self.guess is not None:
@@ -235,121 +298,137 @@ class Ptychography(Patched):
         lenses = (optics.phasors(radius * min(self.frame) * f2 / (2 * spread)) for radius in RADII)
         return [np.fft.fftshift(np.fft.ifftn(spectrum * lens, norm="ortho")) for lens in lenses]
 
-    def starts(self, amplitudes: Array) -> Iterator[Array]:
-        """Flat; and tilted, if the frames lie off the probe's own far field."""
-        yield np.ones(self.n)
-        if not self.near:
-            own = abs2(self.to_camera(self.windows(slice(1)).ravel().copy(), slice(1)))
-            (seen, gathering), (usual, _) = (
-                centroid(one.reshape(self.frame)) for one in (self._mean_frame(amplitudes), own)
-            )
-            offset = np.where(gathering > GATHERED, (seen - usual).round(), 0) % self.frame
-            if np.any(offset):
-                yield tilting(self.signal_shape, offset / self.frame).ravel()
-
     def _mean_frame(self, amplitudes: Array) -> Array:
         frames = amplitudes.reshape(self.frames, -1)
         return np.einsum("ij,ij->j", frames, frames) / self.frames
-
-    def settled(self, x: Array, freely: bool = False) -> tuple[Self, Array]:
-        A = self
-        image = x.reshape(self.signal_shape)
-        lit = self.rounded().lighting.reshape(self.signal_shape)
-        if freely and "positions" in self.free:
-            corners = self.positions.round().astype(int)
-            last = np.subtract(image.shape, self.frame)
-            A = A.copied(corners=corners % image.shape if self.wraps else corners.clip(0, last))
-        if "probe" not in self.free or not np.any(lit * image):
-            return A, x
-        size = np.sqrt(np.sum(lit * abs2(image)) / lit.sum())
-        probe = self.probe * size
-        image = image / size
-        if freely and np.iscomplexobj(x) and _is_smooth(image * lit):
-            slopes = tilt(image * lit)
-            probe = probe * tilting(self.frame, slopes)
-            image = image * tilting(image.shape, -slopes)
-        centre, gathering = centroid(abs2(probe))
-        axes = tuple(range(probe.ndim))
-        if freely and not self.near and gathering.min() > GATHERED:
-            home = np.divide(self.frame, 2) if self.guess is None else centroid(abs2(self.guess))[0]
-            half = np.floor_divide(self.frame, 2)
-            shift = ((home - centre).round().astype(int) + half) % self.frame - half
-            probe = np.roll(probe, shift, axes)
-            image = np.roll(np.where(image == 0, 1, image), shift, axes)
-        return A.copied(probe=probe), image.ravel()
-
-    def aligned(self, x: Array, target: Array) -> Array:
-        if "probe" not in self.free:
-            return super().aligned(x, target)
-        ratio = (x.conj() * target * self.lighting).reshape(self.signal_shape)
-        slopes = tilt(np.exp(1j * np.angle(ratio)) * np.abs(ratio) ** 0.5)
-        x = x * tilting(self.signal_shape, slopes).ravel()
-        return x * np.vdot(x * self.lighting, target) / (np.vdot(x * self.lighting, x).real or 1)
-
-    def conventions(self, x: Array) -> Iterator[str]:
-        image = (x * self.lighting).reshape(self.signal_shape)
-        if "probe" in self.free:
-            yield (
-                "the probe was fitted. b cannot tell a scale or a tilt of x from one of the probe, "
-                "so x has the mean intensity 1 and no tilt"
-            )
-            place = "in the middle of the frame" if self.guess is None else "where its guess was"
-            if not self.near:
-                yield f"b cannot tell a shift of x from one of the probe, which was put {place}"
-            if not self.near and self.guess is None:
-                yield "with all positions reversed, conj(x) would fit upside down; yours were kept"
-        elif not self.near:
-            yield from optics.tilted(image, self.frame)
-        if "positions" in self.free:
-            yield (
-                "the positions were fitted; their mean is as given, since b cannot tell a "
-                "common shift"
-            )
-        if "distances" in self.free:
-            yield fitted_distances(self.distances)
-
-    def alternatives(self) -> Iterator[Alternative]:
-        yield from super().alternatives()
-        for axes in Axes.every() if len(self.frame) == 2 and not self.wraps else ():
-            if axes != self.axes:
-                positions = from_least(axes.read(self.axes.written(self.positions)))
-                A = self.copied(
-                    positions=positions, probe=self.probe if self.guess is None else self.guess
-                )
-                shape = optics.as_shape(positions.max(axis=0).round() + self.frame)
-                Patched.__init__(A, shape, self.frame, positions.round().astype(int))
-                yield Alternative(
-                    f"the positions seem to follow other axes; pass --axes {axes}", A, True
-                )
-
-    def doubts(self, x: Array) -> Iterator[str]:
-        groups = self.groups()
-        if groups > 1:
-            yield (
-                f"the scan falls into {groups} parts that do not overlap, and each has a phase of "
-                "its own, so x is not determined; scan in smaller steps"
-            )
-        moves = np.linalg.norm(self.positions - self.recorded, axis=1)
-        far = max(MAX_MOVE, min(ASTRAY * np.median(moves), TORN * self.width))
-        lost = np.sum(moves > far)
-        if lost and "positions" in self.free:
-            yield (
-                f"{lost} of the positions moved far, by up to "
-                f"{moves.max():.0f} pixels, so the scan may have come apart; see them with --plot"
-            )
-        if "probe" in self.free and is_grid(self.positions):
-            yield (
-                "the positions lie on an exact grid, so a pattern with its period can move between "
-                "x and the fitted probe; scan a little off the grid"
-            )
-        if not self.near:
-            yield from optics.miscentred(x.reshape(self.signal_shape), self.centred)
 
 
 def _is_smooth(image: Array) -> bool:
     """Whether neighbouring pixels are alike, so that the image has a tilt to speak of."""
     alike = [np.vdot(np.roll(image, 1, axis), image).real for axis in range(image.ndim)]
     return bool(min(alike) > GATHERED * np.vdot(image, image).real)
+
+
+class OfScan(Advice):
+    A: Ptychography
+
+    def conventions(self, x: Array) -> Iterator[str]:
+        A = self.A
+        image = (x * A.lighting).reshape(A.signal_shape)
+        if "probe" in A.free:
+            yield (
+                "the probe was fitted. b cannot tell a scale or a tilt of x from one of the probe, "
+                "so x has the mean intensity 1 and no tilt"
+            )
+            place = "in the middle of the frame" if A.guess is None else "where its guess was"
+            if not A.near:
+                yield f"b cannot tell a shift of x from one of the probe, which was put {place}"
+            if not A.near and A.guess is None:
+                yield "with all positions reversed, conj(x) would fit upside down; yours were kept"
+        elif not A.near:
+            yield from optics.tilted(image, A.frame)
+        if "positions" in A.free:
+            yield (
+                "the positions were fitted; their mean is as given, since b cannot tell a "
+                "common shift"
+            )
+        if "distances" in A.free:
+            yield fitted_distances(A.distances)
+
+    def alternatives(self) -> Iterator[Alternative]:
+        A = self.A
+        yield from super().alternatives()
+        for axes in Axes.every() if len(A.frame) == 2 and not A.wraps else ():
+            if axes != A.axes:
+                positions = from_least(axes.read(A.axes.written(A.positions)))
+                other = A.copied(positions=positions, probe=A.probe if A.guess is None else A.guess)
+                shape = optics.as_shape(positions.max(axis=0).round() + A.frame)
+                Patched.__init__(other, shape, A.frame, positions.round().astype(int))
+                yield Alternative(
+                    f"the positions seem to follow other axes; pass --axes {axes}", other, True
+                )
+
+    def doubts(self, x: Array) -> Iterator[str]:
+        A = self.A
+        groups = A.groups()
+        if groups > 1:
+            yield (
+                f"the scan falls into {groups} parts that do not overlap, and each has a phase of "
+                "its own, so x is not determined; scan in smaller steps"
+            )
+        moves = np.linalg.norm(A.positions - A.recorded, axis=1)
+        far = max(MAX_MOVE, min(ASTRAY * np.median(moves), TORN * A.width))
+        lost = np.sum(moves > far)
+        if lost and "positions" in A.free:
+            yield (
+                f"{lost} of the positions moved far, by up to "
+                f"{moves.max():.0f} pixels, so the scan may have come apart; see them with --plot"
+            )
+        if "probe" in A.free and is_grid(A.positions):
+            yield (
+                "the positions lie on an exact grid, so a pattern with its period can move between "
+                "x and the fitted probe; scan a little off the grid"
+            )
+        if not A.near:
+            yield from optics.miscentred(x.reshape(A.signal_shape), A.centred)
+
+
+class FlatOrTilted(Guesses):
+    A: Ptychography
+
+    def starts(self, amplitudes: Array) -> Iterator[Array]:
+        """Flat; and tilted, if the frames lie off the probe's own far field."""
+        A = self.A
+        yield np.ones(A.n)
+        if not A.near:
+            own = abs2(A.to_camera(A.windows(slice(1)).ravel().copy(), slice(1)))
+            (seen, gathering), (usual, _) = (
+                centroid(one.reshape(A.frame)) for one in (A._mean_frame(amplitudes), own)
+            )
+            offset = np.where(gathering > GATHERED, (seen - usual).round(), 0) % A.frame
+            if np.any(offset):
+                yield tilting(A.signal_shape, offset / A.frame).ravel()
+
+
+class TradeWithProbe(Symmetry):
+    A: Ptychography
+
+    def settled(self, x: Array, freely: bool = False) -> tuple[Ptychography, Array]:
+        A = self.A
+        moved = A
+        image = x.reshape(A.signal_shape)
+        lit = A.rounded().lighting.reshape(A.signal_shape)
+        if freely and "positions" in A.free:
+            corners = A.positions.round().astype(int)
+            last = np.subtract(image.shape, A.frame)
+            moved = A.copied(corners=corners % image.shape if A.wraps else corners.clip(0, last))
+        if "probe" not in A.free or not np.any(lit * image):
+            return moved, x
+        size = np.sqrt(np.sum(lit * abs2(image)) / lit.sum())
+        probe = A.probe * size
+        image = image / size
+        if freely and np.iscomplexobj(x) and _is_smooth(image * lit):
+            slopes = tilt(image * lit)
+            probe = probe * tilting(A.frame, slopes)
+            image = image * tilting(image.shape, -slopes)
+        centre, gathering = centroid(abs2(probe))
+        axes = tuple(range(probe.ndim))
+        if freely and not A.near and gathering.min() > GATHERED:
+            home = np.divide(A.frame, 2) if A.guess is None else centroid(abs2(A.guess))[0]
+            half = np.floor_divide(A.frame, 2)
+            shift = ((home - centre).round().astype(int) + half) % A.frame - half
+            probe = np.roll(probe, shift, axes)
+            image = np.roll(np.where(image == 0, 1, image), shift, axes)
+        return moved.copied(probe=probe), image.ravel()
+
+    def aligned(self, x: Array, target: Array) -> Array:
+        A = self.A
+        if "probe" not in A.free:
+            return super().aligned(x, target)
+        ratio = (x.conj() * target * A.lighting).reshape(A.signal_shape)
+        slopes = tilt(np.exp(1j * np.angle(ratio)) * np.abs(ratio) ** 0.5)
+        x = x * tilting(A.signal_shape, slopes).ravel()
+        return x * np.vdot(x * A.lighting, target) / (np.vdot(x * A.lighting, x).real or 1)
 
 
 class Simulated(Simulation):
@@ -371,13 +450,16 @@ class Simulated(Simulation):
         if self.probe > min(shape):
             raise SettingError("probe", f"must be no wider than x, which has {min(shape)} pixels")
 
-    def for_errors(self, A: Operator, rng: np.random.Generator) -> Operator:
+    def for_errors(self, A: Instrument, rng: np.random.Generator) -> Instrument:
         """A pixel off the raster, whose period a fitted probe could not be told from."""
         assert isinstance(A, Ptychography)
         return Ptychography(
             A.probe, A.positions + rng.integers(0, 2, A.positions.shape), shape=A.signal_shape
         )
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Operator:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Instrument:
         probe = phase_masks(rng, 1, (self.probe,) * len(shape))[0]
         return Ptychography(probe, list(product(*self.raster(shape))), shape=shape)
+
+
+KIND = Kind("ptychography", Ptychography, "positions", Simulated)

@@ -7,10 +7,10 @@ from scipy import sparse
 from scipy.sparse.linalg import norm
 
 from phaselab.numerics.arrays import Array, as_numbers
-from phaselab.operators.base import Operator
+from phaselab.operators.instrument import Instrument
 
 
-class Sparse(Operator):
+class Sparse(Instrument):
     def __init__(self, entries: Any) -> None:
         super().__init__(entries.shape[1:], entries.shape[:1])
         entries = sparse.csr_array(entries)

@@ -6,9 +6,9 @@ import numpy as np
 
 from phaselab.errors import SettingError
 from phaselab.numerics.arrays import Array
-from phaselab.operators.base import Operator
+from phaselab.operators.instrument import Instrument
 from phaselab.operators.ptychography import Ptychography
-from phaselab.operators.simulation import Simulation, Size
+from phaselab.operators.simulation import Kind, Simulation, Size
 
 
 class Simulated(Simulation):
@@ -44,6 +44,9 @@ class Simulated(Simulation):
         constant = {"hann": 0.5, "hamming": 0.54, "rectangular": 1.0}[self.window_shape]
         return constant - (1 - constant) * np.cos(2 * np.pi * np.arange(self.window) / self.window)
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Operator:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Instrument:
         padded = np.pad(self.taper(), (0, self.bins - self.window))
         return Ptychography(padded, np.arange(0, shape[0], self.hop), shape=shape)
+
+
+KIND = Kind("stft", Ptychography, "positions", Simulated)

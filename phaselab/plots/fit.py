@@ -26,7 +26,7 @@ PANEL = 3.6  # Inches.
 
 def draw_fit(path: Path, given: Problem, finding: Finding, truth: Array | None, title: str) -> None:
     problem = finding.as_fitted(given)
-    A = problem.A
+    A = problem.instrument
     x = finding.x.ravel()
     detector = problem.detector
     fitted = detector.read(problem.light(x))
@@ -40,7 +40,12 @@ def draw_fit(path: Path, given: Problem, finding: Finding, truth: Array | None, 
         else:
             figure = Figure((8.4, 6), layout="constrained")
             (first, second), (fit, misfit) = figure.subplots(2, 2)
-            _line(first, second, x, None if truth is None else aligned(A.aligned(truth, x), x))
+            _line(
+                first,
+                second,
+                x,
+                None if truth is None else aligned(A.symmetry.aligned(truth, x), x),
+            )
             _dots(fit, misfit, measured, fitted, finding)
         figure.suptitle(style.plain(title))
         style.save(figure, {path.suffix[1:].lower(): path})
@@ -48,7 +53,7 @@ def draw_fit(path: Path, given: Problem, finding: Finding, truth: Array | None, 
 
 def _of_an_image(given: Problem, problem: Problem, x: Array) -> tuple[Figure, Any]:
     """A figure with x and the optics of a scan; and its last part, which is for the frames."""
-    A = problem.A
+    A = problem.instrument
     is_flat = x.squeeze().ndim == 2
     scan = as_scan(A) if A.is_scan and is_flat else None
     has_moved = scan is not None and "positions" in A.free
@@ -65,7 +70,11 @@ def _of_an_image(given: Problem, problem: Problem, x: Array) -> tuple[Figure, An
         axes = parts[1].subplots(2, 1, squeeze=False)
         images.draw_field(axes, [scan.probe], "the probe", A.pixel)
     if has_moved:
-        _positions(parts[2].subplots(), given.A.settings()["positions"], A.settings()["positions"])
+        _positions(
+            parts[2].subplots(),
+            given.instrument.optics.values()["positions"],
+            A.optics.values()["positions"],
+        )
     return figure, parts[-1]
 
 
@@ -121,12 +130,16 @@ def _frames(
     figure: Any, problem: Problem, measured: Array, fitted: Array, finding: Finding
 ) -> None:
     """Some frames, measured above fitted. Of a volume, the slice through zero frequency."""
-    A = problem.A
+    A = problem.instrument
     frames = np.unique(np.linspace(0, A.frames - 1, MAX_FRAMES).round().astype(int))
 
     def pictures(values: Array) -> list[Array]:
-        chosen = [frame.squeeze() for frame in values.reshape(A.frames, *A.frame_shape)[frames]]
-        return [images.middle(np.fft.fftshift(one) if A.far_field else one) for one in chosen]
+        chosen = [
+            frame.squeeze() for frame in values.reshape(A.frames, *A.camera.frame_shape)[frames]
+        ]
+        return [
+            images.middle(np.fft.fftshift(one) if A.camera.far_field else one) for one in chosen
+        ]
 
     marked = np.isin(np.arange(A.m), finding.outliers + finding.saturated)
     low, top = np.quantile(pictures(fitted), (0.02, 0.9999))
@@ -142,7 +155,7 @@ def _frames(
         for ax, k, frame, faults in zip(
             row, frames, pictures(values), pictures(marked), strict=True
         ):
-            image = images.show(ax, np.maximum(frame, low), A.camera_pixel, "magma", **scale)
+            image = images.show(ax, np.maximum(frame, low), A.camera.pixel, "magma", **scale)
             ax.set_title(f"{name}, frame {k + 1}" if A.frames > 1 else name)
             if name == "measured" and faults.sum() < MAX_RINGS:
                 ax.plot(*np.nonzero(faults)[::-1], "co", fillstyle="none", markeredgewidth=0.7)

@@ -20,7 +20,7 @@ from phaselab.model.detector import Detector
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem, as_readings
 from phaselab.numerics.arrays import Array, Signal
-from phaselab.operators.base import Operator
+from phaselab.operators.instrument import Instrument
 from phaselab.operators.matrix import as_operator
 from phaselab.settings import Settings
 from phaselab.solving import requirements
@@ -78,16 +78,16 @@ solve.__doc__ = (solve.__doc__ or "").replace("{keywords}", keywords.as_text())
 class Knowledge(NamedTuple):
     """All that a solve is told, but for the readings."""
 
-    A: Operator
+    A: Instrument
     prior: Prior
     detector: Detector
 
     @classmethod
-    def checked(cls, A: Operator, signal: Signal, given: dict[str, Any]) -> "Knowledge":
+    def checked(cls, A: Instrument, signal: Signal, given: dict[str, Any]) -> "Knowledge":
         """From keywords of `solve`."""
         given = given | {"start": starts.checked(given.get("start"))}
         return cls(
-            A.freeing(given.get("fit")),
+            A.optics.freeing(given.get("fit")),
             Prior.checked(A.signal_shape, signal, given),
             Detector.checked(A.data_shape, A.frames, given),
         )
@@ -102,7 +102,7 @@ class Knowledge(NamedTuple):
 
 
 def configure(
-    A: Operator, method: Any, signal: str, seed: int, given: dict[str, Any]
+    A: Instrument, method: Any, signal: str, seed: int, given: dict[str, Any]
 ) -> tuple[Call, Knowledge]:
     """Check the arguments of `solve`."""
     plain = Arguments.parse({"signal": signal, "seed": seed})
@@ -132,7 +132,10 @@ def run(given: Problem, call: Call) -> Result:
         assert call.callback
         call.callback(signal().reshape(given.A.signal_shape).copy())
 
-    with threads_for(given.A), np.errstate(all="ignore"):  # Overflow is caught, as a breakdown.
+    with (
+        threads_for(given.instrument),
+        np.errstate(all="ignore"),
+    ):  # Overflow is caught, as a breakdown.
         requirements.check_readings(given)
         problem = terms.prepared(given.determined().with_photons())
         notes = requirements.check(given, problem, call)
@@ -142,7 +145,7 @@ def run(given: Problem, call: Call) -> Result:
 
 
 @contextmanager
-def threads_for(A: Operator) -> Iterator[None]:
+def threads_for(A: Instrument) -> Iterator[None]:
     """Give the cores to BLAS for a large matrix, and to FFTs for a large image."""
     if machine.is_worker():  # It has one thread already.
         yield

@@ -16,7 +16,7 @@ from phaselab.methods.auto import together
 from phaselab.model.detector import Detector
 from phaselab.model.problem import Problem, are_too_few, as_readings
 from phaselab.numerics.arrays import Array, as_flags, as_numbers
-from phaselab.operators.base import Operator
+from phaselab.operators.instrument import Instrument
 from phaselab.operators.matrix import as_operator
 from phaselab.parallel.threads import ThreadPool
 from phaselab.parallel.window import run_all
@@ -85,7 +85,7 @@ def alone(problem: Problem, call: Call) -> Result:
         with machine.blas().limit(limits=1):
             return api.run(problem, call)
     except ReadingsError as error:
-        return Result.failed(problem.A, call.name, str(error))
+        return Result.failed(problem.instrument, call.name, str(error))
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class Batch:
 
     @classmethod
     def of(
-        cls, A: Operator, B: Any, method: str, signal: str, seed: int, keywords: dict[str, Any]
+        cls, A: Instrument, B: Any, method: str, signal: str, seed: int, keywords: dict[str, Any]
     ) -> "Batch":
         B = as_columns(A, B)
         shared = dict(keywords)
@@ -111,7 +111,7 @@ class Batch:
         return cls(known, B, call, valid, x0)
 
     @property
-    def A(self) -> Operator:
+    def A(self) -> Instrument:
         return self.known.A
 
     def __len__(self) -> int:
@@ -162,16 +162,16 @@ class Batch:
             return problem, requirements.check(given, problem, self.call)
 
 
-def block_size(A: Operator) -> int:
+def block_size(A: Instrument) -> int:
     return max(BLOCK_VALUES // A.m, MATRIX_COLUMNS if A.is_dense else 1)
 
 
-def blocks_of(A: Operator, count: int) -> list[range]:
+def blocks_of(A: Instrument, count: int) -> list[range]:
     size = block_size(A)
     return [range(first, min(first + size, count)) for first in range(0, count, size)]
 
 
-def as_columns(A: Operator, B: Any) -> Array:
+def as_columns(A: Instrument, B: Any) -> Array:
     """A caller's B as an m x k array, without a copy."""
     B = B if isinstance(B, np.ndarray) else as_numbers(B, "B", gaps=True)
     shapes = A.data_shape, (A.m,)

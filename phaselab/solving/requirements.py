@@ -48,19 +48,25 @@ def check(given: Problem, problem: Problem, call: Call) -> list[str]:
         )
     if call.method.own_function and not problem.A.is_dense:
         _check_own_function(given, problem, call)
-    unlit = ~given.A.lit if given.prior.support is None else ~given.A.lit & given.prior.support
-    if unlit.any() and not given.A.free - {"blur"}:
+    unlit = (
+        ~given.instrument.lit
+        if given.prior.support is None
+        else ~given.instrument.lit & given.prior.support
+    )
+    if unlit.any() and not given.instrument.free - {"blur"}:
         notes.append(
             f"{unlit.sum()} of the {given.A.n} pixels of x are unlit, and are left at zero"
         )
     require_memory(problem, call)
     is_transmission = prior.thin is not None
-    finds_fewer_unknowns = prior.shrinkwrap or (is_transmission and "blur" not in given.A.free)
-    if given.A.free and problem.has_too_few_values() and not finds_fewer_unknowns:
+    finds_fewer_unknowns = prior.shrinkwrap or (
+        is_transmission and "blur" not in given.instrument.free
+    )
+    if given.instrument.free and problem.has_too_few_values() and not finds_fewer_unknowns:
         raise InputError(
             "b has too few values to fit the optics beside x; add frames, or leave out fit"
         )
-    if not (prior.sparsity or prior.shrinkwrap or given.A.free or is_transmission):
+    if not (prior.sparsity or prior.shrinkwrap or given.instrument.free or is_transmission):
         _require_full_rank(problem)
     return notes
 
@@ -78,7 +84,7 @@ def _check_own_function(given: Problem, problem: Problem, call: Call) -> None:
 
 def require_memory(problem: Problem, call: Call) -> float:
     """The bytes that a solve needs, or an InputError if the machine lacks them."""
-    m, n = problem.A.shape
+    m, n = problem.A.m, problem.A.n
     needed = call.options.memory(n, m, problem.signal)
     if problem.A.is_dense:
         needed += matrix_memory(n, m)

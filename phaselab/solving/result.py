@@ -12,7 +12,7 @@ from phaselab.model.noise import Noise
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
-from phaselab.operators.base import Operator
+from phaselab.operators.instrument import Instrument
 from phaselab.solving.call import Call
 
 
@@ -29,7 +29,7 @@ class Account:
     prior: Prior = field(default_factory=Prior)
     told: Detector = field(default_factory=Detector)
     detector: Detector = field(default_factory=Detector)
-    optics: Operator | None = None  # The instrument, if any of it was fitted.
+    optics: Instrument | None = None  # The instrument, if any of it was fitted.
     warning: str | None = None  # Of a user's start.
     tol: float = 0.0  # The misfit at which auto was told to stop.
     rivals: tuple[Rival, ...] = ()  # With each x among all the pixels.
@@ -83,13 +83,13 @@ class Result:
         """The result of `estimate`, which solves the `problem` that was made of the one `given`."""
         prior = given.prior
         detector = estimate.detector or problem.detector
-        optics = estimate.A if given.A.free else None
+        optics = estimate.A if given.instrument.free else None
         fitted = given
         if optics or detector is not given.detector:
             fitted = replace(given, A=optics or given.A, detector=detector)
         x = problem.expand(estimate.x)
         if prior.support is None and prior.x0 is None:  # Or else the user has said where x lies.
-            x = given.A.framed(x)
+            x = given.instrument.symmetry.framed(x)
         if np.isfinite(x).all():
             x = prior.admissible(x)
         X = estimate.X
@@ -128,7 +128,7 @@ class Result:
         )
 
     @classmethod
-    def failed(cls, A: Operator, name: str, reason: str) -> "Result":
+    def failed(cls, A: Instrument, name: str, reason: str) -> "Result":
         """What stands for one of many signals that could not be solved."""
         x = np.full(A.signal_shape, np.nan)
         return cls(x, None, Status.ERROR, np.nan, name, None, (), notes=(reason,))

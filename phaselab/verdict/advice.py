@@ -77,7 +77,7 @@ def advice(review: Review, rejected: bool) -> Iterator[Remark]:
 def _most_helpful(
     review: Review, offered: Iterable[Suggestion], plain: Fit, tol: float, rejected: bool
 ) -> Tried | None:
-    model_is_off = review.problem.instrument.guided and not review.is_noise
+    model_is_off = review.problem.instrument.scene.model_may_be_off and not review.is_noise
     spare = review.excerpt.problem.spare(review.excerpt.x)
     helpful = []
     for suggestion in offered:
@@ -164,7 +164,9 @@ def _compared(suggestion: Suggestion, other: Fit, plain: Fit, spare: int) -> Tri
         ratio = min(ratio, _by_likelihood(other, plain, spare))
     weights = lit_weights(plain.problem)
     changes_x = suggestion.afresh or scaled_mse(weights * other.x, weights * plain.x) > MOVED
-    is_telling = suggestion.power != 1 and ratio < 1 and plain.problem.instrument.guided
+    is_telling = (
+        suggestion.power != 1 and ratio < 1 and plain.problem.instrument.scene.model_may_be_off
+    )
     leaves_noise = is_telling and _leaves_noise(other)
     return Trial(suggestion, ratio, -spare * np.log(ratio), changes_x, leaves_noise)
 

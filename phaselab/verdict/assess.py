@@ -8,7 +8,7 @@ from phaselab.methods.auto.together import suits
 from phaselab.model.fit import Fit
 from phaselab.model.problem import Problem, as_readings
 from phaselab.numerics.arrays import as_numbers, precision_of, shaped
-from phaselab.operators.base import Operator
+from phaselab.operators.instrument import Instrument
 from phaselab.operators.matrix import as_operator
 from phaselab.solving import api, many
 from phaselab.solving.result import Result
@@ -64,7 +64,7 @@ def assess(A: Any, b: Any, result: Result | Sequence[Result]) -> Finding | list[
     return [findings[k] for k in range(count)]
 
 
-def _given(A: Operator, b: Any, result: Result) -> Problem:
+def _given(A: Instrument, b: Any, result: Result) -> Problem:
     """The problem that `result` claims to solve."""
     readings = as_readings(A, b)
     shaped(as_numbers(result.x, "x", gaps=True), A.signal_shape, "the x of this result")
@@ -73,9 +73,9 @@ def _given(A: Operator, b: Any, result: Result) -> Problem:
             raise InputError("this result is of another b; pass the A and b that it was solved for")
     optics = result.account.optics
     if optics:  # Another method may need to fit it again.
-        A = A.freeing(optics.free)
+        A = A.optics.freeing(optics.free)
     if result.account.prior.thin is not None:
-        A = A.placed_in_beam() or A
+        A = A.guesses.placed_in_beam() or A
     return api.Knowledge(A, result.account.prior, result.account.told).problem(readings)
 
 

@@ -50,7 +50,9 @@ def _was_not_picked(review: Review, found: Evidence) -> bool:
     That shows in its smoothness or, with values to spare, in residuals that are not yet noise.
     """
     leaves_a_pattern = found.structure >= STRUCTURED and review.spare >= 1
-    return review.smooth or (review.problem.instrument.guided and leaves_a_pattern)
+    return review.smooth or (
+        review.problem.instrument.scene.flat_start_is_near and leaves_a_pattern
+    )
 
 
 def _has_skill(review: Review, found: Evidence) -> bool:
@@ -59,7 +61,7 @@ def _has_skill(review: Review, found: Evidence) -> bool:
         return found.likelihood_ratio > CHANCE
     if review.is_noise and found.likelihood_ratio > STRONG:  # The noise is as large as the light.
         return True
-    if review.problem.instrument.guided and found.unexplained > SKILL:
+    if review.problem.instrument.scene.model_may_be_off and found.unexplained > SKILL:
         return False
     needed = SKILL**0.5 if review.smooth else SKILL
     return found.held_out < needed * found.spread
@@ -71,7 +73,7 @@ def starts_agree(review: Review, found: Evidence) -> Iterator[Remark]:
         return
     words = "independent starts did not agree; search longer with --set budget=10"
     is_convincing = found.likelihood_ratio > STRONG and review.is_noise
-    if is_convincing or review.problem.instrument.guided:
+    if is_convincing or review.problem.instrument.scene.flat_start_is_near:
         yield warning(words)
     else:
         yield cause(words)
@@ -99,7 +101,7 @@ def looks_like_noise(review: Review, found: Evidence) -> Iterator[Remark]:
 
 def _is_no_false_minimum(review: Review, found: Evidence) -> bool:
     """Two starts can share a shallow one, so they count only where the misfit is larger."""
-    if review.problem.instrument.guided:
+    if review.problem.instrument.scene.flat_start_is_near:
         return review.smooth
     distance = agreement.distance_at(review.result.agreement or 0)
     repeated = agreement.is_same(distance, agreement.OF_FOUND_SUPPORTS)
@@ -114,7 +116,9 @@ def frames_belong(review: Review, found: Evidence) -> Iterator[Remark]:
         return
     shares = outliers.reshape(A.frames, -1).mean(axis=1)
     lost = shares > 0.5
-    if A.guided and not (A.is_scan or review.is_noise):  # Its bright part alone may be left out.
+    if A.scene.model_may_be_off and not (
+        A.is_scan or review.is_noise
+    ):  # Its bright part alone may be left out.
         lost |= (shares > STRAY) & (shares > shares.sum() / 2)
     if lost.sum() > STRAY * A.frames:
         yield warning(
@@ -126,7 +130,7 @@ def frames_belong(review: Review, found: Evidence) -> Iterator[Remark]:
 def planes_are_in_order(review: Review, found: Evidence) -> Iterator[Remark]:
     """The same mistake, where the odd plane was fitted after a fashion and not left out."""
     A = review.problem.instrument
-    if not A.guided or A.is_scan or A.frames < 3:
+    if not A.scene.model_may_be_off or A.is_scan or A.frames < 3:
         return
     misfits = residuals.of_each_frame(review.fit, STRAY)
     second, worst = np.sort(misfits)[-2:]
@@ -139,7 +143,7 @@ def planes_are_in_order(review: Review, found: Evidence) -> Iterator[Remark]:
 
 def linear_response(review: Review, found: Evidence) -> Iterator[Remark]:
     """The residuals must not bend with the intensity by more than chance."""
-    if review.problem.instrument.guided and not review.is_noise:
+    if review.problem.instrument.scene.model_may_be_off and not review.is_noise:
         return  # An error of the optics bends them too.
     by_chance = BENT_BY_CHANCE / max(review.problem.spare(review.fit.x), 1)
     if found.bend > max(BENT, by_chance):

@@ -93,7 +93,7 @@ def _error_of_a_simulation(found: Fit, variances: Array, rng: np.random.Generato
     noise = problem.detector.noise
     if noise and noise.kind == "poisson":  # The dark has no noise.
         variances = residuals.photon(found) * found.intensities
-    strength = 1 if problem.instrument.guided and found.x.ndim == 1 else WEAKER
+    strength = 1 if problem.instrument.scene.object_is_smooth and found.x.ndim == 1 else WEAKER
     light = found.intensities + strength * rng.standard_normal(weights.shape) * np.sqrt(variances)
     steps = STEPS_FOR_DISTANCES if "distances" in problem.instrument.free else 1
     weights = weights / weights.max(axis=-1, keepdims=True)

@@ -35,7 +35,7 @@ def judge(given: Problem, result: Result, origin: Origin) -> Finding:
     if not np.isfinite(result.x).all():
         causes = list(result.notes) or ["x is not finite"]
         return Finding(result.x, "no_fit", result.method, str(result.status), causes=causes)
-    with api.threads_for(given.A), np.errstate(all="ignore"):
+    with api.threads_for(given.instrument), np.errstate(all="ignore"):
         (review,) = _reviews(_fit(given, result), [result], origin)
         if review.evidence:
             nearly = _beside_an_exact_fit(review)
@@ -171,7 +171,7 @@ def _distance(given: Problem, own: Review, rival: Review) -> float:
     target = rival.result.x.ravel()
     if not target.any():
         return 0.0
-    nearest = rival.problem.instrument.aligned(own.result.x.ravel(), target)
+    nearest = rival.problem.instrument.symmetry.aligned(own.result.x.ravel(), target)
     return float(agreement.lit_distance(given, nearest, target))
 
 
@@ -234,7 +234,7 @@ def _finding(review: Review, remarks: list[Remark]) -> Finding:
     is_the_priors = review.smoothest and problem.prior.thin is not None  # The misfit, that is.
     noise = problem.detector.noise if found and not is_the_priors else None
     A = problem.instrument
-    distances = A.settings().get("distances")
+    distances = A.optics.values().get("distances")
     finding = Finding(
         result.x,
         "noise" if found else "exact",
@@ -246,7 +246,7 @@ def _finding(review: Review, remarks: list[Remark]) -> Finding:
         account=result.account,
         **detector_fields(result, noise),
     )
-    conventions = map(note, A.conventions(result.x.ravel()))
+    conventions = map(note, A.advice.conventions(result.x.ravel()))
     notes = *detector_notes(result, A.data_shape), *blur_note(A), *conventions
     for kind, text in dict.fromkeys((*remarks, *notes)):
         getattr(finding, kind).append(text)

@@ -21,7 +21,7 @@ def remarks(problem: Problem) -> Iterator[Remark]:
             "have been taken off, as in hologram / background - 1, or b is a logarithm; pass what "
             "the camera recorded, and the bare beam with --flat"
         )
-    yield from map(cause, problem.instrument.misreadings(problem.amplitudes, problem.real))
+    yield from map(cause, problem.instrument.advice.misreadings(problem.amplitudes, problem.real))
 
 
 def of_a_zero(problem: Problem, x: Array) -> Iterator[Remark]:

@@ -60,7 +60,7 @@ def range_under_noise(problem: Problem, rng: np.random.Generator) -> float:
     """
     A = problem.instrument
     y = problem.amplitudes
-    finest = y.reshape(A.frames, *A.frame_shape)
+    finest = y.reshape(A.frames, *A.camera.frame_shape)
     finest = finest - finest.mean(axis=0)  # The sample's own detail is alike in near planes.
     is_lit = (problem.b > LIT * problem.b.mean()).reshape(finest.shape)
     for axis in range(1, finest.ndim):
@@ -68,7 +68,7 @@ def range_under_noise(problem: Problem, rng: np.random.Generator) -> float:
     deviation = OF_A_MEDIAN * np.median(np.abs(finest[is_lit])) * np.sqrt(2)
 
     def last_start(amplitudes: Array) -> Array:
-        *_, x = A.starts(amplitudes)
+        *_, x = A.guesses.starts(amplitudes)
         return x.reshape(A.signal_shape)
 
     x = last_start(y)

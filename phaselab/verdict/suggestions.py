@@ -14,7 +14,8 @@ from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 from phaselab.operators import blur
-from phaselab.operators.base import CHEAP_PRODUCT, Alternative
+from phaselab.operators.advice import Alternative
+from phaselab.operators.base import CHEAP_PRODUCT
 from phaselab.verdict.review import Review
 
 TRACE_OF_A_BLUR = 0.05  # x takes up most of a blur, but leaves this much of it in the residuals.
@@ -49,7 +50,7 @@ def _of_the_optics(review: Review, doubted: bool) -> Iterator[Suggestion]:
     """These are tried even if the residuals are white, since wrong optics can leave them so."""
     problem = review.excerpt.problem
     other_axes = []
-    for alternative in problem.instrument.alternatives():
+    for alternative in problem.instrument.advice.alternatives():
         if alternative.afresh:
             other_axes.append(alternative)
             continue
@@ -66,11 +67,11 @@ def of_the_camera(found: Fit) -> Iterator[Suggestion]:
     """Those that lower the misfit even with x held, which is far cheaper to try than a fit."""
     problem = found.problem
     A = problem.instrument
-    if not A.has_camera:
+    if not A.camera.takes_frames:
         return
     if not problem.is_blurred and _share_of_a_blur(found.sample) > TRACE_OF_A_BLUR:
-        blurred = A.freeing(["blur"])
-        words = f"the frames seem to be blurred; pass {blurred.fit_flag}"
+        blurred = A.optics.freeing(["blur"])
+        words = f"the frames seem to be blurred; pass {blurred.optics.fit_flag}"
         yield Suggestion(words, problem.with_instrument(blurred), misread=False)
     gains = Gains()
     exposed = None if gains.is_in(problem) else gains.guessed(problem)
@@ -84,7 +85,7 @@ def _share_of_a_blur(found: Fit) -> float:
     problem = found.problem
     amplitudes = np.sqrt(found.intensities)
     r = problem.used * (problem.amplitudes - amplitudes)
-    frame = problem.instrument.frame_shape
+    frame = problem.instrument.camera.frame_shape
     added = problem.used * blur.laplacian(amplitudes, frame)
     return float(r @ added / (np.linalg.norm(r) * np.linalg.norm(added) + 1e-300))
 
@@ -139,7 +140,7 @@ def _deserves_a_fresh_start(review: Review, doubted: bool, power: float) -> bool
 def _of_the_order(problem: Problem) -> Iterator[Suggestion]:
     """Planes that are all one place off fit the x of the next plane, but for the odd one."""
     A = problem.instrument
-    distances = A.settings().get("distances")
+    distances = A.optics.values().get("distances")
     if distances is None or A.is_scan or A.frames < 3:
         return
     every_value = problem.with_detector(outliers=None)
@@ -150,7 +151,7 @@ def _of_the_order(problem: Problem) -> Iterator[Suggestion]:
 
 
 def _of_the_layout(problem: Problem) -> Iterator[Suggestion]:
-    turned = problem.instrument.with_last_axis_first()
+    turned = problem.instrument.advice.with_last_axis_first()
     if turned is not None:
         b = np.moveaxis(problem.b.reshape(problem.A.data_shape), -1, 0)
         words = "the frames seem to lie along the last axis; pass --layout transpose"

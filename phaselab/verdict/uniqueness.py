@@ -71,7 +71,9 @@ def conjugate(review: Review) -> Iterator[Remark]:
 
 
 def of_the_instrument(review: Review) -> Iterator[Remark]:
-    yield from map(warning, review.problem.instrument.doubts(review.problem.expand(review.fit.x)))
+    yield from map(
+        warning, review.problem.instrument.advice.doubts(review.problem.expand(review.fit.x))
+    )
 
 
 def flat_directions(review: Review) -> Iterator[Remark]:
@@ -105,18 +107,22 @@ def hidden_blur(review: Review) -> Iterator[Remark]:
     """
     problem = review.problem
     found = review.evidence
-    is_open = problem.prior.shrinkwrap and problem.instrument.has_camera and not problem.is_blurred
+    is_open = (
+        problem.prior.shrinkwrap
+        and problem.instrument.camera.takes_frames
+        and not problem.is_blurred
+    )
     if not (is_open and found and found.model_error <= checks.BLURRING and review.fit.x.any()):
         return
     plain = fit(review.fit, amplitudes=True, tol=ROUGH_GAIN)
-    A = problem.instrument.freeing(["blur"]).copied(blur=np.array([USUAL_BLUR]))
+    A = problem.instrument.optics.freeing(["blur"]).copied(blur=np.array([USUAL_BLUR]))
     other = fit(Fit(problem.with_instrument(A), plain.x), amplitudes=True, tol=FINAL_GAIN)
     nats_lost = problem.spare(plain.x) * np.log(other.amplitude_misfit / plain.amplitude_misfit)
     distance = scaled_mse(other.x, plain.x)
     if nats_lost < NOT_RULED_OUT and distance > MOVED:
         yield warning(
             f"b cannot rule out a blur, under which x would differ by a relative MSE of "
-            f"{distance:.2f}; if the beam may not be coherent, pass {A.fit_flag}"
+            f"{distance:.2f}; if the beam may not be coherent, pass {A.optics.fit_flag}"
         )
 
 

@@ -189,7 +189,7 @@ def _misread(rng: np.random.Generator, photons: float) -> Scene:
 def _error(A: Any, x: Array, truth: Array) -> float:
     """At the best scale, over the part of x that is lit."""
     weights = np.sqrt(A.lighting)
-    return scaled_mse(weights * A.aligned(x, truth), weights * truth)
+    return scaled_mse(weights * A.symmetry.aligned(x, truth), weights * truth)
 
 
 def registered(x: Array, truth: Array, weights: Array) -> Array:

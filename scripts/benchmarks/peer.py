@@ -72,10 +72,10 @@ def _seconds(
 ) -> float:
     total = 0.0
     for case in cases:
-        A = case.problem.A
+        A = case.problem.instrument
         optics = A.masks if isinstance(A, phaselab.CodedDiffraction) else A.matrix()
         seconds, x = timed(solver, optics, case.problem.b.reshape(A.data_shape))
-        total += seconds if A.error(np.ravel(x), case.truth) < accuracy else np.inf
+        total += seconds if A.symmetry.error(np.ravel(x), case.truth) < accuracy else np.inf
     return total / len(cases)
 
 

@@ -153,7 +153,7 @@ LAUGHS = "a0: &a0 [1, 1]\n" + "".join(
         ("32", "32\n  signal: reel", r"c.yaml:6: problem.signal: .*did you mean 'real'"),
         ("32", "32\n  oversampling: 4", "not both"),
         ("32", "32\n  masks: 4", "coded_diffraction"),
-        ("32", "32\n  planes: 4", "needs `measurement: propagation or defocus`"),
+        ("32", "32\n  planes: 4", "needs `measurement: defocus or propagation`"),
         ("32", "32\n  read_noise: 4", "needs `photons`"),
         ("  m: 32", "  measurement: defocus", "planes: is missing"),
         ("  m: 32", "  measurement: defocus\n  planes: 2\n  pixel: 3 nn", "is no length"),

@@ -19,7 +19,7 @@ from phaselab.numerics.metrics import scaled_mse
 
 def lit_error(A, x, truth):
     lit = np.sqrt(A.lighting)
-    return scaled_mse(lit * A.aligned(x.ravel(), truth.ravel()), lit * truth.ravel())
+    return scaled_mse(lit * A.symmetry.aligned(x.ravel(), truth.ravel()), lit * truth.ravel())
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -30,14 +30,14 @@ def test_a_right_model_is_solved_briefly_and_trusted_with_its_error(make, seed):
     finding = assess(A, b, result)
     assert (finding.verdict, finding.warnings, finding.status) == ("noise", [], "converged")
     assert 1 / 3 < finding.expected_rel_mse / lit_error(A, result.x, x) < 3
-    assert result.iterations < (400 if A.guided else 6000)
+    assert result.iterations < (400 if A.scene.flat_start_is_near else 6000)
 
 
 def test_a_thick_phase_needs_the_transport_of_intensity():
     u = np.linspace(-1, 1, 64)
     x = np.exp(14j * np.exp(-6 * (u[:, None] ** 2 + u**2)))
     A = phaselab.Propagation(x.shape, [-2e-5, 0, 2e-5, 4e-5], 5e-7, 2e-6)
-    flat, transported = A.starts(np.sqrt(A.intensities(x)).ravel())
+    flat, transported = A.guesses.starts(np.sqrt(A.intensities(x)).ravel())
     assert lit_error(A, transported, x) < 0.1 < lit_error(A, flat, x)
     assert lit_error(A, solve(A, counts(A.intensities(x), 1e6)).x, x) < 1e-2
 

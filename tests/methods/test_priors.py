@@ -20,7 +20,10 @@ def blob(seed=0):
 def test_one_pattern_with_a_support(method):
     support, x = blob()
     A = phaselab.Fourier(x.shape)
-    assert A.error(solve(A, A.intensities(x), method, support=support).x.ravel(), x.ravel()) < 1e-10
+    assert (
+        A.symmetry.error(solve(A, A.intensities(x), method, support=support).x.ravel(), x.ravel())
+        < 1e-10
+    )
 
 
 @pytest.mark.parametrize("signal", ["complex", "nonnegative"])
@@ -31,7 +34,7 @@ def test_shrinkwrap_finds_the_support_under_noise_and_a_beamstop(signal):
     b = np.random.default_rng(0).poisson(A.intensities(x)).astype(float)
     b[20, 20] = np.nan
     result = solve(A, b, signal=signal, support="auto")
-    assert A.error(result.x.ravel(), x.ravel()) < 2e-3
+    assert A.symmetry.error(result.x.ravel(), x.ravel()) < 2e-3
     assert np.count_nonzero(result.x) < 2.5 * support.sum()
     assert result.agreement > 0.98
 
@@ -44,7 +47,7 @@ def test_atoms_from_one_noisy_pattern_without_its_zero_frequency(seed):
     b = rng.poisson(A.intensities(x)).astype(float)
     b[0, 0] = np.nan
     result = solve(A, b, signal="nonnegative", sparsity=40)
-    assert A.error(result.x.ravel(), x.ravel()) < 1e-3
+    assert A.symmetry.error(result.x.ravel(), x.ravel()) < 1e-3
     assert phaselab.assess(A, b, result).verdict == "noise"
 
 

@@ -123,8 +123,8 @@ def test_one_pattern_cannot_tell_shifts_or_the_twin():
     fraction = np.exp(2j * np.pi * 0.3 * fftfreq(13))[:, None]
     for same in 1j * np.roll(x, (3, -2), (0, 1)), x[::-1, ::-1].conj(), ifft2(fft2(x) * fraction):
         assert_allclose(A.intensities(same), A.intensities(x), atol=1e-12)
-        assert A.error(same.ravel(), x.ravel()) < 1e-8
-    assert A.error(x[::-1].ravel(), x.ravel()) > 0.3
+        assert A.symmetry.error(same.ravel(), x.ravel()) < 1e-8
+    assert A.symmetry.error(x[::-1].ravel(), x.ravel()) > 0.3
 
 
 @pytest.mark.parametrize("real", [False, True])
@@ -188,12 +188,12 @@ def test_an_instrument_multiplies_as_its_matrix_does(name):
 
 @pytest.mark.parametrize("name", ["fractional scan", "near scan", "padded", "defocus(4, 5)"])
 def test_gradients_in_the_optics_against_differences(name):
-    A, rng = OPERATORS[name].freeing("all"), np.random.default_rng(0)
+    A, rng = OPERATORS[name].optics.freeing("all"), np.random.default_rng(0)
     x, slope = normal(rng, A.n), normal(rng, A.m)
     gradients = A.gradients(x, slope.copy())
     assert_allclose(gradients["x"], A.adjoint(slope), atol=1e-12)
     for key in A.free:
-        step = 1e-4 * A.nudge(key) * gradients[key] / abs(gradients[key]).max()
+        step = 1e-4 * A.optics.fit_step(key) * gradients[key] / abs(gradients[key]).max()
         up, down = (A.copied(**{key: getattr(A, key) + s}).forward(x) for s in (step, -step))
         up, down = (z.reshape(A.frames, -1) for z in (up, down))
         if name.startswith("defocus"):  # The phase of a whole plane does not count.

@@ -121,7 +121,7 @@ def test_a_survey_sees_a_change_but_not_into_the_objects_of_libraries():
 def test_a_method_is_handed_nothing_of_the_true_optics(problem, monkeypatch):
     setup = Setup.parse({"shape": "8x8", **problem})
     told = draw(0, setup, 0).problem.A.as_given()
-    monkeypatch.setattr(type(setup.optics), "mistaken", lambda self, A, rng, errors: A)
+    monkeypatch.setattr(type(setup.optics), "mistaken", lambda self, A, rng: A)
     true = draw(0, setup, 0).problem.A
     secrets = [
         getattr(true, name)

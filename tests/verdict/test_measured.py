@@ -83,7 +83,9 @@ def test_a_blur_is_a_gaussian_filter_of_each_frame(shape):
 def test_the_gradient_under_a_blur_matches_finite_differences(make):
     rng = np.random.default_rng(0)
     A, light, x, _ = make(rng, 0)
-    problem = Problem(A.freeing("blur"), gaussian_filter(light, (0, 0.8, 0.8)).ravel()).determined()
+    problem = Problem(
+        A.optics.freeing("blur"), gaussian_filter(light, (0, 0.8, 0.8)).ravel()
+    ).determined()
     misfit = Misfit(Fit(problem, problem.contract(x.ravel())), None, amplitudes=True)
     zero = np.zeros(misfit.ends[-1], np.float32)
     _, gradient = misfit(zero)
@@ -117,7 +119,7 @@ def test_a_matrix_has_no_blur_and_all_leaves_it_out():
     with pytest.raises(phaselab.InputError, match="no 'blur' to fit"):
         solve(A, b, fit="blur")
     planes = phaselab.Propagation((4, 4), [0, 1e-3], 5e-7, 5e-6)
-    assert planes.freeing("all").free == {"distances", "drift"}
+    assert planes.optics.freeing("all").free == {"distances", "drift"}
 
 
 def test_opaque_bars_do_not_fill_with_speckle_under_stray_light():

@@ -8,6 +8,7 @@ import pytest
 from phaselab.diagnostics.likelihood import CHANCE, STRONG
 from phaselab.model.prior import Prior
 from phaselab.model.problem import MANY_VALUES
+from phaselab.operators.instrument import IMAGING, Scene
 from phaselab.verdict import advice, checks, judge
 from phaselab.verdict.evidence import Evidence
 from phaselab.verdict.suggestions import Suggestion
@@ -26,10 +27,19 @@ NOT_NOISE = {"error": np.nan, "structure": 1}
 
 
 def review(
-    evidence, m=1000, photons=None, guided=False, smooth=False, converged=True, scarce=False, lost=0
+    evidence,
+    m=1000,
+    photons=None,
+    imaging=False,
+    smooth=False,
+    converged=True,
+    scarce=False,
+    lost=0,
 ):
     outliers = np.arange(m) < lost
-    A = Stub(n=10, m=m, frames=4, guided=guided, free=frozenset(), is_scan=False)
+    A = Stub(
+        n=10, m=m, frames=4, scene=IMAGING if imaging else Scene(), free=frozenset(), is_scan=False
+    )
     problem = Stub(
         A=A,
         instrument=A,
@@ -67,14 +77,14 @@ CASES = [
     (checks.starts_agree, {}, {"converged": False}, "warnings"),
     (checks.starts_agree, {"likelihood_ratio": STRONG}, {"converged": False}, "causes"),
     (checks.starts_agree, NOT_NOISE, {"converged": False}, "causes"),
-    (checks.starts_agree, NOT_NOISE, {"converged": False, "guided": True}, "warnings"),
+    (checks.starts_agree, NOT_NOISE, {"converged": False, "imaging": True}, "warnings"),
     (checks.looks_like_noise, NOT_NOISE, {}, "warnings"),
-    (checks.looks_like_noise, NOT_NOISE, {"guided": True}, "warnings"),
-    (checks.looks_like_noise, NOT_NOISE, {"guided": True, "smooth": True}, "notes"),
+    (checks.looks_like_noise, NOT_NOISE, {"imaging": True}, "warnings"),
+    (checks.looks_like_noise, NOT_NOISE, {"imaging": True, "smooth": True}, "notes"),
     (
         checks.looks_like_noise,
         NOT_NOISE | {"misfit": 0.51 * checks.DOUBTFUL},
-        {"guided": True, "smooth": True},
+        {"imaging": True, "smooth": True},
         "warnings",
     ),
     (checks.frames_belong, {}, {"lost": 125}, None),
@@ -82,7 +92,7 @@ CASES = [
     (checks.linear_response, {"bend": checks.BENT}, {}, None),
     (checks.linear_response, {"bend": 1.1 * checks.BENT}, {}, "warnings"),
     (checks.linear_response, {"bend": 0.24}, {"m": 100}, None),
-    (checks.linear_response, NOT_NOISE | {"bend": 1}, {"guided": True}, None),
+    (checks.linear_response, NOT_NOISE | {"bend": 1}, {"imaging": True}, None),
     (checks.well_determined, {"error": checks.POORLY_DETERMINED}, {}, None),
     (checks.well_determined, {"error": 1.1 * checks.POORLY_DETERMINED}, {}, "warnings"),
 ]

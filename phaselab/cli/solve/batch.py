@@ -13,7 +13,7 @@ from phaselab.model import watch
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.metrics import scaled_mse, squared_error
-from phaselab.operators.base import Operator
+from phaselab.operators.instrument import Instrument
 from phaselab.parallel.local import LocalPool
 from phaselab.parallel.window import run_all
 from phaselab.solving import api, many
@@ -87,17 +87,17 @@ def _one_by_one(
 
 def _failed(problem: Problem, method: str, error: BaseException) -> Finding:
     reason = f"the solve failed ({type(error).__name__}: {error})"
-    return judge(problem, Result.failed(problem.A, method, reason), Origin())
+    return judge(problem, Result.failed(problem.instrument, method, reason), Origin())
 
 
-def score(finding: Finding, A: Operator, truth: Array) -> None:
+def score(finding: Finding, A: Instrument, truth: Array) -> None:
     """Add the error against a known signal, where it is lit. The verdict was reached without it."""
     A = (finding.account and finding.account.optics) or A
-    lit = A.error_weights
+    lit = np.sqrt(A.lighting)
     x = finding.x.ravel() * lit
     truth = truth * lit
     if np.isfinite(x).all() and truth.any():
-        nearest = A.aligned(x, truth)
+        nearest = A.symmetry.aligned(x, truth)
         finding.rel_mse = squared_error(nearest, truth)
         finding.scaled_rel_mse = scaled_mse(nearest, truth)
         is_wrong = finding.scaled_rel_mse > 1e-18

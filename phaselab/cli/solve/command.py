@@ -28,9 +28,6 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
     signal. With an instrument, FILE holds its patterns (also .tif, .png), and several files are
     several frames. Write any FILE as file.mat:name or file.h5:/path to pick a variable.
     """
-    from phaselab import machine
-
-    machine.use_at_most(flags["jobs"])
     from phaselab.cli.solve import writing
     from phaselab.cli.solve.batch import score
     from phaselab.cli.solve.flags import keywords, measurements

@@ -17,22 +17,21 @@ from phaselab.files.numbered import frame_order
 from phaselab.keywords import KEYWORDS, Keyword
 from phaselab.numerics import units
 from phaselab.numerics.arrays import Array
-from phaselab.operators.base import Operator
-from phaselab.operators.instruments import INSTRUMENTS, Instrument
+from phaselab.operators.instrument import Instrument
+from phaselab.operators.instruments import INSTRUMENTS
+from phaselab.operators.parameters import Parameter
+from phaselab.operators.simulation import Kind
 
 _SCAN = INSTRUMENTS["ptychography"]
-# The flags of each instrument, and whether it needs them.
+_KINDS = {kind.flag: kind for kind in INSTRUMENTS.values()} | {_SCAN.flag: _SCAN}
 _PARAMETERS = {
-    one: {
-        key: p.default is p.empty for key, p in inspect.signature(one.operator).parameters.items()
-    }
-    for one in INSTRUMENTS.values()
-} | {_SCAN: {key: key == "positions" for key in scans.FLAGS}}
+    one.name: one for kind in _KINDS.values() for one in kind.instrument.parameters if one.form
+}
 
 
 def measurements(
     reader: Reader, files: Sequence[str], flags: dict[str, Any]
-) -> tuple[Operator, Array]:
+) -> tuple[Instrument, Array]:
     """A, and b with a column for each signal, from whichever files were named for them."""
     pixels = flags["pixel"]
     if pixels and len(pixels) > 1:
@@ -62,7 +61,7 @@ def measurements(
     return A, reader.columns(b, A, [*data, source][0].path)
 
 
-def _of_cxi(reader: Reader, scan: Any, flags: dict[str, Any]) -> tuple[Operator, Array]:
+def _of_cxi(reader: Reader, scan: Any, flags: dict[str, Any]) -> tuple[Instrument, Array]:
     if flags["intensities"] or flags["amplitudes"]:
         raise InputError("b is given twice; a CXI file holds its own frames")
     optics = _instrument(flags | {"positions": True, "fourier": False})[1]
@@ -77,12 +76,13 @@ def _of_cxi(reader: Reader, scan: Any, flags: dict[str, Any]) -> tuple[Operator,
 
 def _of_instrument(
     reader: Reader,
-    instrument: Instrument,
+    kind: Kind,
     optics: dict[str, Any],
     data: list[Source],
     amplitudes: bool,
-) -> tuple[Operator, Array]:
-    text = optics.get("masks") or optics.get("probe")  # That file may hold b too.
+) -> tuple[Instrument, Array]:
+    arrays = [key for key in optics if _PARAMETERS[key].form in ("stack", "image")]
+    text = optics[arrays[0]] if arrays else None  # That file may hold b too.
     if not (text or data):
         raise InputError("name the file that holds the patterns, or pass --amplitudes FILE")
     holder = Source.parse(text) if text else None
@@ -93,15 +93,15 @@ def _of_instrument(
         data = [data[k] for k in frame_order(list(map(str, data)), reader.reading.note)]
     b = _intensities(reader, data, holder, amplitudes, None)
     path = (holder if holder and not data else data[0]).path
-    one_stack = len(data) <= 1 and instrument.flag != "fourier"
+    one_stack = len(data) <= 1 and kind.flag != "fourier"
     if one_stack and b.ndim == values.get("masks", b).ndim:
         b = reader.frames_first(b)
-    if instrument is _SCAN:
+    if kind is _SCAN:
         scan, b = scans.of_flags(reader, b, values, optics["positions"])
         return scan, reader.columns(b, scan, path)
-    if "shape" in _PARAMETERS[instrument]:
-        values["shape"] = _frame_shape(b, values.get("distances"), len(data))
-    A = instrument.operator(**values)
+    if "shape" in inspect.signature(kind.instrument).parameters:
+        values["shape"] = _signal_shape(kind, b, values, len(data))
+    A = kind.instrument(**values)
     return A, reader.columns(b, A, path)
 
 
@@ -122,7 +122,7 @@ def _is_apart(holder: Source | None, data: list[Source]) -> bool:
     return holder is None or (bool(data) and not holder.path.samefile(data[0].path))
 
 
-def keywords(reader: Reader, A: Operator, flags: dict[str, Any]) -> dict[str, Any]:
+def keywords(reader: Reader, A: Instrument, flags: dict[str, Any]) -> dict[str, Any]:
     """The keywords of `solve` that the flags give, over those that the file of b has."""
     given = {}
     for keyword in KEYWORDS:
@@ -135,7 +135,7 @@ def keywords(reader: Reader, A: Operator, flags: dict[str, Any]) -> dict[str, An
     return cameras.with_the_files_own(reader, A, given, flags)
 
 
-def _keyword_value(reader: Reader, A: Operator, keyword: Keyword, given: Any) -> Any:
+def _keyword_value(reader: Reader, A: Instrument, keyword: Keyword, given: Any) -> Any:
     """A flag holds a word, numbers or the name of a file."""
     if keyword.form not in ("array", "frames"):
         return given
@@ -156,29 +156,40 @@ def _keyword_value(reader: Reader, A: Operator, keyword: Keyword, given: Any) ->
     return reader.like_b(array, A) if is_like_b else array
 
 
-def _instrument(flags: dict[str, Any]) -> tuple[Instrument | None, dict[str, Any]]:
+def _instrument(flags: dict[str, Any]) -> tuple[Kind | None, dict[str, Any]]:
     """The instrument that the flags describe, and those flags."""
-    of_optics = [key for one, keys in _PARAMETERS.items() for key in (one.flag, *keys)]
-    given = {key: flags[key] for key in of_optics if _is_given(flags.get(key))}
-    asked = [one for one in INSTRUMENTS.values() if one.flag in given]
+    given = {key: flags[key] for key in (*_KINDS, *_PARAMETERS) if _is_given(flags.get(key))}
+    asked = [kind for flag, kind in _KINDS.items() if flag in given]
     if not asked:
         for key in given:
-            owners = [_flag(one.flag) for one, keys in _PARAMETERS.items() if key in keys]
+            owners = [_flag(flag) for flag, kind in _KINDS.items() if key in _flags_of(kind)]
             raise InputError(
                 f"{_flag(key)} describes an instrument, and needs {' or '.join(owners)}"
             )
         return None, {}
-    instrument = asked[-1]
-    takes = _PARAMETERS[instrument]
+    # --distance asks for planes, unless it stands beside the flag of an instrument that takes it.
+    kind = max(
+        reversed(asked), key=lambda one: sum(other.flag in _flags_of(one) for other in asked)
+    )
     for key in given:
-        if key not in (*takes, instrument.flag):
-            raise InputError(
-                f"{_flag(key)} does not go with {_flag(instrument.flag)}; leave one out"
-            )
-    lacking = [key for key, needed in takes.items() if needed and key not in (*given, "shape")]
+        if key not in _flags_of(kind):
+            raise InputError(f"{_flag(key)} does not go with {_flag(kind.flag)}; leave one out")
+    lacking = [key for key in _needed(kind) if key not in given]
     if lacking:
-        raise InputError(f"{_flag(instrument.flag)} also needs {', '.join(map(_flag, lacking))}")
-    return instrument, {key: value for key, value in given.items() if key in takes}
+        raise InputError(f"{_flag(kind.flag)} also needs {', '.join(map(_flag, lacking))}")
+    return kind, {key: value for key, value in given.items() if key in _PARAMETERS}
+
+
+def _flags_of(kind: Kind) -> list[str]:
+    return [kind.flag, *(one.name for one in kind.instrument.parameters if one.form)]
+
+
+def _needed(kind: Kind) -> list[str]:
+    """The flags for which the instrument has no default. A scan's probe can be fitted."""
+    if kind is _SCAN:
+        return []
+    arguments = inspect.signature(kind.instrument).parameters.values()
+    return [one.name for one in arguments if one.default is one.empty and one.name != "shape"]
 
 
 def _is_given(value: Any) -> bool:
@@ -186,17 +197,19 @@ def _is_given(value: Any) -> bool:
 
 
 def _value(reader: Reader, key: str, given: Any, apart: bool) -> Any:
-    if key in ("masks", "probe"):
-        array = reader.optics(Source.parse(given), key, alone=apart)
-        return array.squeeze() if key == "probe" else array
-    if key == "positions":
+    """What the text of an instrument's flag stands for."""
+    form = _PARAMETERS[key].form
+    if form in ("stack", "image"):
+        array = reader.optics(Source.parse(given), key, alone=apart, has_frames=form == "stack")
+        return array.squeeze() if form == "image" else array
+    if form == "table":
         return reader.array(given, key, numbered=False)
     try:
-        if key == "distances":
+        if form == "lengths":
             return [length for text in given for length in units.lengths(text)]
-        if key == "pixel":
+        if form == "pixel":
             return [units.metres(text) for text in _parts(given[0])]
-        return units.metres(given) if key in ("wavelength", "focus") else given
+        return units.metres(given) if form == "length" else given
     except InputError as error:
         raise InputError(f"{_flag(key)}: {error}") from None
 
@@ -205,6 +218,16 @@ def _parts(text: str) -> list[str]:
     """The lengths in `2um,2.5um`. In `2,5um` the comma is a decimal one, which is an error."""
     parts = text.split(",")
     return parts if len({part.strip()[-1:].isalpha() for part in parts}) == 1 else [text]
+
+
+def _signal_shape(kind: Kind, b: Array, values: dict[str, Any], files: int) -> tuple[int, ...]:
+    """x has the shape of a frame."""
+    if kind.flag == "fourier" or "distances" in values:
+        return _frame_shape(b, values.get("distances"), files)
+    shape = b.squeeze().shape
+    of_a_stack: dict[str, Any] = values | {"shape": shape[1:]}
+    is_stack = len(shape) > 1 and kind.instrument(**of_a_stack).m == b.size
+    return shape[1:] if is_stack else shape
 
 
 def _frame_shape(b: Array, distances: list[float] | None, files: int) -> tuple[int, ...]:
@@ -225,4 +248,4 @@ def _frame_shape(b: Array, distances: list[float] | None, files: int) -> tuple[i
 
 
 def _flag(key: str) -> str:
-    return "--distance" if key == "distances" else f"--{key.replace('_', '-')}"
+    return _PARAMETERS.get(key, Parameter(key)).spellings[0]

@@ -11,7 +11,7 @@ from phaselab.errors import InputError
 from phaselab.files.arrays import Source, read_array
 from phaselab.files.reading import Reading
 from phaselab.numerics.arrays import Array
-from phaselab.operators.base import Operator
+from phaselab.operators.instrument import Instrument
 from phaselab.operators.matrix import as_operator
 
 Layout = Literal["given", "transpose", "adjoint"]
@@ -38,15 +38,15 @@ class Reader:
             source, role, self.reading._replace(opened=self.paths.append, **reading)
         ).values
 
-    def optics(self, source: Source, role: str, alone: bool) -> Any:
-        """A matrix, masks or a probe, with the measurements along the first axis."""
+    def optics(self, source: Source, role: str, alone: bool, has_frames: bool = True) -> Any:
+        """A matrix, masks or a probe, with any measurements along the first axis."""
         A = self._read(source, role, alone, self.reading)
-        if self.layout == "given" or A.ndim < 2 or role == "probe":
+        if self.layout == "given" or A.ndim < 2 or not has_frames:
             return A
         A = A.conj() if self.layout == "adjoint" else A
         return A.T if A.ndim == 2 else np.moveaxis(A, -1, 0)
 
-    def matrix(self, source: Source, alone: bool) -> Operator:
+    def matrix(self, source: Source, alone: bool) -> Instrument:
         return as_operator(self.optics(source, "A", alone))
 
     def data(
@@ -74,7 +74,7 @@ class Reader:
         self.shape = b.shape
         return b**2 if amplitudes else b
 
-    def as_read(self, B: Array, A: Operator) -> Array:
+    def as_read(self, B: Array, A: Instrument) -> Array:
         """An m x k array, laid out as the file of b was."""
         if len(A.data_shape) == 1:
             B = B.T if self.shape == B.T.shape != B.shape else B
@@ -85,13 +85,13 @@ class Reader:
     def frames_first(self, b: Array) -> Array:
         return b if self.layout == "given" or b.ndim < 2 else np.moveaxis(b, -1, 0)
 
-    def columns(self, b: Array, A: Operator, path: Path) -> Array:
+    def columns(self, b: Array, A: Instrument, path: Path) -> Array:
         """b as an m x k array, a column for each signal."""
         if len(A.data_shape) > 1:
             return self._frames_as_columns(b, A, path)
         return self._table_as_columns(b, A, path)
 
-    def like_b(self, array: Array, A: Operator) -> Array:
+    def like_b(self, array: Array, A: Instrument) -> Array:
         """An array that has the shape of the file of b, as A's data; of many signals, as m x k."""
         quiet = replace(self, reading=Reading())
         try:
@@ -100,7 +100,7 @@ class Reader:
             return array
         return columns.reshape(A.data_shape) if columns.size == A.m else columns
 
-    def _frames_as_columns(self, b: Array, A: Operator, path: Path) -> Array:
+    def _frames_as_columns(self, b: Array, A: Instrument, path: Path) -> Array:
         shape = A.data_shape
         solid = tuple(size for size in shape if size > 1)
         is_as_expected = b.squeeze().shape[: len(solid)] == solid
@@ -116,7 +116,7 @@ class Reader:
             message += "; if the frames lie along the last axis, pass --layout transpose"
         raise InputError(message)
 
-    def _table_as_columns(self, b: Array, A: Operator, path: Path) -> Array:
+    def _table_as_columns(self, b: Array, A: Instrument, path: Path) -> Array:
         b = b.squeeze() if b.ndim > 2 else b
         b = b.reshape(-1, 1) if b.ndim < 2 else b
         if b.ndim > 2:
@@ -139,7 +139,7 @@ class Reader:
             )
         raise InputError(f"{sizes}; b needs one value for each row of A")
 
-    def truth(self, text: str, A: Operator, count: int) -> Array:
+    def truth(self, text: str, A: Instrument, count: int) -> Array:
         """The known signals as an n x k array."""
         x = self.array(text, "x")
         if count == 1 and x.size == A.n and (x.shape == A.signal_shape or x.squeeze().ndim < 2):

@@ -43,7 +43,7 @@ class Monitor:
         if self.x is None:
             return None
         x = self.problem.prior.admissible(self.x).reshape(self.problem.A.signal_shape)
-        misfit = None if self.problem.A.free else self.misfit
+        misfit = None if self.problem.instrument.free else self.misfit
         words = "the solve was interrupted: this is the best x so far, and it has not been judged"
         return Finding(x, "no_fit", method, "interrupted", misfit, causes=[words])
 
@@ -61,14 +61,14 @@ class Monitor:
                 cost = misfit
                 if self.problem.prior.shrinkwrap:  # A support that has spread fits any b.
                     cost = shrinkwrap.cost(Fit(self.problem, x))
-                if cost < self.cost or self.problem.A.free:
+                if cost < self.cost or self.problem.instrument.free:
                     self.cost = cost
                     self.x = x
                     self.misfit = misfit
 
     def _show(self, now: float) -> None:
         text = f"solving: {now:.0f} s"
-        if not self.problem.A.free:
+        if not self.problem.instrument.free:
             text += f", least misfit {self.misfit:.2e}"
         if sys.stderr.isatty():
             print(f"\r{text}", end="", file=sys.stderr, flush=True)

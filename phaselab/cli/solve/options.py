@@ -1,13 +1,18 @@
 """The options of `phaselab solve`, in the groups in which its help shows them."""
 
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from phaselab.cli.common import JOBS
 from phaselab.keywords import KEYWORDS, About, Keyword
 
+if TYPE_CHECKING:
+    from phaselab.operators.parameters import Parameter
+
+INSTRUMENT = "Instrument, in place of A"
 _PATH = click.Path(dir_okay=False, path_type=Path)
 
 
@@ -42,7 +47,44 @@ def _flag(keyword: Keyword) -> click.Option:
     )
 
 
-GROUPS = {
+def _flag_of(parameter: "Parameter") -> click.Option:
+    names = " ".join([*parameter.spellings, parameter.name])
+    if parameter.form == "switch":
+        return _switch(names, parameter.meaning)
+    if parameter.words:
+        return _choice(names, " ".join(parameter.words), parameter.meaning)
+    forms: dict[Any, tuple[str, Any]] = {
+        "count": ("N", click.IntRange(0)),
+        "number": ("NUMBER", click.FLOAT),
+        "text": ("TEXT", click.STRING),
+        **dict.fromkeys(("length", "lengths", "pixel"), ("LENGTH", click.STRING)),
+        **dict.fromkeys(("stack", "image", "table"), ("FILE", click.STRING)),
+    }
+    metavar, kind = forms[parameter.form]
+    multiple = parameter.form in ("lengths", "pixel")
+    metavar = parameter.metavar or metavar
+    return _option(names, metavar, parameter.meaning, type=kind, multiple=multiple)
+
+
+@cache
+def _of_instruments() -> list[click.Option]:
+    """The flags that the instruments declare. This loads NumPy."""
+    from phaselab.operators.instruments import INSTRUMENTS
+    from phaselab.operators.parameters import fittable
+
+    kinds = INSTRUMENTS.values()
+    options: dict[str, click.Option] = {}
+    for kind in kinds:
+        if kind.meaning:
+            options[kind.flag] = _switch(f"--{kind.flag}", kind.meaning)
+        options |= {one.name: _flag_of(one) for one in kind.instrument.parameters if one.form}
+    names = fittable(one for kind in kinds for one in kind.instrument.parameters)
+    (fit,) = _flags_about("optics")
+    fit.help = f"Fit these too: {', '.join(dict.fromkeys(names))}."
+    return [*options.values(), fit]
+
+
+GROUPS: dict[str, list[click.Option]] = {
     "Data": [
         _option("--intensities", "FILE", "b = |Ax|^2, if it is not in FILE.", multiple=True),
         _option("--amplitudes", "FILE", "|Ax| in place of b. Repeat it for frames.", multiple=True),
@@ -54,34 +96,7 @@ GROUPS = {
         ),
         _choice("--decimal", "point comma", "The decimal mark in text files."),
     ],
-    "Instrument, in place of A": [
-        _option("--masks", "FILE", "Coded diffraction: a mask for each pattern."),
-        _switch("--fourier", "One far-field pattern; it needs a support or sparsity."),
-        _option(
-            "--distance distances",
-            "LENGTH",
-            "Of each plane: repeat it, or give start:step:stop.",
-            multiple=True,
-        ),
-        _option("--wavelength", "LENGTH", "Such as 632.8nm."),
-        _option(
-            "--pixel", "LENGTH", "Such as 6.5um, or a height and a width: 2um,2.5um.", multiple=True
-        ),
-        _option(
-            "--pad", "N", "Dark pixels around a field that propagates.", type=click.IntRange(0)
-        ),
-        _option(
-            "--na", "NUMBER", "A microscope's aperture; distances are then defocus.", type=float
-        ),
-        _option("--index", "NUMBER", "Of the medium.  [default: 1]", type=float),
-        _option("--probe", "FILE", "A scan's probe, or a spectrogram's window.  [default: fitted]"),
-        _option("--positions", "FILE", "A scan: the first corner of the probe for each frame."),
-        _choice("--position-unit", "m mm um nm pixel", "With --pixel.  [default: pixel]"),
-        _option("--axes", "x,-y", "What the columns of the positions are.  [default: y,x]"),
-        _option("--focus", "LENGTH", "A cone beam: how far past its focus the sample is."),
-        *_flags_about("optics"),
-        _switch("--centred --centered centred", "The patterns have zero frequency in the middle."),
-    ],
+    INSTRUMENT: [],
     "Detector (what is left out is found if the data shows it)": [
         *_flags_about("detector"),
     ],
@@ -120,12 +135,26 @@ GROUPS = {
 
 
 class Grouped(click.Command):
-    def __init__(self, *arguments: Any, params: list[click.Parameter], **keywords: Any) -> None:
-        options = [option for group in GROUPS.values() for option in group]
-        super().__init__(*arguments, params=[*params, *options], **keywords)  # type: ignore[misc]
+    """A command with these options. Those of the instruments are made only once it is called."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        from phaselab import machine
+
+        early = click.Command(None, params=[click.Option(["--jobs", "-j"], **JOBS)])
+        lenient = {"resilient_parsing": True, "ignore_unknown_options": True}
+        jobs = early.make_context(None, list(args), None, **lenient).params["jobs"]
+        machine.use_at_most(jobs if isinstance(jobs, int) else None)  # Before NumPy loads.
+        return super().parse_args(ctx, args)
+
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        options = [option for group in self._groups().values() for option in group]
+        return [*options, *super().get_params(ctx)]
+
+    def _groups(self) -> dict[str, list[click.Option]]:
+        return GROUPS | {INSTRUMENT: _of_instruments()}
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for title, options in GROUPS.items():
+        for title, options in self._groups().items():
             with formatter.section(title):
                 records = (option.get_help_record(ctx) for option in options)
                 formatter.write_dl([record for record in records if record])

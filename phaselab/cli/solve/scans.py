@@ -17,17 +17,6 @@ from phaselab.operators.optics import centroid
 from phaselab.operators.ptychography import Ptychography
 from phaselab.operators.scan_geometry import Axes, from_least
 
-FLAGS = (
-    "positions",
-    "probe",
-    "centred",
-    "axes",
-    "position_unit",
-    "distances",
-    "wavelength",
-    "pixel",
-    "focus",
-)
 FAR_OUT = 4  # A stage's zero that is so many widths of the scan away is no part of x.
 
 

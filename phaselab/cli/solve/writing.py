@@ -8,7 +8,7 @@ import numpy as np
 from phaselab.cli.solve.inputs import Reader
 from phaselab.files.output import is_ome, write_array, write_ome
 from phaselab.numerics.arrays import Array
-from phaselab.operators.base import Operator
+from phaselab.operators.instrument import Instrument
 from phaselab.solving.many import Batch
 from phaselab.verdict.finding import Finding
 
@@ -20,13 +20,13 @@ def stacked(arrays: Sequence[Array]) -> Array:
 
 def signals(path: Path, batch: Batch, findings: Sequence[Finding]) -> None:
     optics = [(one.account and one.account.optics) or batch.A for one in findings]
-    more = {name: stacked([A.settings()[name] for A in optics]) for name in batch.A.free}
+    more = {name: stacked([A.optics.values()[name] for A in optics]) for name in batch.A.free}
     if findings[0].status == "interrupted":
         more = {"interrupted": np.array(True)}
     write(path, batch.A, [one.x for one in findings], **more)
 
 
-def write(path: Path, A: Operator, signals: Sequence[Array], **more: Array) -> None:
+def write(path: Path, A: Instrument, signals: Sequence[Array], **more: Array) -> None:
     if is_ome(path):
         remark = "the best x of an interrupted solve" if "interrupted" in more else "x"
         write_ome(path, np.array(signals), A.pixel, remark)

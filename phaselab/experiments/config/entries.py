@@ -19,8 +19,8 @@ from phaselab.methods.search import starts
 from phaselab.methods.table import Method, find, refusal
 from phaselab.methods.uses import Knowledge, unusable
 from phaselab.model.prior import Prior
-from phaselab.operators.base import fitted_names
 from phaselab.operators.instruments import INSTRUMENTS
+from phaselab.operators.parameters import fittable, fitted_names
 from phaselab.operators.simulation import Size
 from phaselab.settings import Settings
 
@@ -130,8 +130,8 @@ class Entries:
 
     def _check_told(self, name: str, uses: frozenset[str], told: dict[str, Any]) -> None:
         for measurement in {setup.measurement for setup in self.setups}:
-            instrument = INSTRUMENTS.get(measurement)
-            fitted_names(told.get("fit"), instrument.operator.fittable() if instrument else ())
+            kind = INSTRUMENTS.get(measurement)
+            fitted_names(told.get("fit"), fittable(kind.instrument.parameters) if kind else ())
         prior = Prior(
             shrinkwrap=bool(told.get("support")),
             sparsity=told.get("sparsity"),

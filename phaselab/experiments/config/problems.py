@@ -92,7 +92,7 @@ def _is_instruments(key: str, point: dict[str, Any], functions: list[UserFunctio
     if not any(one.takes(key) for one in functions):
         return True
     instrument = INSTRUMENTS.get(respell(str(point.get("measurement")), INSTRUMENTS))
-    field = instrument.simulation.model_fields.get(key) if instrument else None
+    field = instrument.settings.model_fields.get(key) if instrument else None
     if field is None:
         return False
     return field.is_required() or not any(one.names(key) for one in functions)

@@ -14,12 +14,12 @@ from phaselab.errors import InputError, SettingError, suggest
 from phaselab.experiments.config.values import as_json, comparable, written
 from phaselab.numerics.arrays import Signal
 from phaselab.operators.instruments import INSTRUMENTS
-from phaselab.operators.simulation import ERRORS, Length, Simulation, Size
+from phaselab.operators.simulation import Length, Simulation, Size
 from phaselab.settings import Settings, respell
 
 MEASUREMENTS = ("gaussian", "real_gaussian", "measured", *INSTRUMENTS)
 M_KEYS = ("m", "oversampling", "masks", "planes")  # The settings that are m, or m / n.
-OPTICS_KEYS = tuple({key: 0 for one in INSTRUMENTS.values() for key in one.simulation.model_fields})
+OPTICS_KEYS = tuple({key: 0 for one in INSTRUMENTS.values() for key in one.settings.model_fields})
 FUNCTION_KEYS = ("measurement", "x", "noise")
 INTERNAL = ("parameters", "source")
 OF_INSTRUMENT = "_instrument"  # Where `parameters` holds the instrument's keys.
@@ -120,8 +120,8 @@ class Setup(Settings):
 
     @property
     def errors(self) -> dict[str, float]:
-        sizes = {key: getattr(self, key) for key in ERRORS}
-        return {key: size for key, size in sizes.items() if size is not None}
+        optics = self.optics
+        return optics.errors if optics else {}
 
     @property
     def noisy(self) -> bool:
@@ -137,7 +137,7 @@ class Setup(Settings):
         """The instrument, unless A is a matrix."""
         if self.measurement not in INSTRUMENTS:
             return None
-        simulation = INSTRUMENTS[self.measurement].simulation
+        simulation = INSTRUMENTS[self.measurement].settings
         fields = {
             key: getattr(self, key) for key in simulation.model_fields if key not in FIELDLESS
         }
@@ -154,11 +154,11 @@ class Setup(Settings):
         every = values | parameters.pop(OF_INSTRUMENT, {})
         given = {key: every[key] for key in OPTICS_KEYS if every.get(key) is not None}
         for key in given:
-            owners = [n for n, one in INSTRUMENTS.items() if key in one.simulation.model_fields]
+            owners = [n for n, one in INSTRUMENTS.items() if key in one.settings.model_fields]
             if name not in owners:
                 raise SettingError(key, f"needs `measurement: {' or '.join(owners)}`")
         if name in INSTRUMENTS:
-            optics = INSTRUMENTS[name].simulation.parse(given)
+            optics = INSTRUMENTS[name].settings.parse(given)
             values = values | optics.model_dump(exclude=set(FIELDLESS))
             # A default is not stored, so a new key leaves the instances of old configs alone.
             fieldless = optics.model_dump(include=set(FIELDLESS), exclude_defaults=True)
@@ -185,10 +185,6 @@ class Setup(Settings):
         room = math.prod(self.support_shape)
         if (self.sparsity or 0) > room:
             raise SettingError("sparsity", f"x has only {room} entries; lower it")
-        for key in self.errors:
-            owners = [n for n, one in INSTRUMENTS.items() if ERRORS[key] in one.operator.adjustable]
-            if self.measurement not in owners:
-                raise SettingError(key, f"needs `measurement: {' or '.join(owners)}`")
         optics = self.optics
         if optics:
             self._check_instrument(optics)

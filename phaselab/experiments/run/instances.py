@@ -15,7 +15,7 @@ from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem, as_readings
 from phaselab.numerics import sampling
 from phaselab.numerics.arrays import Array, abs2, as_numbers, gaussian, shaped
-from phaselab.operators.base import Operator
+from phaselab.operators.instrument import Instrument
 from phaselab.operators.matrix import as_operator
 from phaselab.usercode.function import seeded
 
@@ -64,12 +64,12 @@ def _draw(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instance:
         b = as_readings(A, noisy)
     readings, faulty = _faulty(rng, setup, b + (setup.background or 0) * clean.mean())
     if setup.errors and setup.optics:
-        A = setup.optics.mistaken(A, rng, setup.errors)
+        A = setup.optics.mistaken(A, rng)
     problem = Problem(A, readings, prior, Detector().seeing(readings))
     return Instance(problem, truth, b - clean, faulty, int(rng.integers(2**62)))
 
 
-def _operator(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Operator:
+def _operator(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instrument:
     optics = setup.optics
     if optics:
         drawn = optics.draw(rng, setup.signal_shape)
@@ -88,7 +88,7 @@ def _operator(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Operato
     return A
 
 
-def _signal(rng: np.random.Generator, setup: Setup, A: Operator, inputs: Inputs) -> Array:
+def _signal(rng: np.random.Generator, setup: Setup, A: Instrument, inputs: Inputs) -> Array:
     shape = setup.signal_shape if setup.shape else A.signal_shape
     name = str(setup.x)
     if name == "smooth":

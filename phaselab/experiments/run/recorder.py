@@ -75,4 +75,8 @@ class Recorder:
 
     def error(self, x: Array) -> float:
         finite = np.isfinite(np.vdot(x, x))
-        return self.instance.problem.A.error(x, self.instance.truth) if finite else np.inf
+        return (
+            self.instance.problem.instrument.symmetry.error(x, self.instance.truth)
+            if finite
+            else np.inf
+        )

@@ -224,7 +224,7 @@ def _solved(trial: Trial, instance: Instance) -> Measured:
         rel_mse = np.inf if lost else recorder.error(result.x.ravel())
         outcome = _scored(outcome, rel_mse, instance, setup)
         if rel_mse < np.inf:
-            estimate = problem.A.aligned(result.x.ravel(), instance.truth)
+            estimate = problem.instrument.symmetry.aligned(result.x.ravel(), instance.truth)
     outcome = _with_metrics(outcome, trial, estimate, instance.truth)
     if trial.traced:
         outcome = _with_trace(outcome, recorder)
@@ -303,7 +303,7 @@ def _as_told(problem: Problem, told: dict[str, Any], uses: frozenset[str]) -> Pr
     keywords: dict[str, Any] = {"support": problem.prior.support}
     if not withheld:
         keywords["sparsity"] = problem.prior.sparsity
-    return api.Knowledge.checked(problem.A, problem.signal, keywords | told).problem(
+    return api.Knowledge.checked(problem.instrument, problem.signal, keywords | told).problem(
         problem.readings
     )
 

@@ -215,7 +215,9 @@ def may_be_right(entrant: Entrant) -> bool:
     spare = problem.spare(entrant.rough.x)
     freedom = problem.freedom(entrant.rough.x)
     nats = spare * np.log(HOPELESS / (entrant.misfit + 1e-300))
-    return bool(spare >= freedom or nats > freedom / 2 or problem.instrument.guided)
+    return bool(
+        spare >= freedom or nats > freedom / 2 or problem.instrument.scene.flat_start_is_near
+    )
 
 
 def _typical_misfit(rough: Fit) -> float:

@@ -19,7 +19,7 @@ def in_focus(problem: Problem, misfit: Callable[[Problem], float], count: int) -
 
     def at(scale: float) -> Problem:
         A = problem.instrument
-        return problem.with_instrument(A.copied(distances=scale * A.settings()["distances"]))
+        return problem.with_instrument(A.copied(distances=scale * A.optics.values()["distances"]))
 
     def cost(scale: float) -> float:
         scaled = at(scale)

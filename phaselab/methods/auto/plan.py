@@ -137,15 +137,19 @@ def _has_x0(problem: Problem, turn: int) -> bool:
 
 
 def _has_few_photons(problem: Problem, turn: int) -> bool:
-    return turn == 0 and bool(problem.detector.photons) and not problem.instrument.guided
+    return (
+        turn == 0
+        and bool(problem.detector.photons)
+        and not problem.instrument.scene.flat_start_is_near
+    )
 
 
 def _is_guided(problem: Problem, turn: int) -> bool:
-    return problem.instrument.guided
+    return problem.instrument.scene.flat_start_is_near
 
 
 def _is_guided_at_first(problem: Problem, turn: int) -> bool:
-    return turn == 0 and problem.instrument.guided
+    return turn == 0 and problem.instrument.scene.flat_start_is_near
 
 
 def _is_sparse(problem: Problem, turn: int) -> bool:
@@ -208,7 +212,7 @@ def with_first_distances(problem: Problem, rng: Generator) -> Problem:
 
 def first_fit(problem: Problem, rng: Generator) -> Fit:
     """What the first search that applies finds: a brief try at a problem."""
-    if problem.instrument.guided:
+    if problem.instrument.scene.flat_start_is_near:
         return from_guided(with_first_distances(problem, rng), 0, rng, brief=True)[0]
     attempt = next(attempt for attempt in PLAN if attempt.applies(problem, 0))
     return best_fit(attempt.run(problem.even, 0, rng)).under(problem)

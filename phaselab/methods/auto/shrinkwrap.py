@@ -105,7 +105,7 @@ def _agrees_in_outline(problem: Problem, pair: Pair) -> bool:
         scipy.ndimage.gaussian_filter(
             np.abs(x).reshape(A.signal_shape), OUTLINE, mode="wrap"
         ).ravel()
-        for x in (one, A.aligned(other, one))
+        for x in (one, A.symmetry.aligned(other, one))
     ]
     distance = agreement.distance_at(overlaps(*outlines))
     return bool(agreement.is_same(distance, agreement.OF_FOUND_SUPPORTS))

@@ -48,7 +48,7 @@ class Way(NamedTuple):
 
 
 def applies(problem: Problem, x: Array | None = None) -> bool:
-    return problem.has_too_few_values(x) and problem.instrument.guided
+    return problem.has_too_few_values(x) and problem.instrument.scene.object_is_smooth
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Estimate:

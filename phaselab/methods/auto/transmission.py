@@ -23,7 +23,7 @@ from phaselab.model.fit import Fit
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem, are_too_few
 from phaselab.numerics.arrays import Array, to_single
-from phaselab.operators.base import Operator
+from phaselab.operators.instrument import Instrument
 
 BRIEF = 30  # Steps, after which a focus shows.
 FURTHER = (30, 60, 120)  # Each doubles them. The twin image is gone after about a hundred.
@@ -39,8 +39,8 @@ SMALL = 0.15  # Of the field. A larger outline rules out little that the modulus
 SCALES = 13  # Of the distances, to try. The focus of one hologram is narrow.
 
 
-def posed(A: Operator, prior: Prior, method: str) -> tuple[Operator, Prior]:
-    in_beam = A.placed_in_beam()
+def posed(A: Instrument, prior: Prior, method: str) -> tuple[Instrument, Prior]:
+    in_beam = A.guesses.placed_in_beam()
     if in_beam is None or method != "auto" or prior.selective:
         raise InputError(
             "a transmission needs planes (--distance) and the method auto, with no sparsity and no "
@@ -59,7 +59,9 @@ def in_beam(problem: Problem) -> Problem:
     if told or not problem.used.any():
         return problem
     frames = np.where(problem.used, problem.b, np.nan).reshape(problem.A.frames, -1)
-    levels = np.array([empty_level(frame.reshape(problem.A.frame_shape)) for frame in frames])
+    levels = np.array(
+        [empty_level(frame.reshape(problem.instrument.camera.frame_shape)) for frame in frames]
+    )
     if "gains" not in detector.free:
         levels[:] = np.nanmedian(levels)
     return problem.with_detector(gains=levels) if levels.min() > 0 else problem
@@ -90,7 +92,9 @@ def solve(problem: Problem, rng: np.random.Generator) -> Estimate:
         thin = np.asarray(problem.prior.thin)
         x = found.x
         empty = x[~thin] if not thin.all() else x[np.abs(x) >= np.median(np.abs(x))]
-        if not problem.A.fixes_phase:  # Then only the empty field can fix the phase.
+        if (
+            not problem.instrument.symmetry.fixes_phase
+        ):  # Then only the empty field can fix the phase.
             found = replace(found, x=x * np.exp(-1j * np.angle(empty.sum())))
         found = _alternated(found, 0 if thin.all() else BRIEF)
         method = "least_squares"
@@ -120,7 +124,7 @@ def _while_it_predicts(problem: Problem, rng: np.random.Generator) -> Fit:
 def _within_its_outline(start: Fit, steps: int) -> Fit | None:
     """Shrinkwrap on what the object scatters, x - 1; None unless that lies in a small region."""
     problem = start.problem
-    A = problem.A.in_single
+    A = problem.instrument.in_single
     y = to_single(problem.amplitudes)
     x = before = to_single(start.x + 0j)
     for step in range(steps):
@@ -143,7 +147,7 @@ def _outline(x: Array, shape: tuple[int, ...]) -> Array:
     return scipy.ndimage.maximum_filter(bright, 2 * FRINGE + 1).ravel()
 
 
-def _towards_the_data(problem: Problem, A: Operator, y: Array, x: Array) -> Array:
+def _towards_the_data(problem: Problem, A: Instrument, y: Array, x: Array) -> Array:
     z = A.forward(x)
     size = np.abs(z)
     return x - A.adjoint(z * (problem.excess(size, y) / (size + 1e-20))) / A.frames
@@ -152,7 +156,7 @@ def _towards_the_data(problem: Problem, A: Operator, y: Array, x: Array) -> Arra
 def _alternated(start: Fit, steps: int) -> Fit:
     problem = start.problem
     thin = np.asarray(start.problem.prior.thin)
-    A = problem.A.in_single
+    A = problem.instrument.in_single
     y = to_single(problem.amplitudes)
     x = to_single(start.x + 0j)
     scarce = are_too_few(problem.counts.item(), 2 * thin.sum())
@@ -164,10 +168,10 @@ def _alternated(start: Fit, steps: int) -> Fit:
 
 
 def _in_focus(problem: Problem) -> Problem:
-    if problem.A.free - {"distances"}:
+    if problem.instrument.free - {"distances"}:
         raise InputError("b has too few values to fit a drift; add planes, or leave it out")
 
     def misfit(scaled: Problem) -> float:
         return _alternated(Fit(scaled, np.ones(scaled.A.n)), BRIEF).amplitude_misfit
 
-    return in_focus(problem, misfit, SCALES) if problem.A.free else problem
+    return in_focus(problem, misfit, SCALES) if problem.instrument.free else problem

@@ -81,7 +81,7 @@ def _unseen_misfit(problem: Problem, rng: np.random.Generator) -> float:
     inner = A.nearest(A.corners.mean(axis=0))[: A.frames // HELD_OUT * 5 : 5]
     seen = some_frames(problem, np.setdiff1d(np.arange(A.frames), inner))
     found = trial(seen, rng)
-    fitted = A.copied(probe=found.problem.instrument.settings()["probe"])
+    fitted = A.copied(probe=found.problem.instrument.optics.values()["probe"])
     unseen = some_frames(problem.with_instrument(fitted), inner)
     size = np.abs(unseen.A.forward(found.x))
     return float(np.linalg.norm(unseen.excess(size, unseen.amplitudes)))

@@ -51,7 +51,7 @@ class Sets:
         self.y = self.cast(y / self.unit)
         self.support: Array | None = None  # For shrinkwrap: that of each start.
         if prior.shrinkwrap:
-            self.support = problem.contract(problem.instrument.outline(problem.b))
+            self.support = problem.contract(problem.instrument.guesses.outline(problem.b))
 
     def cast(self, array: Array) -> Array:
         return to_single(array) if self.single else array

@@ -154,7 +154,11 @@ def _within_the_implied_norm(problem: Problem, x: Array) -> Array:
 
 def guided_starts(problem: Problem) -> Iterator[Array]:
     """Those that the instrument offers, at any scale."""
-    for guess in problem.instrument.starts(problem.amplitudes) if problem.instrument.guided else ():
+    for guess in (
+        problem.instrument.guesses.starts(problem.amplitudes)
+        if problem.instrument.scene.flat_start_is_near
+        else ()
+    ):
         x = problem.contract(guess)
         yield problem.prior.oriented(x if x.any() else x + 1)
 

@@ -128,7 +128,7 @@ def test_a_tilt_gaps_an_inverted_mask_and_a_grid_are_named(solve):
     assert len(solve(SCAN, b=b.astype(np.uint16))["missing"]) == len(found["missing"]) == 49 * 24
     assert "inverted" in solve(f"{SCAN} --valid bad.npy", 2, bad=b[0] < 0)
     grid = phaselab.Ptychography(None, 4 * np.indices((4, 4)).reshape(2, -1).T, frame=(8, 8))
-    assert "exact grid" in " ".join(grid.doubts(np.ones(grid.n)))
+    assert "exact grid" in " ".join(grid.advice.doubts(np.ones(grid.n)))
 
 
 @pytest.mark.parametrize("near", [False, True])
@@ -213,10 +213,10 @@ def test_distances_that_are_far_off_are_found_under_noise():
 
 
 def test_a_scan_that_came_apart_is_doubted():
-    A = scenes.scan(np.random.default_rng(0), 0).A.freeing("positions")
+    A = scenes.scan(np.random.default_rng(0), 0).A.optics.freeing("positions")
     for count, warned in (0, False), (2, True), (25, True):
         moved = A.copied(positions=A.positions + 0.5 + 6 * (np.arange(49) < count)[:, None])
-        assert any("come apart" in text for text in moved.doubts(np.ones(A.n))) == warned
+        assert any("come apart" in text for text in moved.advice.doubts(np.ones(A.n))) == warned
 
 
 def test_fitted_gains_leave_the_modulus_of_a_scanned_x_alone():
