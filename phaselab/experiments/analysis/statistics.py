@@ -104,6 +104,8 @@ def paired_rates(ours: Sequence[float], theirs: Sequence[float]) -> tuple[Interv
     difference = (wins - losses) / count
     low = max(difference - reach(losses, wins), -1.0)
     high = min(difference + reach(wins, losses), 1.0)
+    if count == 1:  # One pair bounds nothing: the formula would cover only 90 %.
+        low, high = -1.0, 1.0
     p = min(2 * float(special.bdtr(min(wins, losses), wins + losses, 0.5)), 1.0)
     return Interval(difference, low, high), p
 
