@@ -41,7 +41,7 @@ def _to_be_named(fit: Fit) -> Array | int:
     problem = fit.problem
     outliers = problem.detector.outliers
     if outliers is not None and problem.detector.photons:
-        outliers = outliers & (problem.readings <= problem.readings[problem.used].max())
+        outliers = outliers & (problem.raw_b <= problem.raw_b[problem.used].max())
     return 0 if outliers is None else outliers.sum(axis=-1)
 
 

@@ -19,7 +19,7 @@ NOISE_FLOOR = 0.03  # Of the mean intensity: the variance in the dark, until a n
 MAX_EXACT_LEVERAGE = 64  # Above this n, exact leverages would take longer than the fit.
 
 
-def spare(fit: Fit) -> Array:
+def residual_freedom(fit: Fit) -> Array:
     """For each signal, the measurements beyond those that the fit absorbs; a column."""
     return fit.problem.counts - fit.problem.freedom(fit.x)
 
@@ -48,7 +48,7 @@ def counts_and_means(fit: Fit) -> tuple[Array, Array]:
     means = np.maximum(photons.counts(detector.read(fit.intensities / fit.problem.emphasis)), 0)
     in_the_dark = detector.noise.constant / photons.size**2 if detector.noise else 0.0
     least = np.maximum(in_the_dark, NOISE_FLOOR * means.mean())
-    return np.maximum(photons.counts(fit.problem.readings), 0), np.maximum(means, least) + 1e-300
+    return np.maximum(photons.counts(fit.problem.raw_b), 0), np.maximum(means, least) + 1e-300
 
 
 def leverages(fit: Fit) -> Array:

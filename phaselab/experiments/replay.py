@@ -138,7 +138,7 @@ class Replay(NamedTuple):
         """Write A, b and x, which `phaselab solve` reads; and what defines an instrument."""
         problem, x, *_ = self.instance()
         A = problem.instrument
-        b = problem.readings
+        b = problem.raw_b
         arrays = A.optics.values()
         arrays |= {"b": b.reshape(A.data_shape), "x": x.reshape(A.signal_shape)}
         if A.is_dense or A.m * A.n <= MAX_DENSE:

@@ -80,7 +80,7 @@ def _or_gaussian(found: Fit) -> Fit:
     """
     noise = found.problem.detector.noise
     is_mixed = noise is not None and noise.kind == "mixed"
-    if found.exact or not is_mixed or found.problem.spare(found.x) > PLENTY:
+    if found.exact or not is_mixed or found.problem.residual_freedom(found.x) > PLENTY:
         return found
     gaussian = weighted(found.with_detector(kind="gaussian"), FINAL_GAIN).with_detector(kind="auto")
     saving = np.sum(residuals.deviance(gaussian) - residuals.deviance(found))

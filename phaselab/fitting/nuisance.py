@@ -1,6 +1,6 @@
 """The residuals of a fit, with any free background and gains projected out.
 
-For given fields the readings are linear in both, so neither needs a place among the unknowns:
+For given fields the raw values are linear in both, so neither needs a place among the unknowns:
 Kaufman, "A variable projection method for solving separable nonlinear least squares problems"
 (1975).
 """

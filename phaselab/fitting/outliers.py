@@ -45,7 +45,7 @@ def robust(start: Fit) -> Fit:
 
 def has_suspects(found: Fit) -> Array:
     """For each signal, whether residuals that stand out have bent the fit."""
-    r, scale = residuals.amplitude_scale(found.under(found.problem.even))
+    r, scale = residuals.amplitude_scale(found.under(found.problem.equilibrated))
     return np.sum(r**2, axis=-1, where=r > STANDS_OUT * scale) > BENDS * np.vecdot(r, r)
 
 
@@ -53,7 +53,7 @@ def without_suspects(found: Fit) -> Fit:
     """Set aside whatever stands out from a robust fit. Those that belong are taken back later."""
     if found.exact or not has_suspects(found.sample).any():
         return found
-    even = robust(found.under(found.problem.even))
+    even = robust(found.under(found.problem.equilibrated))
     r, scale = residuals.amplitude_scale(even)
     if even.problem.instrument.free:
         found = even
@@ -70,7 +70,7 @@ def without_excess(problem: Problem) -> Problem:
     photons = problem.detector.photons
     if photons is None:
         return problem
-    counts = photons.counts(problem.readings)
+    counts = photons.counts(problem.raw_b)
     ratio = np.mean(counts[problem.used] > 0.5)
     most = BEYOND_SPECKLE * np.log(1 / problem.A.m) / np.log(np.clip(ratio, 1e-3, 0.99))
     excess = problem.used & (counts > most)
@@ -78,7 +78,7 @@ def without_excess(problem: Problem) -> Problem:
 
 
 def revised(found: Fit, given: Problem) -> Fit:
-    """Choose the outliers again. One that is the greatest reading, and too low, is saturated."""
+    """Choose the outliers again. One that is the greatest raw value, and too low, is saturated."""
     problem = found.problem
     score = _surprises(found)
     if score.max() > 1 and not found.exact and is_structured(found):
@@ -86,8 +86,8 @@ def revised(found: Fit, given: Problem) -> Fit:
     outliers = _worst(score, found)
     if outliers is not None and given.detector.saturation is None:
         everything = problem.with_detector(outliers=None)
-        top = problem.readings[everything.detector.believed(problem.readings)].max()
-        clipped = outliers & (problem.readings == top) & (found.intensities > everything.b)
+        top = problem.raw_b[everything.detector.believed(problem.raw_b)].max()
+        clipped = outliers & (problem.raw_b == top) & (found.intensities > everything.b)
         if clipped.any():
             return found.with_detector(saturation=float(top), outliers=outliers & ~clipped)
     return found.with_detector(outliers=outliers)
@@ -106,13 +106,13 @@ def _surprises(found: Fit) -> Array:
     if problem.detector.photons:
         return _surprises_of_counts(found)
     typical = np.median(found.sample.intensities, axis=-1, keepdims=True) + 1e-300
-    dof = np.maximum(residuals.spare(found), 2)
+    dof = np.maximum(residuals.residual_freedom(found), 2)
     limit = -stdtrit(dof - 1, FALSE_OUTLIER / (2 * problem.A.m))
 
     def kernel(
         score: Array, r: Array, light: Array, used: Array, leverage: Array, gain: Array
     ) -> None:
-        # Half-way to the reading, which allows for the long tail of a small count. Few values
+        # Half-way to the raw value, which allows for the long tail of a small count. Few values
         # cannot tell the kinds of noise apart, so none is held to less than either allows.
         between = np.maximum(light - r / 2, 0)
         if_poisson = noise.variance(gain * typical) * np.clip(between / typical, 1, MAX_BRIGHTENING)
@@ -165,7 +165,7 @@ def _isolated(found: Fit, score: Array) -> Array:
 
 def _worst(score: Array, found: Fit) -> Array | None:
     """True where `score` is above 1, for at most half of the spare measurements."""
-    most = max(found.problem.with_detector(outliers=None).spare(found.x) // 2, 0)
+    most = max(found.problem.with_detector(outliers=None).residual_freedom(found.x) // 2, 0)
     chosen = score > 1
     if np.count_nonzero(chosen, axis=-1).max() > most:
         chosen &= score > np.partition(score, -most - 1)[..., -most - 1, None]

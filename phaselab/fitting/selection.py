@@ -42,7 +42,7 @@ def with_or_without(term: Term, found: Fit) -> Fit:
     toggled = term.removed(problem) if has_it else term.added(problem)
     if toggled is None:
         return found
-    weights = residuals.weights_of(found) / problem.response  # Of the raw readings.
+    weights = residuals.weights_of(found) / problem.response  # Of the raw values.
     refit = fit(found.under(toggled), weights * toggled.response, tol=1e-2, steps=8)
     with_term = found if has_it else refit
     without_term = refit if has_it else found
@@ -70,9 +70,14 @@ def share_left(without_term: Fit, with_term: Fit, weights: Array) -> Array:
         r = weights * (problem.excess(found.intensities, problem.b) * problem.response)
         return dot(r, r)[..., 0]
 
-    added = max(int(np.max(residuals.spare(without_term) - residuals.spare(with_term))), 1)
-    spare = np.maximum(residuals.spare(with_term)[..., 0], 1)
-    by_chance = 1 / (1 + added * fdtri(added, spare, 1 - FALSE_TERM) / spare)
+    added = max(
+        int(
+            np.max(residuals.residual_freedom(without_term) - residuals.residual_freedom(with_term))
+        ),
+        1,
+    )
+    residual_freedom = np.maximum(residuals.residual_freedom(with_term)[..., 0], 1)
+    by_chance = 1 / (1 + added * fdtri(added, residual_freedom, 1 - FALSE_TERM) / residual_freedom)
     beyond_rounding = without_term.problem.residuals(without_term.intensities) > ROUNDED
     left = squares(with_term) / (squares(without_term) + 1e-300)
     return np.where(beyond_rounding & (left < by_chance), left, 1)

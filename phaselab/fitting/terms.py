@@ -32,7 +32,7 @@ class Term(ABC):
 
     @abstractmethod
     def is_suggested(self, problem: Problem) -> bool:
-        """Whether the readings show it before anything is fitted."""
+        """Whether the raw values show it before anything is fitted."""
 
     def is_in(self, problem: Problem) -> bool:
         return getattr(problem.detector, self.name) is not None
@@ -70,15 +70,15 @@ class Term(ABC):
 
 
 class Saturation(Term):
-    """The greatest reading is only a lower bound. It is a level to choose, and nothing to fit."""
+    """The greatest raw value is only a lower bound. It is a level to choose, and nothing to fit."""
 
     name = "saturation"
 
     def guessed(self, problem: Problem) -> Problem | None:
-        """At the greatest reading, if that occurs more than once and enough others are left."""
-        readings = problem.readings[problem.with_detector(outliers=None).used]
-        top = readings.max()
-        if not 1 < np.sum(readings == top) < len(readings) - problem.freedom():
+        """At the greatest raw value, if that occurs more than once and enough others are left."""
+        raw_b = problem.raw_b[problem.with_detector(outliers=None).used]
+        top = raw_b.max()
+        if not 1 < np.sum(raw_b == top) < len(raw_b) - problem.freedom():
             return None
         return problem.with_detector(saturation=float(top))
 
@@ -103,21 +103,21 @@ class Saturation(Term):
 
 
 class Background(Term):
-    """One dark level under all the readings."""
+    """One dark level under all the raw values."""
 
     name = "background"
 
     def guessed(self, problem: Problem) -> Problem:
-        """The first percentile of the readings."""
+        """The first percentile of the raw values."""
         rank = int(problem.counts.min()) // 100
-        readings = np.where(problem.used, problem.readings, np.inf)
-        darkest = np.partition(readings, rank)[..., rank, None]
-        level = darkest.item() if problem.readings.ndim == 1 else darkest
+        raw_b = np.where(problem.used, problem.raw_b, np.inf)
+        darkest = np.partition(raw_b, rank)[..., rank, None]
+        level = darkest.item() if problem.raw_b.ndim == 1 else darkest
         return problem.with_detector(background=level, free=problem.detector.free | {self.name})
 
     def is_suggested(self, problem: Problem) -> bool:
         level = np.median(np.asarray(self.guessed(problem).detector.background))
-        return bool(level > BRIGHT_FLOOR * np.median(problem.readings[problem.used]))
+        return bool(level > BRIGHT_FLOOR * np.median(problem.raw_b[problem.used]))
 
     def is_in_doubt(self, with_term: Fit) -> bool:
         with_term = residuals.with_noise(with_term)
@@ -134,7 +134,7 @@ class Gains(Term):
 
     def guessed(self, problem: Problem) -> Problem | None:
         """From the light that each frame holds."""
-        if problem.A.frames == 1 or problem.readings.ndim > 1:
+        if problem.A.frames == 1 or problem.raw_b.ndim > 1:
             return None
         gains = _brightness(problem)
         if problem.instrument.is_scan:
@@ -190,7 +190,7 @@ def prepared(problem: Problem) -> Problem:
     return problem
 
 
-def readings_of(problem: Problem) -> Iterator[Problem]:
+def models_of(problem: Problem) -> Iterator[Problem]:
     """The problem as given, then with each term that its values alone suggest, then with all."""
     yield problem
     suggested = [term for term in TERMS if not term.is_in(problem) and term.is_suggested(problem)]

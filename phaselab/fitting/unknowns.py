@@ -117,7 +117,9 @@ class SmoothPhase(Unknown):
         for frequency in frequencies:
             waves = [np.cos(2 * np.pi * frequency * np.arange(size) + 1) for size in self.shape]
             change = A.forward(first.x * to_single(1 + 1j * sum(np.ix_(*waves))).ravel()) - z
-            boosts.append(dot(change, change).item() / (2 * _shown(z, change) + 1e-30))
+            boosts.append(
+                dot(change, change).item() / (2 * _squared_amplitude_change(z, change) + 1e-30)
+            )
         falling = np.minimum.accumulate(np.clip(boosts, 1, most))
         f2 = squared_frequencies(self.shape)[..., : self.shape[-1] // 2 + 1]
         boost = np.exp(np.interp(np.log(f2 + 1e-30), 2 * np.log(frequencies), np.log(falling)))
@@ -254,7 +256,7 @@ class Optic(Unknown):
         self.scale = float(A.optics.fit_step(name))
         z = A.forward(first.x)
         change = self._moved(A, signs).forward(first.x) - z
-        self.scale *= float(np.sqrt(self.size / (2 * _shown(z, change) + 1e-6)))
+        self.scale *= float(np.sqrt(self.size / (2 * _squared_amplitude_change(z, change) + 1e-6)))
 
     def _moved(self, A: Instrument, v: Array) -> Instrument:
         change = self.scale * v.view(self.kind).reshape(self.shape)
@@ -285,7 +287,7 @@ def _exposed(problem: Problem, logarithms: Array) -> Problem:
     return problem.with_detector(gains=before * np.exp(2.0 * logarithms, dtype=float))
 
 
-def _shown(z: Array, change: Array) -> float:
+def _squared_amplitude_change(z: Array, change: Array) -> float:
     """The square of what a small change of the fields does to their amplitudes."""
-    shown = (z.conj() * change).real / (np.abs(z) + 1e-20)
-    return float(shown @ shown)
+    radial = (z.conj() * change).real / (np.abs(z) + 1e-20)
+    return float(radial @ radial)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phaselab.model.problem import Problem
-from phaselab.operators.base import evening
+from phaselab.operators.base import row_scaling
 from phaselab.operators.matrix import Matrix
 
 
@@ -16,7 +16,7 @@ def measured_rows(problem: Problem) -> Problem:
 def balanced(problem: Problem) -> Problem:
     """The same x, from rows of equal norm and with mean |b| = 1, so that no unit matters."""
     A = Matrix(problem.A.matrix())
-    factors = evening(A.norms)
+    factors = row_scaling(A.norms)
     if factors is None:
         factors = np.ones(A.m)
     factors = factors / np.sqrt(np.mean(np.abs(problem.b) * factors**2) or 1)

@@ -1,4 +1,4 @@
-"""What a camera makes of light: readings = gains |A x|^2 + background + noise, where it works."""
+"""What a camera makes of light: b = gains |A x|^2 + background + noise, where it works."""
 
 import math
 from collections.abc import Mapping
@@ -23,13 +23,13 @@ class Detector:
     saturation: float | None = None  # Readings at or above this are lower bounds.
     background: float | Array | None = None
     gains: Array | None = None  # One for each frame.
-    flat: Array | None = None  # The beam without the sample, for each reading.
+    flat: Array | None = None  # The beam without the sample, for each raw value.
     marks: tuple[float, ...] = ()  # Values of b that stood for gaps.
     kind: Kind = "auto"  # Of the noise.
     free: frozenset[str] = frozenset()  # Of "background" and "gains", those that a fit adjusts.
-    outliers: Array | None = None  # True where a reading is not to be believed.
+    outliers: Array | None = None  # True where a raw value is not to be believed.
     noise: Noise | None = None
-    photons: Photons | None = None  # If the readings are counts of a few.
+    photons: Photons | None = None  # If the raw values are counts of a few.
 
     @classmethod
     def checked(cls, shape: tuple[int, ...], frames: int, given: Mapping[str, Any]) -> "Detector":
@@ -56,9 +56,9 @@ class Detector:
             detector = detector._with_flat(layout.flat(known["flat"]))
         return detector
 
-    def _with_flat(self, readings: Array) -> "Detector":
+    def _with_flat(self, raw_b: Array) -> "Detector":
         """Given what it reads of the bare beam. Where that is dark, b tells nothing."""
-        flat = readings if self.background is None else readings - self.background
+        flat = raw_b if self.background is None else raw_b - self.background
         bright = flat > 0
         if not bright.any():
             raise InputError(
@@ -74,9 +74,9 @@ class Detector:
         sizes = {"background": 1, "gains": frames - 1}
         return sum(sizes[name] for name in self.free)
 
-    def seeing(self, readings: Array) -> "Detector":
-        """This detector, with readings that are no numbers taken as not measured."""
-        finite = np.isfinite(readings)
+    def seeing(self, raw_b: Array) -> "Detector":
+        """This detector, with raw values that are no numbers taken as not measured."""
+        finite = np.isfinite(raw_b)
         if finite.all():
             return self
         return replace(self, valid=finite if self.valid is None else finite & self.valid)
@@ -105,39 +105,39 @@ class Detector:
         return replace(self, **parts)
 
     def response(self, m: int) -> float | Array:
-        """The gain of each of m readings."""
+        """The gain of each of m raw values."""
         gains = 1.0 if self.gains is None else np.repeat(self.gains, m // len(self.gains))
         return gains if self.flat is None else gains * self.flat
 
     def read(self, light: Array) -> Array:
-        """The readings that this light causes, but for noise and saturation."""
-        readings = self.response(len(light)) * light
-        return readings if self.background is None else readings + self.background
+        """The raw values that this light causes, but for noise and saturation."""
+        raw_b = self.response(len(light)) * light
+        return raw_b if self.background is None else raw_b + self.background
 
-    def believed(self, readings: Array) -> Array:
-        """True where a reading was measured and is no outlier."""
-        believed = np.broadcast_to(True if self.valid is None else self.valid, readings.shape)
+    def believed(self, raw_b: Array) -> Array:
+        """True where a raw value was measured and is no outlier."""
+        believed = np.broadcast_to(True if self.valid is None else self.valid, raw_b.shape)
         return believed if self.outliers is None else believed & ~self.outliers
 
-    def clipped(self, readings: Array) -> Array:
-        """True where a believed reading is saturated."""
+    def clipped(self, raw_b: Array) -> Array:
+        """True where a believed raw value is saturated."""
         level = np.inf if self.saturation is None else self.saturation
-        return self.believed(readings) & (readings >= level)
+        return self.believed(raw_b) & (raw_b >= level)
 
-    def corrected(self, readings: Array) -> tuple[Array, Array | None]:
-        """|A x|^2 as these readings give it, and where that is only a lower bound, if anywhere.
+    def corrected(self, raw_b: Array) -> tuple[Array, Array | None]:
+        """|A x|^2 as these raw values give it, and where that is only a lower bound, if anywhere.
 
         Of a value that is not believed, all that is known is the bound 0.
         """
-        b = readings if self.saturation is None else np.minimum(readings, self.saturation)
+        b = raw_b if self.saturation is None else np.minimum(raw_b, self.saturation)
         if self.background is not None:
             b = b - self.background
         if self.gains is not None or self.flat is not None:
             b = b / self.response(b.shape[-1])
         if self.valid is None and self.outliers is None and self.saturation is None:
             return b, None
-        believed = self.believed(readings)
-        bounded = ~believed | self.clipped(readings)
+        believed = self.believed(raw_b)
+        bounded = ~believed | self.clipped(raw_b)
         return (np.where(believed, b, 0), bounded) if bounded.any() else (b, None)
 
 
@@ -148,7 +148,7 @@ class _Layout(NamedTuple):
     frames: int
 
     def spread(self, array: Array, name: str) -> Array:
-        """One value for each reading, from as many or from one frame's."""
+        """One value for each raw value, from as many or from one frame's."""
         if self.frames > 1 and array.size * self.frames == math.prod(self.shape):
             return np.tile(shaped(array, self.shape[1:], name), self.frames)
         return shaped(array, self.shape, name)
@@ -166,7 +166,7 @@ class _Layout(NamedTuple):
         return gains
 
     def flat(self, value: Any) -> Array:
-        """One value for each reading, from one frame or from the mean of several."""
+        """One value for each raw value, from one frame or from the mean of several."""
         has_frame_axis = len(self.shape) > 1 and self.shape[0] == self.frames
         frame = self.shape[1:] if has_frame_axis else self.shape
         beam = _real(value, "flat", gaps=True)

@@ -17,9 +17,9 @@ WORTH_CUTTING = 1.5  # A scan must have this many times the frames that would be
 def some_frames(problem: Problem, chosen: Array) -> Problem:
     """These frames of a scan, of the same x."""
     A = as_scan(problem.instrument)
-    readings = problem.readings.reshape(A.frames, -1)[chosen].ravel()
+    raw_b = problem.raw_b.reshape(A.frames, -1)[chosen].ravel()
     detector = problem.detector.some_frames(chosen, A.frames)
-    part = replace(problem, readings=readings, detector=detector)
+    part = replace(problem, raw_b=raw_b, detector=detector)
     return part.with_instrument(A.some_frames(chosen))
 
 
@@ -27,7 +27,7 @@ def sampled_frames(problem: Problem, values: int = MANY_VALUES) -> int:
     """How many frames of a long scan hold so many values; and 0 for any other problem."""
     A = problem.instrument
     count = max(values * A.frames // A.m, LEAST_FRAMES)
-    is_long = A.is_scan and problem.readings.ndim == 1 and A.frames > WORTH_CUTTING * count
+    is_long = A.is_scan and problem.raw_b.ndim == 1 and A.frames > WORTH_CUTTING * count
     return count if is_long else 0
 
 

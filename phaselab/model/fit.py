@@ -57,7 +57,7 @@ class Fit:
         return replace(self, problem=self.problem.part(index), x=self.x[index])
 
     def under(self, problem: Problem) -> "Fit":
-        """The same x for another reading of b."""
+        """The same x for another model of b."""
         other = replace(self, problem=problem)
         if problem.A is self.problem.A and "intensities" in vars(self):
             vars(other)["intensities"] = self.intensities

@@ -13,15 +13,15 @@ LARGEST = (2**8 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1)
 FEW = 0.1  # No camera has so small a share of working pixels.
 
 
-def without_marks(A: Instrument, readings: Array, detector: Detector) -> Detector:
+def without_marks(A: Instrument, raw_b: Array, detector: Detector) -> Detector:
     """The detector, with -1, -2 and the largest value of a type as gaps where they lie as gaps do:
     along whole rows or columns or, for counts that are otherwise never negative, in every frame.
     """
-    if len(A.data_shape) < 2 or readings.ndim > 1:
+    if len(A.data_shape) < 2 or raw_b.ndim > 1:
         return detector
-    low = np.fmin.reduce(readings)
-    high = np.fmax.reduce(readings)
-    frames = readings.reshape(A.frames, *A.data_shape[-len(A.signal_shape) :])
+    low = np.fmin.reduce(raw_b)
+    high = np.fmax.reduce(raw_b)
+    frames = raw_b.reshape(A.frames, *A.data_shape[-len(A.signal_shape) :])
     gaps = np.zeros(frames.shape, bool)
     marks: list[float] = []
     candidates = [-1, -2] if low <= -1 else []
@@ -43,7 +43,7 @@ def without_marks(A: Instrument, readings: Array, detector: Detector) -> Detecto
     return replace(detector, valid=valid, marks=tuple(marks))
 
 
-def check_mask(A: Instrument, readings: Array, valid: Array | None) -> None:
+def check_mask(A: Instrument, raw_b: Array, valid: Array | None) -> None:
     """Refuse a mask that keeps the smaller part of a camera, if that is tiny or dead."""
     if valid is None or len(A.data_shape) < 2:
         return
@@ -55,7 +55,7 @@ def check_mask(A: Instrument, readings: Array, valid: Array | None) -> None:
         return bool(np.mean(~(values > 0) | np.isin(values, LARGEST)) > 1 - FEW)
 
     fixed = A.frames > 1 and not np.ptp(valid.reshape(A.frames, -1).astype(int), axis=0).any()
-    if not dead(readings[~valid]) and (dead(readings[valid]) or (share < FEW and fixed)):
+    if not dead(raw_b[~valid]) and (dead(raw_b[valid]) or (share < FEW and fixed)):
         raise InputError(
             f"valid keeps only {share:.1%} of b, so the mask seems to be inverted: it must be true "
             "where b was measured, and false at gaps and bad pixels"

@@ -15,28 +15,28 @@ LEAST_SINGLES = 12  # Values of one photon. Fewer may be equal by design.
 VALLEY = 0.5  # Half a photon must be read less often than this, beside a whole one.
 FEW = 6  # Photons in the brightest runs. Speckle has so many at a mean count of four.
 BRIGHTEST = 0.99  # The quantile of the runs. Outliers seldom fill a run; a far field's centre does.
-ROUNDING = 1e-6  # Of the greatest reading: equal counts differ by less in single precision.
+ROUNDING = 1e-6  # Of the greatest raw value: equal counts differ by less in single precision.
 
 
 class Photons(NamedTuple):
-    size: float  # The reading that one photon adds,
+    size: float  # The raw value that one photon adds,
     zero: float | Array  # to this one.
 
-    def counts(self, readings: Array) -> Array:
-        return (readings - self.zero) / self.size
+    def counts(self, raw_b: Array) -> Array:
+        return (raw_b - self.zero) / self.size
 
 
-def few_photons(readings: Array, dark: float | Array | None) -> Photons | None:
+def few_photons(raw_b: Array, dark: float | Array | None) -> Photons | None:
     """The scale of the counts, if no part of b has more than a few. NaN is not measured."""
-    found = _of_counts(readings)
+    found = _of_counts(raw_b)
     if found is None and dark is not None:  # A dark frame may be an offset, and no count.
-        found = _of_counts(readings - dark)
+        found = _of_counts(raw_b - dark)
         return found and found._replace(zero=found.zero + dark)
     return found
 
 
-def _of_counts(readings: Array) -> Photons | None:
-    runs = readings[: len(readings) // 3 * 3].reshape(-1, 3)[:: 1 + len(readings) // (3 * SAMPLE)]
+def _of_counts(raw_b: Array) -> Photons | None:
+    runs = raw_b[: len(raw_b) // 3 * 3].reshape(-1, 3)[:: 1 + len(raw_b) // (3 * SAMPLE)]
     runs = runs[np.isfinite(runs).all(axis=1)]
     values = np.sort(runs, axis=None)
     if len(values) < LEAST_SINGLES:
@@ -57,7 +57,7 @@ def _of_counts(readings: Array) -> Photons | None:
 
 
 def _empty_level(values: Array) -> tuple[float, float]:
-    """The reading of no photon, and how far from its level a count is read. `values` are sorted."""
+    """The raw value of no photon, and how far from its level a count is read. `values` are sorted."""
     level = values[int(EMPTY * len(values) / 2)]
     rounding = ROUNDING * abs(values[int(BRIGHTEST * len(values))])
     negative = values[values < 0]

@@ -1,11 +1,11 @@
-"""What a solver is told: the operator, the readings, the detector and the prior. Never x itself.
+"""What a solver is told: the operator, the raw b, the detector and the prior. Never x itself.
 
 A problem has two operators. `instrument` acts on every pixel of x, and `A` on those that are solved
 for; `expand` and `contract` go between the two. A method is given `determined()`, and may ask for
 these other views of the same x:
 
     restricted(keep)   fewer unknowns; the rest are zero
-    even               rows of equal norm, which searches need; it reweights the noise
+    equilibrated       rows of equal norm, which searches need; it reweights the noise
     bright             without the values that the camera hardly saw; for statistics
     part(index)        some of the signals of a stack
 
@@ -33,7 +33,7 @@ MANY_VALUES = 2**18  # So many give any statistic to 1 %.
 COARSE_MISFIT = 1e-2  # Single precision gives a larger misfit with digits to spare.
 DIM_GAIN = 0.03  # Of the mean gain. The photon noise of such a value is over five times the usual.
 SCARCE = 0.25  # With fewer spare values than this for each unknown, many wrong signals fit.
-_OF_READINGS = ("_corrected", "amplitudes", "counts")
+_OF_RAW_B = ("_corrected", "amplitudes", "counts")
 
 
 class Embedding(NamedTuple):
@@ -52,11 +52,11 @@ def are_too_few(values: float, unknowns: float) -> bool:
 class Problem:
     """Find a flat vector x, within the prior, with |A x|^2 = b.
 
-    `readings` may be a stack, with a row for each of many signals.
+    `raw_b` may be a stack, with a row for each of many signals.
     """
 
     A: Operator
-    readings: Array
+    raw_b: Array
     prior: Prior = field(default_factory=Prior)
     detector: Detector = field(default_factory=Detector)
     emphasis: float | Array = 1.0  # The squares of the factors by which the rows were scaled.
@@ -117,7 +117,7 @@ class Problem:
 
     @cached_property
     def _corrected(self) -> tuple[Array, Array | None]:
-        b, bounded = self.detector.corrected(self.readings)
+        b, bounded = self.detector.corrected(self.raw_b)
         if np.any(self.emphasis != 1):
             b = b * self.emphasis
         return b, bounded
@@ -154,12 +154,10 @@ class Problem:
         return photons.size * self.emphasis / self.response if photons else 0.0
 
     def with_photons(self) -> "Problem":
-        """The problem with the scale of its counts, if one signal's readings hold few photons."""
-        if self.readings.ndim > 1 or self.detector.kind == "gaussian":
+        """The problem with the scale of its counts, if one signal's raw b holds few photons."""
+        if self.raw_b.ndim > 1 or self.detector.kind == "gaussian":
             return self
-        measured = (
-            self.readings if self.bounded is None else np.where(self.used, self.readings, np.nan)
-        )
+        measured = self.raw_b if self.bounded is None else np.where(self.used, self.raw_b, np.nan)
         photons = few_photons(measured, self.detector.background)
         return self.with_detector(photons=photons) if photons else self
 
@@ -183,8 +181,8 @@ class Problem:
         of_camera = self.detector.freedom(self.A.frames)
         return round(self.share * (of_signal + self.instrument.optics.freedom())) + of_camera
 
-    def spare(self, x: Array | None = None) -> int:
-        """The measurements beyond those that the fit absorbs."""
+    def residual_freedom(self, x: Array | None = None) -> int:
+        """The degrees of freedom of the residual: the measurements, less those of the fit."""
         return int(self.counts.min()) - self.freedom(x)
 
     def has_too_few_values(self, x: Array | None = None) -> bool:
@@ -212,7 +210,7 @@ class Problem:
     def _pass_on_b(self, other: "Problem") -> None:
         """Spare a problem that has the same b the work on it."""
         cached = vars(self)
-        vars(other).update({name: cached[name] for name in _OF_READINGS if name in cached})
+        vars(other).update({name: cached[name] for name in _OF_RAW_B if name in cached})
 
     # Views.
 
@@ -233,14 +231,14 @@ class Problem:
         return replace(self, A=self.A.restricted(keep), prior=prior, whole=whole)
 
     @property
-    def even(self) -> "Problem":
+    def equilibrated(self) -> "Problem":
         """The same x, from rows of equal norm. This reweights any noise, and a blur forbids it."""
-        return self if self.A.evening is None or self.is_blurred else self._evened
+        return self if self.A.row_scaling is None or self.is_blurred else self._equilibrated
 
     @cached_property
-    def _evened(self) -> "Problem":
-        factors = np.asarray(self.A.evening)
-        return replace(self, A=self.A.evened, emphasis=self.emphasis * factors**2)
+    def _equilibrated(self) -> "Problem":
+        factors = np.asarray(self.A.row_scaling)
+        return replace(self, A=self.A.row_scaled, emphasis=self.emphasis * factors**2)
 
     @property
     def bright(self) -> "Problem":
@@ -256,7 +254,7 @@ class Problem:
 
     def part(self, index: int | Array) -> "Problem":
         """The problem of one signal of a stack, or of some."""
-        return replace(self, readings=self.readings[index], detector=self.detector.part(index))
+        return replace(self, raw_b=self.raw_b[index], detector=self.detector.part(index))
 
     # Misfits.
 
@@ -288,14 +286,15 @@ class Problem:
         """Whether each signal reproduces b, in its weak rows as well as its strong ones."""
         tolerance = max(tolerance, self.tol)
         close = self.residuals(intensities) <= tolerance
-        if self.even is self or not close.any():
+        if self.equilibrated is self or not close.any():
             return close
         return close & (
-            self.even.residuals(intensities * np.asarray(self.A.evening) ** 2) <= tolerance
+            self.equilibrated.residuals(intensities * np.asarray(self.A.row_scaling) ** 2)
+            <= tolerance
         )
 
 
-def as_readings(A: Instrument, b: Any) -> Array:
+def as_raw_b(A: Instrument, b: Any) -> Array:
     """A caller's b as a flat vector, with NaN where it was not measured."""
     values = as_numbers(b, "b", gaps=True)
     if np.iscomplexobj(values) and np.any(values.imag[np.isfinite(values)]):

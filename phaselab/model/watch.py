@@ -85,6 +85,6 @@ def offer(problem: Problem, signal: Callable[[], Array], passes: int = 1) -> Non
     """Count an iteration, and show the watcher where a solve of one signal stands."""
     count().done += passes
     watcher = _watcher.get()
-    if watcher and problem.readings.ndim == 1:
+    if watcher and problem.raw_b.ndim == 1:
         with watching(None):  # A watcher may itself solve something.
             watcher(lambda: problem.expand(signal()))

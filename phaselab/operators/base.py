@@ -99,14 +99,14 @@ class Operator(ABC):
         return self.single()
 
     @cached_property
-    def evening(self) -> Array | None:
+    def row_scaling(self) -> Array | None:
         """The factors that give the rows equal norms; None if they have them."""
-        return evening(self.norms)
+        return row_scaling(self.norms)
 
     @cached_property
-    def evened(self) -> "Operator":
-        """A with its rows multiplied by `evening`, which must not be None."""
-        return self.scaled(np.asarray(self.evening))
+    def row_scaled(self) -> "Operator":
+        """A with its rows multiplied by `row_scaling`, which must not be None."""
+        return self.scaled(np.asarray(self.row_scaling))
 
     def copied(self, **changes: Any) -> Self:
         """A shallow copy with these attributes, which has forgotten all that was computed of A."""
@@ -155,7 +155,7 @@ class Operator(ABC):
         return SVD(Mixed(A, V / s), s, V.conj().T, real)
 
 
-def evening(norms: Array, slack: float = 1e-9) -> Array | None:
+def row_scaling(norms: Array, slack: float = 1e-9) -> Array | None:
     """The factors that make these norms equal; None if they are, to within `slack`."""
     if norms.min() >= (1 - slack) * norms.max():
         return None

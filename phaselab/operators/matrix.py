@@ -9,7 +9,7 @@ from scipy import sparse
 from phaselab.errors import InputError
 from phaselab.numerics.arrays import Array, as_numbers, dot
 from phaselab.numerics.definite import is_definite
-from phaselab.operators.base import evening
+from phaselab.operators.base import row_scaling
 from phaselab.operators.external import External, is_external
 from phaselab.operators.instrument import Instrument
 from phaselab.operators.sparse import Sparse
@@ -83,8 +83,8 @@ class Matrix(Instrument):
         return self.n > 100 and self.m >= 3.5 * self.n
 
     @cached_property
-    def evening(self) -> Array | None:
-        return evening(self.norms, 0.4 if self.is_tall else 1e-9)
+    def row_scaling(self) -> Array | None:
+        return row_scaling(self.norms, 0.4 if self.is_tall else 1e-9)
 
     def basis(self, real: bool) -> SVD:
         return (self.is_tall and self._triangular(real)) or self.svd(real)

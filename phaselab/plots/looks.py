@@ -38,7 +38,7 @@ def looks(curves: Sequence[Curve]) -> dict[str, dict[str, Any]]:
         methods.setdefault(curve.variant.method, {}).setdefault(curve.label, curve)
     usual = dict(zip(METHODS, COLOURS, strict=False))
     ramped = [method for method, own in methods.items() if _numbers(own)]
-    spare = _unlike([usual[name] for name in methods if name in usual and name not in ramped])
+    unused = _unlike([usual[name] for name in methods if name in usual and name not in ramped])
     found = {}
     ramps = cycle(RAMPS)
     for method, own in methods.items():
@@ -49,7 +49,7 @@ def looks(curves: Sequence[Curve]) -> dict[str, dict[str, Any]]:
                 map(tuple, colormaps[name](np.linspace(first, last, len(own))[ranks]))
             )
         else:
-            colours = [usual.get(method) or next(spare), *(next(spare) for _ in list(own)[1:])]
+            colours = [usual.get(method) or next(unused), *(next(unused) for _ in list(own)[1:])]
         for k, label in enumerate(own):
             found[label] = {"color": colours[k], **_marks(method, k)}
     theirs = rcParams["axes.prop_cycle"]

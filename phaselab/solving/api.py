@@ -18,7 +18,7 @@ from phaselab.methods.table import find
 from phaselab.model import gaps, watch
 from phaselab.model.detector import Detector
 from phaselab.model.prior import Prior
-from phaselab.model.problem import Problem, as_readings
+from phaselab.model.problem import Problem, as_raw_b
 from phaselab.numerics.arrays import Array, Signal
 from phaselab.operators.instrument import Instrument
 from phaselab.operators.matrix import as_operator
@@ -66,7 +66,7 @@ def solve(
     """
     operator = as_operator(A)
     call, known = configure(operator, method, signal, seed, options)
-    result = run(known.problem(as_readings(operator, b)), call)
+    result = run(known.problem(as_raw_b(operator, b)), call)
     if result.account.warning:
         warnings.warn(result.account.warning, stacklevel=2)
     return result
@@ -76,7 +76,7 @@ solve.__doc__ = (solve.__doc__ or "").replace("{keywords}", keywords.as_text())
 
 
 class Knowledge(NamedTuple):
-    """All that a solve is told, but for the readings."""
+    """All that a solve is told, but for the raw values."""
 
     A: Instrument
     prior: Prior
@@ -92,12 +92,12 @@ class Knowledge(NamedTuple):
             Detector.checked(A.data_shape, A.frames, given),
         )
 
-    def problem(self, readings: Array) -> Problem:
+    def problem(self, raw_b: Array) -> Problem:
         A, prior, detector = self
         if not prior.sparsity:
-            gaps.check_mask(A, readings, detector.valid)
-        detector = gaps.without_marks(A, readings, detector.seeing(readings))
-        problem = Problem(A, readings, prior, detector)
+            gaps.check_mask(A, raw_b, detector.valid)
+        detector = gaps.without_marks(A, raw_b, detector.seeing(raw_b))
+        problem = Problem(A, raw_b, prior, detector)
         return problem if prior.thin is None else transmission.in_beam(problem)
 
 
@@ -136,7 +136,7 @@ def run(given: Problem, call: Call) -> Result:
         threads_for(given.instrument),
         np.errstate(all="ignore"),
     ):  # Overflow is caught, as a breakdown.
-        requirements.check_readings(given)
+        requirements.check_b(given)
         problem = terms.prepared(given.determined().with_photons())
         notes = requirements.check(given, problem, call)
         with watch.watching(show) if call.callback else nullcontext():

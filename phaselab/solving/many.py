@@ -14,7 +14,7 @@ from phaselab.errors import InputError
 from phaselab.fitting import terms
 from phaselab.methods.auto import together
 from phaselab.model.detector import Detector
-from phaselab.model.problem import Problem, are_too_few, as_readings
+from phaselab.model.problem import Problem, are_too_few, as_raw_b
 from phaselab.numerics.arrays import Array, as_flags, as_numbers
 from phaselab.operators.instrument import Instrument
 from phaselab.operators.matrix import as_operator
@@ -118,13 +118,13 @@ class Batch:
         return self.B.shape[1]
 
     def problem(self, k: int) -> Problem:
-        readings = as_readings(self.A, self.B[:, k])
+        raw_b = as_raw_b(self.A, self.B[:, k])
         known = self.known
         if self.valid is not None:
-            readings = np.where(self.valid[:, k], readings, np.nan)
+            raw_b = np.where(self.valid[:, k], raw_b, np.nan)
         if self.x0 is not None and self.x0[:, k].any():
             known = known._replace(prior=replace(known.prior, x0=self.x0[:, k]))
-        return known.problem(readings)
+        return known.problem(raw_b)
 
     def blocks(self) -> list[range]:
         """The blocks of columns to solve together; none if each signal needs its own solve."""
@@ -142,8 +142,8 @@ class Batch:
             columns = [k for k in block if _is_ordinary(problems[k], shared)]
             if not columns:
                 return {}
-            readings = np.array([problems[k].readings for k in columns])
-            stack = replace(shared, readings=readings, detector=shared.detector.seeing(readings))
+            raw_b = np.array([problems[k].raw_b for k in columns])
+            stack = replace(shared, raw_b=raw_b, detector=shared.detector.seeing(raw_b))
             rng = np.random.default_rng([self.call.seed, block.start])
             return {
                 columns[row]: Result.of(problems[columns[row]], shared, estimate, self.call, notes)
@@ -152,13 +152,13 @@ class Batch:
 
     @cached_property
     def _shared(self) -> tuple[Problem, list[str]]:
-        """The problem but for its readings, checked and factorised once, and the notes on it."""
+        """The problem but for its raw values, checked and factorised once, and the notes on it."""
         given = Problem(self.A, np.ones(self.A.m), self.known.prior, self.known.detector)
         with api.threads_for(self.A):
-            requirements.check_readings(replace(given, detector=Detector()))
+            requirements.check_b(replace(given, detector=Detector()))
             problem = given.determined()
             if together.suits(problem):
-                _ = problem.basis.single, problem.even.basis.single
+                _ = problem.basis.single, problem.equilibrated.basis.single
             return problem, requirements.check(given, problem, self.call)
 
 
@@ -193,7 +193,7 @@ def _has_columns(value: Any, size: int, count: int) -> bool:
 def _is_ordinary(problem: Problem, shared: Problem) -> bool:
     """Whether a signal has more than a few photons, and measurements to spare."""
     try:
-        requirements.check_readings(problem)
+        requirements.check_b(problem)
     except ReadingsError:
         return False
     is_bright = bool(problem.b.max() > 0) and problem.with_photons() is problem

@@ -21,7 +21,7 @@ class TooFewError(RankError, ReadingsError):
     """The rows at which b was measured are rank-deficient."""
 
 
-def check_readings(problem: Problem) -> None:
+def check_b(problem: Problem) -> None:
     if not problem.used.any():
         raise ReadingsError("b holds NaN, masked or saturated values alone; nothing was measured")
     _check_size("A", problem.A.norms.max(), InputError)
@@ -99,7 +99,7 @@ def matrix_memory(n: int, m: int) -> float:
 
 
 def _require_full_rank(problem: Problem) -> None:
-    even = problem.even
+    even = problem.equilibrated
     n = even.A.n
     rank = even.A.rank(problem.real)
     if rank < n:

@@ -37,9 +37,7 @@ class Account:
 
     def applied(self, given: Problem) -> Problem:
         """The problem with all that was fitted beside x."""
-        return replace(
-            given, A=self.optics or given.A, detector=self.detector.seeing(given.readings)
-        )
+        return replace(given, A=self.optics or given.A, detector=self.detector.seeing(given.raw_b))
 
 
 @dataclass(frozen=True)
@@ -119,7 +117,7 @@ class Result:
             history=estimate.history,
             outliers=_none() if detector.outliers is None else np.flatnonzero(detector.outliers),
             missing=_none() if detector.valid is None else np.flatnonzero(~detector.valid),
-            saturated=np.flatnonzero(detector.clipped(given.readings)),
+            saturated=np.flatnonzero(detector.clipped(given.raw_b)),
             agreement=estimate.agreement,
             notes=(*notes, *remarks),
             info=estimate.info,

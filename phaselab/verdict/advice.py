@@ -78,11 +78,11 @@ def _most_helpful(
     review: Review, offered: Iterable[Suggestion], plain: Fit, tol: float, rejected: bool
 ) -> Tried | None:
     model_is_off = review.problem.instrument.scene.model_may_be_off and not review.is_noise
-    spare = review.excerpt.problem.spare(review.excerpt.x)
+    residual_freedom = review.excerpt.problem.residual_freedom(review.excerpt.x)
     helpful = []
     for suggestion in offered:
         other = _solved(suggestion, plain, tol, review.rng)
-        trial = _compared(suggestion, other, plain, spare)
+        trial = _compared(suggestion, other, plain, residual_freedom)
         if helps(trial, model_is_off) and not (rejected and _is_chance_fit(other)):
             helpful.append(Tried(trial, other))
             if trial.ratio < UNBEATABLE:
@@ -158,20 +158,20 @@ def _solved(suggestion: Suggestion, plain: Fit, tol: float, rng: np.random.Gener
     return found
 
 
-def _compared(suggestion: Suggestion, other: Fit, plain: Fit, spare: int) -> Trial:
+def _compared(suggestion: Suggestion, other: Fit, plain: Fit, residual_freedom: int) -> Trial:
     ratio = _held_out(other, suggestion.power) / _held_out(plain) + 1e-15
     if suggestion.power != 1 and plain.problem.prior.shrinkwrap:
-        ratio = min(ratio, _by_likelihood(other, plain, spare))
+        ratio = min(ratio, _by_likelihood(other, plain, residual_freedom))
     weights = lit_weights(plain.problem)
     changes_x = suggestion.afresh or scaled_mse(weights * other.x, weights * plain.x) > MOVED
     is_telling = (
         suggestion.power != 1 and ratio < 1 and plain.problem.instrument.scene.model_may_be_off
     )
     leaves_noise = is_telling and _leaves_noise(other)
-    return Trial(suggestion, ratio, -spare * np.log(ratio), changes_x, leaves_noise)
+    return Trial(suggestion, ratio, -residual_freedom * np.log(ratio), changes_x, leaves_noise)
 
 
-def _by_likelihood(other: Fit, plain: Fit, spare: int) -> float:
+def _by_likelihood(other: Fit, plain: Fit, residual_freedom: int) -> float:
     """The ratio of misfits that is worth as many nats as `other` gains; 1 unless it is a strong fit
     that saves clearly more of them, whatever the size of each support.
 
@@ -189,7 +189,7 @@ def _by_likelihood(other: Fit, plain: Fit, spare: int) -> float:
     is_strong = after > (STRONG - CHANCE) * other.problem.freedom(other.x)
     if not (is_strong and after > CLEARLY_MORE * before):
         return 1.0
-    return min(float(np.exp((before - after) / max(spare, 1))), 1 / CLEARLY_MORE)
+    return min(float(np.exp((before - after) / max(residual_freedom, 1))), 1 / CLEARLY_MORE)
 
 
 def _held_out(found: Fit, power: float = 1) -> float:
@@ -206,7 +206,9 @@ def _held_out(found: Fit, power: float = 1) -> float:
     measured = amplitudes(problem.b)
     missed = np.linalg.norm((amplitudes(found.intensities) - measured) * problem.used)
     misfit = missed / (np.linalg.norm(measured) or 1)
-    return float(misfit * problem.counts.item() / max(problem.spare(found.x), 1)) + 1e-300
+    return (
+        float(misfit * problem.counts.item() / max(problem.residual_freedom(found.x), 1)) + 1e-300
+    )
 
 
 def _leaves_noise(found: Fit) -> bool:

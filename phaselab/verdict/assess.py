@@ -6,7 +6,7 @@ from typing import Any, overload
 from phaselab.errors import InputError
 from phaselab.methods.auto.together import suits
 from phaselab.model.fit import Fit
-from phaselab.model.problem import Problem, as_readings
+from phaselab.model.problem import Problem, as_raw_b
 from phaselab.numerics.arrays import as_numbers, precision_of, shaped
 from phaselab.operators.instrument import Instrument
 from phaselab.operators.matrix import as_operator
@@ -66,17 +66,17 @@ def assess(A: Any, b: Any, result: Result | Sequence[Result]) -> Finding | list[
 
 def _given(A: Instrument, b: Any, result: Result) -> Problem:
     """The problem that `result` claims to solve."""
-    readings = as_readings(A, b)
+    raw_b = as_raw_b(A, b)
     shaped(as_numbers(result.x, "x", gaps=True), A.signal_shape, "the x of this result")
     for flags in result.account.detector.valid, result.account.detector.outliers:
-        if flags is not None and flags.shape != readings.shape:
+        if flags is not None and flags.shape != raw_b.shape:
             raise InputError("this result is of another b; pass the A and b that it was solved for")
     optics = result.account.optics
     if optics:  # Another method may need to fit it again.
         A = A.optics.freeing(optics.free)
     if result.account.prior.thin is not None:
         A = A.guesses.placed_in_beam() or A
-    return api.Knowledge(A, result.account.prior, result.account.told).problem(readings)
+    return api.Knowledge(A, result.account.prior, result.account.told).problem(raw_b)
 
 
 def _is_plain(given: Problem, result: Result) -> bool:

@@ -49,7 +49,7 @@ def _was_not_picked(review: Review, found: Evidence) -> bool:
 
     That shows in its smoothness or, with values to spare, in residuals that are not yet noise.
     """
-    leaves_a_pattern = found.structure >= STRUCTURED and review.spare >= 1
+    leaves_a_pattern = found.structure >= STRUCTURED and review.redundancy >= 1
     return review.smooth or (
         review.problem.instrument.scene.flat_start_is_near and leaves_a_pattern
     )
@@ -145,7 +145,7 @@ def linear_response(review: Review, found: Evidence) -> Iterator[Remark]:
     """The residuals must not bend with the intensity by more than chance."""
     if review.problem.instrument.scene.model_may_be_off and not review.is_noise:
         return  # An error of the optics bends them too.
-    by_chance = BENT_BY_CHANCE / max(review.problem.spare(review.fit.x), 1)
+    by_chance = BENT_BY_CHANCE / max(review.problem.residual_freedom(review.fit.x), 1)
     if found.bend > max(BENT, by_chance):
         yield warning(
             "the misfit bends with the intensity, so the camera seems not to be linear, and the "

@@ -163,4 +163,4 @@ def _simulated(found: Fit, light: Array) -> Fit:
     """The same x, under an ideal detector that reads `light` wherever b is used."""
     problem = found.problem
     detector = Detector(None if problem.bounded is None else problem.used)
-    return Fit(replace(problem, readings=light, detector=detector), found.x)
+    return Fit(replace(problem, raw_b=light, detector=detector), found.x)

@@ -16,7 +16,7 @@ from phaselab.numerics.metrics import SUCCESS, decibels
 from phaselab.solving import api
 from phaselab.solving.call import Call
 from phaselab.solving.result import Result
-from phaselab.verdict import checks, evidence, readings, uniqueness
+from phaselab.verdict import checks, evidence, raw_data, uniqueness
 from phaselab.verdict.advice import advice
 from phaselab.verdict.finding import Finding, Remark, cause, note, warning
 from phaselab.verdict.notes import blur_note, detector_fields, detector_notes
@@ -26,7 +26,9 @@ WORSE = 1.5  # A misfit this many times another is more than a difference of wei
 ROUNDINGS = 10  # A fit to data in single precision is exact within so many of its roundings.
 NEARLY_EXACT = 1e-3  # An x with a larger misfit is not within SUCCESS of an exact fit.
 UNWEIGHTED = 10  # A fit that ignores the kind of noise has up to so many times the least error.
-FEW_SPARE = 0.5  # With fewer spare values for each unknown, a search often fails for want of them.
+LOW_REDUNDANCY = (
+    0.5  # With fewer spare values for each unknown, a search often fails for want of them.
+)
 ILL_CONDITIONED = 1e5  # A condition number at which single-precision searches fail.
 
 
@@ -93,9 +95,9 @@ def judge_together(
 
 def _judge_alike(given: list[Problem], results: list[Result], origin: Origin) -> list[Finding]:
     """Of signals that have the same terms of the camera. The first speaks for A."""
-    every = np.array([problem.readings for problem in given])
+    every = np.array([problem.raw_b for problem in given])
     detector = _stacked(results, given[0].A.m)
-    stack = replace(given[0], readings=every, detector=detector).determined()
+    stack = replace(given[0], raw_b=every, detector=detector).determined()
     x = stack.contract(np.array([result.x.ravel() for result in results]))
     reviews = _reviews(Fit(stack, x), results, origin)
     shared = list(_of_setup(reviews[0], rejected=False))
@@ -109,8 +111,8 @@ def _remarks(review: Review) -> list[Remark]:
 
 def _of_signal(review: Review) -> Iterator[Remark]:
     yield from (remark for check in uniqueness.OF_B for remark in check(review))
-    yield from readings.remarks(review.problem)
-    yield from readings.of_a_zero(review.problem, review.fit.x)
+    yield from raw_data.remarks(review.problem)
+    yield from raw_data.of_a_zero(review.problem, review.fit.x)
     yield from checks.remarks(review)
 
 
@@ -121,11 +123,11 @@ def _of_setup(review: Review, rejected: bool) -> Iterator[Remark]:
     if not rejected:
         return
     problem = review.problem
-    if review.spare < FEW_SPARE:
+    if review.redundancy < LOW_REDUNDANCY:
         sizes = f"m = {problem.used.sum()} for n = {problem.A.n}"
         yield cause(f"too few measurements: {sizes}; add more")
     if problem.A.is_dense:
-        condition = problem.even.svd.s.max() / problem.even.svd.s.min()
+        condition = problem.equilibrated.svd.s.max() / problem.equilibrated.svd.s.min()
         if condition > ILL_CONDITIONED:
             yield cause(
                 f"A is nearly rank-deficient (condition number {condition:.0e}); drop dependent "
@@ -255,7 +257,7 @@ def _finding(review: Review, remarks: list[Remark]) -> Finding:
         finding.noise = None
     elif found:
         # The fit absorbs the noise along as many directions as x has.
-        absorbed = 1 if review.smoothest else 1 + 1 / max(review.spare, 1e-3)
+        absorbed = 1 if review.smoothest else 1 + 1 / max(review.redundancy, 1e-3)
         finding.snr_db = decibels(misfit**2 * absorbed)
         if np.isfinite(found.error) and not (review.smoothest or checks.unstated(review)):
             finding.expected_rel_mse = found.error

@@ -35,13 +35,13 @@ class Review:
         return self.fit.problem
 
     @cached_property
-    def spare(self) -> float:
+    def redundancy(self) -> float:
         """The measurements beyond those that the fit absorbs, as a share of those."""
-        return self.problem.spare(self.fit.x) / self.problem.freedom(self.fit.x)
+        return self.problem.residual_freedom(self.fit.x) / self.problem.freedom(self.fit.x)
 
     @property
     def has_too_few_values(self) -> bool:
-        return self.spare < SCARCE
+        return self.redundancy < SCARCE
 
     @cached_property
     def excerpt(self) -> Fit:

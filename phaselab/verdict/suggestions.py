@@ -91,7 +91,7 @@ def _share_of_a_blur(found: Fit) -> float:
 
 
 def _from_nothing(problem: Problem, alternative: Alternative) -> Suggestion:
-    other = Problem(alternative.A, problem.readings, Prior(problem.signal), problem.detector)
+    other = Problem(alternative.A, problem.raw_b, Prior(problem.signal), problem.detector)
     return Suggestion(
         alternative.words, other.determined(), afresh=True, misread=alternative.afresh
     )
@@ -122,8 +122,8 @@ def _of_the_power(review: Review, doubted: bool) -> Iterator[Suggestion]:
     if not review.origin.amplitudes:
         powers[2] = "b seems to hold amplitudes |Ax|; pass it with --amplitudes"
     for power, words in powers.items():
-        readings = np.maximum(problem.b + fitted_background(problem), 0) ** power
-        other = replace(problem, readings=readings, detector=Detector(problem.used))
+        raw_b = np.maximum(problem.b + fitted_background(problem), 0) ** power
+        other = replace(problem, raw_b=raw_b, detector=Detector(problem.used))
         yield Suggestion(words, other, power=power)
         if _deserves_a_fresh_start(review, doubted, power):
             yield Suggestion(words, other, afresh=True, power=power)
@@ -159,7 +159,7 @@ def _of_the_layout(problem: Problem) -> Iterator[Suggestion]:
 
 
 def fitted_background(problem: Problem) -> Array | float:
-    """In the units of b. Under another reading of b, it is a part of the light."""
+    """In the units of b. Under another model of b, it is a part of the light."""
     detector = problem.detector
     if "background" not in detector.free or detector.background is None:
         return 0.0

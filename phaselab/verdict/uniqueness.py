@@ -53,7 +53,7 @@ def too_few(review: Review) -> Iterator[Remark]:
 def no_contrast(review: Review) -> Iterator[Remark]:
     """A background alone fits a constant b."""
     problem = review.problem
-    if "background" in problem.detector.free and np.ptp(problem.readings[problem.used]) == 0:
+    if "background" in problem.detector.free and np.ptp(problem.raw_b[problem.used]) == 0:
         yield warning("b is constant, so it may be a dark level or a saturated frame alone")
 
 
@@ -95,7 +95,9 @@ def _is_flat(review: Review) -> bool:
         return evidence.slack(review.excerpt, review.rng) > SLACK
     if review.evidence:
         return not np.isfinite(review.evidence.error)
-    even = replace(review.fit, problem=review.problem.even)  # Rounding is relative to each row.
+    even = replace(
+        review.fit, problem=review.problem.equilibrated
+    )  # Rounding is relative to each row.
     rounding = max(even.problem.residual(even.x), review.origin.precision)
     variances = np.full(even.problem.A.m, rounding**2 * np.mean(even.problem.b**2))
     return bool(evidence.expected_error(even, variances, review.rng) > SUCCESS)
@@ -117,7 +119,9 @@ def hidden_blur(review: Review) -> Iterator[Remark]:
     plain = fit(review.fit, amplitudes=True, tol=ROUGH_GAIN)
     A = problem.instrument.optics.freeing(["blur"]).copied(blur=np.array([USUAL_BLUR]))
     other = fit(Fit(problem.with_instrument(A), plain.x), amplitudes=True, tol=FINAL_GAIN)
-    nats_lost = problem.spare(plain.x) * np.log(other.amplitude_misfit / plain.amplitude_misfit)
+    nats_lost = problem.residual_freedom(plain.x) * np.log(
+        other.amplitude_misfit / plain.amplitude_misfit
+    )
     distance = scaled_mse(other.x, plain.x)
     if nats_lost < NOT_RULED_OUT and distance > MOVED:
         yield warning(
@@ -131,7 +135,11 @@ def second_start(review: Review) -> Iterator[Remark]:
     problem = review.problem
     if review.evidence or review.stacked or problem.A.is_dense:
         return
-    if problem.A.m > MAX_SECOND_START or review.spare <= 0 or review.result.agreement is not None:
+    if (
+        problem.A.m > MAX_SECOND_START
+        or review.redundancy <= 0
+        or review.result.agreement is not None
+    ):
         return
     unguided = replace(problem, prior=replace(problem.prior, x0=None))
     call = Call.of("auto", {"budget": 0.1}, problem.signal, review.result.account.seed + 1)

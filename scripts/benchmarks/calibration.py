@@ -137,7 +137,7 @@ def problem(seed: int, kind: str, index: int) -> tuple[str, Scene]:
         other = draw(seed, setup, index + COUNT).problem
         A = other.A if kind == "b from another A" else given.A
         name = str(setup.model_dump(exclude_defaults=True))
-        return name, Scene(A, given.readings, x, {"signal": setup.signal})
+        return name, Scene(A, given.raw_b, x, {"signal": setup.signal})
     make = scenes.INSTRUMENTS[index % (len(scenes.INSTRUMENTS) - 2 * (kind not in OPTICS))]
     if kind == "fitted optics":
         make = scenes.fitted
@@ -157,7 +157,7 @@ def _of_a_camera(kind: str, rng: np.random.Generator, seed: int, index: int) -> 
         noise = one_of(rng, {}, *NOISES[1:])
         setup = Setup.parse({"n": one_of(rng, 8, 16), "oversampling": one_of(rng, 5, 8)} | noise)
         given, x, *_ = draw(seed, setup, index)
-        return Scene(given.A, given.readings, x, {"method": "phaseliftoff"})
+        return Scene(given.A, given.raw_b, x, {"method": "phaseliftoff"})
     photons = one_of(rng, 100, 1000, 10_000)
     if kind == "misread b":
         return _misread(rng, photons)

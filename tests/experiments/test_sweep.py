@@ -150,11 +150,11 @@ def test_faults_have_the_stated_sizes():
     faults = {"outliers": 0.1, "saturated": 0.05, "missing": 0.02, "background": 0.5}
     for key, share in faults.items():
         one = draw(0, Setup.parse({"n": 4, "m": 200, key: share}), 0)
-        b, readings = one.problem.A.intensities(one.truth), one.problem.readings
+        b, raw_b = one.problem.A.intensities(one.truth), one.problem.raw_b
         if key == "background":
-            assert readings - b == pytest.approx(share * b.mean())
+            assert raw_b - b == pytest.approx(share * b.mean())
         else:
-            assert np.sum(readings != b) == one.faulty.sum() == 200 * share
+            assert np.sum(raw_b != b) == one.faulty.sum() == 200 * share
 
 
 def test_an_entry_tells_its_method_what_solve_can_be_told(sweep):

@@ -76,14 +76,14 @@ def test_background_and_gains_together_and_a_dark_frame():
     A, x, b = image(0, 5)
     gains, frame = np.array([1, 2, 0.5, 3, 1.5]), np.random.default_rng(0).random((32, 32))
     exposed = gains[:, None, None] * b
-    for readings, options in (
+    for raw_b, options in (
         (exposed, {}),
         (exposed + 0.2, {}),
         (exposed + 0.2, {"gains": "fit", "background": "fit"}),
         (exposed + frame, {"gains": gains, "background": frame}),
         (exposed + 0.2, {"gains": "fit", "background": 0.2, "method": "raar"}),
     ):
-        result = solve(A, readings, **options)
+        result = solve(A, raw_b, **options)
         assert relative_mse(result.x, x) < 1e-10
         assert result.gains == pytest.approx(gains)
 
@@ -93,12 +93,12 @@ def test_no_method_fits_a_missing_value_as_data(method):
     A, x, b = instance(5, 60)
     valid = np.arange(60) % 10 != 3
     junk = np.where(valid, b, 1e6)
-    for readings, options in (
+    for raw_b, options in (
         (np.where(valid, b, np.nan), {}),
         (np.ma.array(junk, mask=~valid), {}),
         (junk, {"valid": valid}),
     ):
-        result = solve(A, readings, method, **options)
+        result = solve(A, raw_b, method, **options)
         assert relative_mse(result.x, x) < 1e-6
         assert result.missing.tolist() == list(range(3, 60, 10))
 
@@ -115,8 +115,8 @@ def test_each_noise_is_known_and_met_at_its_bound_with_nothing_invented(kind):
     errors, bounds, kinds = [], [], []
     for seed in range(25):
         A, x, b = counted(24, 192, 500, seed)
-        readings, sigma = NOISES[kind](np.random.default_rng(seed), b)
-        result = solve(A, readings)
+        raw_b, sigma = NOISES[kind](np.random.default_rng(seed), b)
+        result = solve(A, raw_b)
         assert (len(result.outliers), len(result.saturated), result.background) == (0, 0, None)
         errors.append(relative_mse(result.x, x))
         bounds.append(cramer_rao(A, x, sigma, False))

@@ -34,8 +34,10 @@ def test_a_term_counts_only_if_it_passes_fishers_test(level):
     plain = Problem(Matrix(A), B + noise + level)
     richer = plain.with_detector(background=level, free=frozenset({"background"}))
     share = 0.1**2 / (0.1**2 + level**2)
-    spare = 200 - 8
-    passes = stats.f.sf((1 / share - 1) * spare, 1, spare) < selection.FALSE_TERM
+    residual_freedom = 200 - 8
+    passes = (
+        stats.f.sf((1 / share - 1) * residual_freedom, 1, residual_freedom) < selection.FALSE_TERM
+    )
     found = selection.share_left(Fit(plain, X), Fit(richer, X), np.ones(200))
     assert found == pytest.approx(share if passes else 1)
 

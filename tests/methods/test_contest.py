@@ -64,8 +64,8 @@ def test_what_a_rough_fit_must_beat(one, same, ratio):
         (leader(votes=2), 0, True),
         (leader(white=False, vortices=0), 0, True),
         (leader(white=False, vortices=0, misfit=SHALLOW), 0, False),
-        (leader(white=False, vortices=FEW_VORTICES / 2), 0.9 * contest.UNDOING, False),
-        (leader(white=False, vortices=FEW_VORTICES / 2), contest.UNDOING, True),
+        (leader(white=False, vortices=FEW_VORTICES / 2), 0.9 * contest.VORTEX_BUDGET, False),
+        (leader(white=False, vortices=FEW_VORTICES / 2), contest.VORTEX_BUDGET, True),
     ],
 )
 def test_the_stopping_rule(one, spent, over):

@@ -46,7 +46,7 @@ def review(
         used=~outliers,
         prior=Prior(),
         detector=Stub(outliers=outliers, free=frozenset(), photons=photons),
-        spare=lambda x: m,
+        residual_freedom=lambda x: m,
     )
     return Stub(
         problem=problem,
@@ -54,7 +54,7 @@ def review(
         result=Stub(converged=converged, agreement=None),
         fit=Stub(x=None, amplitude_misfit=evidence.misfit),
         smooth=smooth,
-        spare=5,
+        redundancy=5,
         has_too_few_values=scarce,
         is_noise=not np.isnan(evidence.error),
     )

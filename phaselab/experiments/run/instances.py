@@ -12,7 +12,7 @@ from phaselab.experiments.config.setup import Setup, is_function
 from phaselab.model import bounds
 from phaselab.model.detector import Detector
 from phaselab.model.prior import Prior
-from phaselab.model.problem import Problem, as_readings
+from phaselab.model.problem import Problem, as_raw_b
 from phaselab.numerics import sampling
 from phaselab.numerics.arrays import Array, abs2, as_numbers, gaussian, shaped
 from phaselab.operators.instrument import Instrument
@@ -61,11 +61,11 @@ def _draw(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instance:
         noisy = inputs.functions[setup.noise].draw(
             rng, b.reshape(A.data_shape).copy(), **setup.arguments
         )
-        b = as_readings(A, noisy)
-    readings, faulty = _faulty(rng, setup, b + (setup.background or 0) * clean.mean())
+        b = as_raw_b(A, noisy)
+    raw_b, faulty = _faulty(rng, setup, b + (setup.background or 0) * clean.mean())
     if setup.errors and setup.optics:
         A = setup.optics.mistaken(A, rng)
-    problem = Problem(A, readings, prior, Detector().seeing(readings))
+    problem = Problem(A, raw_b, prior, Detector().seeing(raw_b))
     return Instance(problem, truth, b - clean, faulty, int(rng.integers(2**62)))
 
 
@@ -108,8 +108,10 @@ def _support(setup: Setup) -> Array | None:
     """A box in the middle."""
     if setup.support is None:
         return None
-    spare = np.subtract(setup.signal_shape, setup.support_shape)
-    return np.pad(np.ones(setup.support_shape, bool), [(k // 2, k - k // 2) for k in spare]).ravel()
+    margins = np.subtract(setup.signal_shape, setup.support_shape)
+    return np.pad(
+        np.ones(setup.support_shape, bool), [(k // 2, k - k // 2) for k in margins]
+    ).ravel()
 
 
 def _occupied(rng: np.random.Generator, where: Array, prior: Prior) -> Array:
@@ -132,15 +134,15 @@ def _noisy(rng: np.random.Generator, setup: Setup, clean: Array) -> Array:
 
 def _faulty(rng: np.random.Generator, setup: Setup, b: Array) -> tuple[Array, Array]:
     """b as a faulty detector reads it, and where that is not b."""
-    readings = b.copy()
+    raw_b = b.copy()
     m = len(b)
     count = round((setup.outliers or 0) * m)
     if count:
-        readings[rng.choice(m, count, replace=False)] = rng.uniform(0, 10 * abs(b.mean()), count)
+        raw_b[rng.choice(m, count, replace=False)] = rng.uniform(0, 10 * abs(b.mean()), count)
     count = min(round((setup.saturated or 0) * m), m - 1)
     if count:
-        readings = np.minimum(readings, np.sort(readings)[-count - 1 :][:2].mean())
+        raw_b = np.minimum(raw_b, np.sort(raw_b)[-count - 1 :][:2].mean())
     count = min(round((setup.missing or 0) * m), m - 1)
     if count:
-        readings[rng.choice(m, count, replace=False)] = np.nan
-    return readings, readings != b
+        raw_b[rng.choice(m, count, replace=False)] = np.nan
+    return raw_b, raw_b != b

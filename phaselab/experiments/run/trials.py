@@ -304,7 +304,7 @@ def _as_told(problem: Problem, told: dict[str, Any], uses: frozenset[str]) -> Pr
     if not withheld:
         keywords["sparsity"] = problem.prior.sparsity
     return api.Knowledge.checked(problem.instrument, problem.signal, keywords | told).problem(
-        problem.readings
+        problem.raw_b
     )
 
 

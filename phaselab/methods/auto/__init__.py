@@ -141,8 +141,8 @@ def _searches(contest: Contest, rng: np.random.Generator) -> Iterator[Step]:
         for attempt in PLAN:
             if not attempt.applies(contest.problem, turn):
                 continue
-            for reading in contest.readings():
-                fits = attempt.run(reading, turn, rng)
+            for model in contest.models():
+                fits = attempt.run(model, turn, rng)
                 contest.enter(attempt, fits)
                 yield Step.ended(min(found.amplitude_misfit for found in fits))
                 if contest.is_over(round_ended=False):

@@ -26,7 +26,7 @@ RIVAL = 1.1  # A rough fit within this factor of the least misfit may be the bet
 CLEAR = 0.7  # Chance fits, and fits of one x, differ by less.
 HOPELESS = 0.3  # The misfit of a chance fit that has many values to spare.
 UNEVEN_ROWS = 4  # Rows whose norms differ more are also tried as given: weak ones are noisy.
-UNDOING = 0.2  # The share of the budget that may go to undoing a few vortices.
+VORTEX_BUDGET = 0.2  # The share of the budget that may go to undoing a few vortices.
 
 
 class Entrant(NamedTuple):
@@ -92,45 +92,45 @@ class Contest:
             return True
         if leader and leader.smooth and leader.fit.amplitude_misfit > SHALLOW:
             # The rest of the misfit is the model's error, which no search removes.
-            return leader.vortices == 0 or spent >= UNDOING
+            return leader.vortices == 0 or spent >= VORTEX_BUDGET
         if spent >= 1:
             return True
         return round_ended and self.work - self.improved_at >= self.patience()
 
     def patience(self) -> float:
-        """The work to go on for without a gain: budget x min(d / (2 spare), 1)^2 / votes.
+        """The work to go on for without a gain: budget x min(d / (2 (m - d)), 1)^2 / votes.
 
         With many values to spare beside the d unknowns, what one round cannot find is not there.
         """
         linear = replace(self.problem, prior=self.problem.prior.linear)
-        scarcity = min(linear.freedom() / max(2 * linear.spare(), 1), 1)
+        scarcity = min(linear.freedom() / max(2 * linear.residual_freedom(), 1), 1)
         votes = self.leader.votes if self.leader else 1
         return self.budget * scarcity**2 / votes
 
-    def readings(self) -> Iterator[Problem]:
+    def models(self) -> Iterator[Problem]:
         """The models of the camera to search under. A strong leader settles which.
 
         The leader may change between two of them, so it is looked up anew each time.
         """
         if self.leader and self.leader.score > STRONG:
-            yield self.leader.fit.problem.even
+            yield self.leader.fit.problem.equilibrated
             if self.leader.white or self.leader.fit.problem.detector.outliers is None:
                 return
         if self.leader and self.problem.instrument.free and self.leader.vortices < np.inf:
             yield self.problem.with_instrument(self.leader.fit.problem.instrument)
             return
-        yield self.problem.even
+        yield self.problem.equilibrated
         if not (self.leader and self.leader.convincing):
-            yield from self._other_readings
+            yield from self._other_models
 
     @cached_property
-    def _other_readings(self) -> list[Problem]:
-        _, *suggested = terms.readings_of(self.problem)
-        readings = [problem.even for problem in suggested if problem.spare() > 0]
+    def _other_models(self) -> list[Problem]:
+        _, *suggested = terms.models_of(self.problem)
+        models = [problem.equilibrated for problem in suggested if problem.residual_freedom() > 0]
         norms = self.problem.A.norms
         if norms.max() > UNEVEN_ROWS * norms.min():
-            readings.append(self.problem)
-        return readings
+            models.append(self.problem)
+        return models
 
     def enter(self, attempt: Attempt, fits: list[Fit]) -> None:
         """Count each rough fit for the leader, and finish it if it may be better."""
@@ -167,7 +167,7 @@ class Contest:
         """The least misfit of its kind before it came."""
         problem = entrant.rough.problem
         detector = problem.detector
-        kind = Kind(trimmed, problem.A.evening is None, detector.free, detector.saturation)
+        kind = Kind(trimmed, problem.A.row_scaling is None, detector.free, detector.saturation)
         holder = self.records.get(kind)
         if holder is None or entrant.misfit < holder.misfit:
             self.records[kind] = entrant
@@ -209,14 +209,16 @@ def required_ratio(leader: Leader | None, same: bool) -> float:
 def may_be_right(entrant: Entrant) -> bool:
     """Where measurements are scarce, most fits are false minima, and are known by their misfit.
 
-    spare x log(HOPELESS / misfit) estimates the log-likelihood ratio before any noise is fitted.
+    (m - d) log(HOPELESS / misfit) estimates the log-likelihood ratio before any noise is fitted.
     """
     problem = entrant.rough.problem
-    spare = problem.spare(entrant.rough.x)
+    residual_freedom = problem.residual_freedom(entrant.rough.x)
     freedom = problem.freedom(entrant.rough.x)
-    nats = spare * np.log(HOPELESS / (entrant.misfit + 1e-300))
+    nats = residual_freedom * np.log(HOPELESS / (entrant.misfit + 1e-300))
     return bool(
-        spare >= freedom or nats > freedom / 2 or problem.instrument.scene.flat_start_is_near
+        residual_freedom >= freedom
+        or nats > freedom / 2
+        or problem.instrument.scene.flat_start_is_near
     )
 
 

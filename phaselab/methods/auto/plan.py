@@ -171,12 +171,12 @@ def _is_full(problem: Problem, turn: int) -> bool:
 
 
 def _is_overdetermined(problem: Problem, turn: int) -> bool:
-    return _is_full(problem, turn) and problem.spare() > 0
+    return _is_full(problem, turn) and problem.residual_freedom() > 0
 
 
 def _can_spare(share: float, problem: Problem, turn: int) -> bool:
     """A sparse x needs most of the work for its own search, so it gets these in one round alone."""
-    has_room = 2 * np.ceil(share * problem.A.m) <= problem.spare()
+    has_room = 2 * np.ceil(share * problem.A.m) <= problem.residual_freedom()
     return bool(has_room) and (turn == 1 or _is_full(problem, turn))
 
 
@@ -215,7 +215,7 @@ def first_fit(problem: Problem, rng: Generator) -> Fit:
     if problem.instrument.scene.flat_start_is_near:
         return from_guided(with_first_distances(problem, rng), 0, rng, brief=True)[0]
     attempt = next(attempt for attempt in PLAN if attempt.applies(problem, 0))
-    return best_fit(attempt.run(problem.even, 0, rng)).under(problem)
+    return best_fit(attempt.run(problem.equilibrated, 0, rng)).under(problem)
 
 
 def _start(problem: Problem, x: Array) -> Fit:

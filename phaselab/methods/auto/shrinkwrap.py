@@ -161,7 +161,7 @@ class _Searches:
         return pair
 
     def afresh(self, method: str, wrap: Wrap) -> Pair:
-        search = Search(self.problem.even, STARTS)
+        search = Search(self.problem.equilibrated, STARTS)
         search.run(MOVES[method], search.random_starts(self.rng), LENGTH, wrap)
         return self._best_two(search, method, wrap)
 
@@ -169,13 +169,13 @@ class _Searches:
         """From these fits and their supports, under the sharpest blur."""
         starts = np.array([found.x for found in fits])
         wrap = wrap._replace(blur=wrap.sharpest)
-        search = Search(self.problem.even, len(fits))
+        search = Search(self.problem.equilibrated, len(fits))
         search.sets.support = starts != 0
         search.run(MOVES[method], search.sets.fields(starts), LENGTH // 4, wrap)
         return self._best_two(search, method, wrap)
 
     def _best_two(self, search: Search, method: str, wrap: Wrap) -> Pair:
-        starts = (Fit(self.problem.even, x) for x in search.signals())
+        starts = (Fit(self.problem.equilibrated, x) for x in search.signals())
         fits = sorted((fit(start, amplitudes=True, tol=GLANCE_GAIN) for start in starts), key=cost)
         self.work += search.iterations + sum(found.work for found in fits)
         self.history.append(Step.ended(fits[0].amplitude_misfit))

@@ -141,7 +141,7 @@ def may_become_exact(found: Fit) -> bool:
 
 def _under_the_best_reading(problem: Problem, briefly: Callable[[Way], Fit]) -> list[Fit]:
     """The starts under the model of the camera that suits b."""
-    every = [_starts(reading) for reading in terms.readings_of(problem)]
+    every = [_starts(model) for model in terms.models_of(problem)]
     if len(every) == 1:
         return every[0]
     fits = [briefly(Way(best_fit(starts), keeps_phase=False)) for starts in every]
@@ -161,7 +161,7 @@ def _starts(problem: Problem) -> list[Fit]:
 def followed(way: Way, steps: int) -> Fit:
     """Each step projects onto the data, and then takes the proximal map of the penalty."""
     problem = way.start.problem
-    sets = Sets(problem.even, single=True)
+    sets = Sets(problem.equilibrated, single=True)
     svd = replace(sets.svd, s=sets.cast(sets.svd.s))
     shape = problem.instrument.signal_shape
     frequencies = squared_frequencies(shape).ravel()

@@ -72,7 +72,7 @@ class _Stack:
     def __init__(self, problem: Problem) -> None:
         count = len(problem.b)
         self.problem = problem
-        *_, self.reading = terms.readings_of(problem)  # With every term that b suggests.
+        *_, self.model = terms.models_of(problem)  # With every term that b suggests.
         self.x = np.zeros((count, problem.A.n), float if problem.real else complex)
         self.work = np.zeros(count, int)
         self.waiting = np.arange(count)  # The signals that no search has found.
@@ -84,13 +84,13 @@ class _Stack:
     ) -> Iterator[tuple[int, Estimate]]:
         """Search for the signals that are waiting, and give those that fit exactly."""
         waiting = self.waiting
-        part = self.reading.part(waiting)
-        search = searcher(part.even, rng)
-        rough = fit(Fit(part.even, search.signals()), amplitudes=True, tol=GLANCE_GAIN)
+        part = self.model.part(waiting)
+        search = searcher(part.equilibrated, rng)
+        rough = fit(Fit(part.equilibrated, search.signals()), amplitudes=True, tol=GLANCE_GAIN)
         rough = replace(rough, problem=part)
         self.x[waiting] = rough.x
         self.work[waiting] += search.iterations // len(waiting) + rough.work
-        exact = part.is_exact(rough.intensities) & (self.reading is self.problem)
+        exact = part.is_exact(rough.intensities) & (self.model is self.problem)
         for k in waiting[exact].tolist():
             step = Step(0.0, int(self.work[k]))
             yield k, _estimate(self.x[k], step, method, self.problem.detector.part(k))
@@ -112,13 +112,13 @@ class _Stack:
         if not self.found_by:
             return
         found = np.array(sorted(self.found_by))
-        suspect = outliers.has_suspects(Fit(self.reading, self.x).part(found))
+        suspect = outliers.has_suspects(Fit(self.model, self.x).part(found))
         for group in found[~suspect], found[suspect]:
             if len(group):
                 yield from self._finished(group)
 
     def _finished(self, group: Array) -> Iterator[tuple[int, Estimate]]:
-        final = calibrated(self.problem.part(group), Fit(self.reading, self.x).part(group))
+        final = calibrated(self.problem.part(group), Fit(self.model, self.x).part(group))
         misfits = final.problem.residuals(final.intensities)
         leaves_noise = (structure(final) < STRUCTURED) | (misfits < EXACT)
         for row in np.flatnonzero(leaves_noise).tolist():

@@ -35,6 +35,6 @@ def move(sets: Sets, z: Array, p: Array, beta: float = BETA) -> tuple[Array, Arr
 
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
-    search = Search(problem.even, options.starts or affordable_starts(problem, 8))
+    search = Search(problem.equilibrated, options.starts or affordable_starts(problem, 8))
     step = partial(move, beta=options.beta)
     return search.run(step, search.random_starts(rng), watch.left()).estimate()

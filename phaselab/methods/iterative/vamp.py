@@ -121,4 +121,4 @@ def search(
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     starts = options.starts or affordable_starts(problem, 32)
-    return search(problem.even, starts, watch.left(), rng, options.damping).estimate()
+    return search(problem.equilibrated, starts, watch.left(), rng, options.damping).estimate()

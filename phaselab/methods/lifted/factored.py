@@ -73,7 +73,9 @@ def solve(problem: Problem, rank: int, lam: float | None, rng: np.random.Generat
         V = _principal(V)
         if len(V) == 1:
             break
-    final = fit(Fit(replace(problem.even, prior=problem.prior.linear), unit * svd.signal(V[0])))
+    final = fit(
+        Fit(replace(problem.equilibrated, prior=problem.prior.linear), unit * svd.signal(V[0]))
+    )
     history.append(Step.ended(problem.residual(final.x)))
     if lam is None or final.exact or not watch.left():
         return Estimate(final.x, stopped(final.converged), tuple(history), lam=lam)

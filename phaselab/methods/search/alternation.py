@@ -29,7 +29,7 @@ def alternate(problem: Problem, move: Move, options: Options, rng: np.random.Gen
     with error reduction, which settles where `move` would circle.
     """
     x = first_guess(problem, rng)
-    problem = problem.even
+    problem = problem.equilibrated
     search = Search(problem, 1, goal=SURE)
     search.run(move, search.sets.fields(x[None]), _share_of_the_rest())
     estimate = search.estimate()

@@ -90,7 +90,7 @@ def lbfgs(
 
 def in_units(problem: Problem) -> tuple[Problem, float]:
     """The problem with rows of equal norm and b of mean 1, and the factor that its x lacks."""
-    even = problem.even
+    even = problem.equilibrated
     power = float(np.mean(np.abs(even.b[even.used]))) or 1.0
     return replace(even, emphasis=even.emphasis / power), np.sqrt(power)
 

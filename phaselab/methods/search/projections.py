@@ -1,6 +1,6 @@
 """The two sets between which the projection methods move, and the steps that they take.
 
-Both are sets of fields: those that the detector's readings allow, and those that an admissible x
+Both are sets of fields: those that the detector's raw values allow, and those that an admissible x
 can cause. Fields are in units that give b the mean 1.
 """
 
@@ -74,7 +74,7 @@ class Sets:
         return self._admissible(x) if self._apart else x
 
     def data(self, z: Array) -> Array:
-        """The nearest fields to z that the readings allow."""
+        """The nearest fields to z that the raw values allow."""
         m = self.problem.A.m
         bounded = self.problem.bounded
         p = np.empty_like(z)

@@ -122,7 +122,9 @@ def first_guess(problem: Problem, rng: np.random.Generator, usual: str = "optima
     nudge = 1e-3 * np.linalg.norm(x) / np.sqrt(len(x))
     x = to_scale(problem, prior.oriented(x) + nudge * noise)
     if name == "median":
-        return x * np.sqrt(_power(problem.even, name) / (_power(problem.even, "spectral") or 1))
+        return x * np.sqrt(
+            _power(problem.equilibrated, name) / (_power(problem.equilibrated, "spectral") or 1)
+        )
     return _within_the_implied_norm(problem, x) if prior.start in WEIGHTS else x
 
 
@@ -132,7 +134,7 @@ def _within_the_implied_norm(problem: Problem, x: Array) -> Array:
 
     That is Tikhonov's filter s^2 / (s^2 + shift) on its coordinates.
     """
-    even = problem.even
+    even = problem.equilibrated
     svd = even.svd
     if svd.Vh is None:  # An instrument's dim pixels are rightly made up for.
         return x
@@ -165,7 +167,7 @@ def guided_starts(problem: Problem) -> Iterator[Array]:
 
 def to_scale(problem: Problem, x: Array) -> Array:
     """x with as much light as b has."""
-    sample = Fit(problem.even, x).sample
+    sample = Fit(problem.equilibrated, x).sample
     even = sample.problem
     light = sample.intensities
     return x * np.sqrt(np.sum(even.amplitudes**2) / (np.sum(light[even.used]) or 1))
@@ -201,7 +203,7 @@ def _squared_lengths(problem: Problem) -> Array:
 
 def spectral_start(problem: Problem, noise: Array, name: str) -> Array:
     """The top eigenvector of A* diag(T(b)) A, for rows of equal norm."""
-    problem = problem.even
+    problem = problem.equilibrated
     svd = problem.svd
     size = problem.svd.U.n
     y = problem.amplitudes**2 / _power(problem, name)

@@ -9,7 +9,7 @@ from phaselab.methods.base import MethodOptions
 from phaselab.model import watch
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, Signal, abs2
-from phaselab.operators.base import evening
+from phaselab.operators.base import row_scaling
 
 UNEVEN = 0.5  # Rows whose norms differ by a larger share are scaled to be equal.
 SOLVED = 1e-10  # A relative misfit of the amplitudes that only a solution reaches.
@@ -30,7 +30,7 @@ class Setting:
         self.A = problem.A.matrix()
         self.y = problem.amplitudes
         norms = problem.A.norms
-        factors = evening(norms, UNEVEN)
+        factors = row_scaling(norms, UNEVEN)
         if factors is not None:
             self.A = self.A * factors[:, None]
             self.y = self.y * factors

@@ -84,7 +84,9 @@ class InteriorPoint:
         self.slacks = Slacks.of(self.m, entries, 1 / problem.lam if l1 else None)
         self.bounded = len(self.slacks.rows) > 0
         self.b = np.pad(problem.b, (0, entries))
-        self.give = np.pad(np.full(self.m, 0.0 if l1 else problem.lam), (0, entries))  # Times y.
+        self.regularisation = np.pad(
+            np.full(self.m, 0.0 if l1 else problem.lam), (0, entries)
+        )  # Times y.
         self.first: First | None = None
         self.last: Array | None = None  # The X of the last call,
         self.last_y: Array | None = None  # and its y where it was still loose, and so well inside.
@@ -217,8 +219,8 @@ class InteriorPoint:
         """||A(X) + lam y - b|| / ||b||, or the same with slacks."""
         b = self.problem.b
         taken = self.slacks.summed(self.slacks.signs * point.z, len(point.y))
-        given = (self.give * point.y - taken)[: self.m]
-        return float(norm(self.problem.A(point.X) + given - b) / norm(b))
+        misfit = (self.regularisation * point.y - taken)[: self.m]
+        return float(norm(self.problem.A(point.X) + misfit - b) / norm(b))
 
     def _step(self, point: Point, gap: float) -> Point | None:
         """One predictor-corrector step, or None if rounding has spoilt a factorisation."""
@@ -233,8 +235,8 @@ class InteriorPoint:
         inverse = self._invert(R, lower=1, overwrite_c=1)[0]
         G = inverse.conj().T
         S_inverse = G @ inverse
-        diagonal = self.give
-        right = self.b - self.give * y
+        diagonal = self.regularisation
+        right = self.b - self.regularisation * y
         aim = 0.0
         if bounded:
             u = slacks.multipliers(y)
