@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from phaselab.model.lifted import Lifted
 from phaselab.numerics.arrays import Array
+from phaselab.operators.lifted import Lifted
 
 
 def mu(lifted: Lifted, noise: Array) -> float:

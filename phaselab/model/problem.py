@@ -20,12 +20,12 @@ import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.model.detector import Detector
-from phaselab.model.lifted import Lifted
 from phaselab.model.photons import few_photons
 from phaselab.model.prior import Prior
 from phaselab.numerics.arrays import Array, Signal, abs2, as_numbers, dot, shaped, to_single
 from phaselab.operators.base import Operator
 from phaselab.operators.instrument import Instrument, as_instrument
+from phaselab.operators.lifted import Lifted
 from phaselab.operators.svd import SVD
 
 EXACT = 1e-10  # A relative misfit that only an exact solution reaches, in double precision.

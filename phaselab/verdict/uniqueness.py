@@ -9,12 +9,12 @@ from phaselab.diagnostics import agreement
 from phaselab.fitting.local import FINAL_GAIN, ROUGH_GAIN, fit
 from phaselab.model.dense import balanced, measured_rows
 from phaselab.model.fit import Fit
-from phaselab.model.lifted import Lifted
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import abs2
 from phaselab.numerics.definite import is_definite
 from phaselab.numerics.metrics import SUCCESS, scaled_mse
 from phaselab.operators.base import probes
+from phaselab.operators.lifted import Lifted
 from phaselab.solving.call import Call, attempt
 from phaselab.verdict import checks, evidence
 from phaselab.verdict.advice import MOVED

@@ -12,7 +12,7 @@ from phaselab.methods.lifted.subproblem import interior_point
 from phaselab.methods.lifted.subproblem.base import SolverOptions, Subproblem, leading_factor
 from phaselab.methods.lifted.subproblem.rank_one import certified_rank_one
 from phaselab.model.bounds import mu
-from phaselab.model.lifted import Lifted
+from phaselab.operators.lifted import Lifted
 
 TIGHT = {"eps_rel": 1e-8, "eps_abs": 1e-11, "max_iterations": 50_000}
 

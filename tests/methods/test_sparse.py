@@ -12,9 +12,9 @@ from phaselab.methods.lifted.subproblem.base import SolverOptions, Subproblem
 from phaselab.methods.sparse import gamp
 from phaselab.methods.sparse.htp import Pursuit
 from phaselab.methods.sparse.setting import Setting
-from phaselab.model.lifted import Lifted
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem
+from phaselab.operators.lifted import Lifted
 from phaselab.operators.matrix import Matrix
 
 

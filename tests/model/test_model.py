@@ -13,9 +13,9 @@ from phaselab.methods.iterative import amplitude_flow, wirtinger_flow
 from phaselab.methods.iterative.vamp import bessel_ratio
 from phaselab.methods.lifted.subproblem.bounded import WithEntries
 from phaselab.model import bounds
-from phaselab.model.lifted import Lifted
 from phaselab.model.problem import Problem
 from phaselab.numerics import sampling
+from phaselab.operators.lifted import Lifted
 from phaselab.operators.matrix import Matrix
 
 seeds = st.integers(0, 10**6)

@@ -12,9 +12,9 @@ from phaselab.methods.lifted.subproblem.base import SolverOptions, Subproblem, l
 from phaselab.methods.lifted.subproblem.interior_point import InteriorPoint
 from phaselab.model import watch
 from phaselab.model.dense import balanced
-from phaselab.model.lifted import Lifted
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, Signal, with_modulus
+from phaselab.operators.lifted import Lifted
 
 
 class Options(MethodOptions):

@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 from phaselab.errors import SettingError
 from phaselab.methods.base import ONLY_IF_SET, MethodOptions, Status
 from phaselab.model import watch
-from phaselab.model.lifted import Lifted
 from phaselab.numerics.arrays import Array, Signal
+from phaselab.operators.lifted import Lifted
 from phaselab.settings import respell
 
 PAPER_LAM = 1e-4

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phaselab.model.lifted import Lifted
 from phaselab.numerics.arrays import Array
+from phaselab.operators.lifted import Lifted
 
 
 class Slacks(NamedTuple):
