@@ -76,7 +76,8 @@ def solved(A: Any, b: Any, **options: Any) -> Record:
 
 def mixed(kind: str, index: int) -> Record:
     _, (A, b, _, options) = calibration.problem(SEED, kind, index)
-    return solved(A, b, **options | {"budget": 0.3})
+    short = {} if "method" in options else {"budget": 0.3}
+    return solved(A, b, **options | short)
 
 
 def planes(count: int, gain: float = 1, dark: float = 0, **options: Any) -> Record:

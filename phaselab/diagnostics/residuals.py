@@ -7,10 +7,10 @@ signal, with m values, or of a stack, with k x m.
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from phaselab.model.bounds import linearised
 from phaselab.model.fit import Fit
 from phaselab.model.noise import Noise, counting_noise, fitted_noise
 from phaselab.numerics.arrays import Array
+from phaselab.operators.lifted import linearised
 
 OF_ONE_PHOTON = 0.34  # The median residual of the root of a large count. No count is known better.
 LEAST_LEFT = 0.02  # A fit is taken to leave at least this share of a value's noise.

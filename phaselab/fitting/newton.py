@@ -12,12 +12,12 @@ from scipy.linalg import lapack
 
 from phaselab.fitting.nuisance import Nuisance
 from phaselab.model import watch
-from phaselab.model.bounds import linearised
 from phaselab.model.fit import Fit
 from phaselab.model.problem import EXACT
 from phaselab.numerics.arrays import Array, dot, to_single
 from phaselab.numerics.blocks import blockwise
 from phaselab.numerics.krylov import conjugate_gradients
+from phaselab.operators.lifted import linearised
 from phaselab.operators.svd import SVD
 
 ALWAYS_DIRECT = 64  # Up to this n a Cholesky solve is the faster,

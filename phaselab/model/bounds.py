@@ -4,21 +4,12 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from phaselab.numerics.arrays import Array
-from phaselab.operators.lifted import Lifted
+from phaselab.operators.lifted import Lifted, linearised
 
 
 def mu(lifted: Lifted, noise: Array) -> float:
     """The paper's unit for lambda: the operator norm times the norm of the noise."""
     return lifted.norm * float(np.linalg.norm(noise))
-
-
-def linearised(A: Array, weights: Array, real: bool) -> Array:
-    """The real matrix of dx -> Re(conj(weights) A dx), acting on dx.view(float).
-
-    With weights = 2 A x, this is the Jacobian of the intensities at x.
-    """
-    rows = weights[:, None] * A.conj()
-    return np.ascontiguousarray(rows.real) if real else np.ascontiguousarray(rows).view(float)
 
 
 def cramer_rao(A: Array, x: Array, sigma: float | Array, real: bool) -> float:

@@ -57,7 +57,7 @@ def _of_counts(raw_b: Array) -> Photons | None:
 
 
 def _empty_level(values: Array) -> tuple[float, float]:
-    """The raw value of no photon, and how far from its level a count is read. `values` are sorted."""
+    """The level of no photon, and how far from its level a count is read. `values` are sorted."""
     level = values[int(EMPTY * len(values) / 2)]
     rounding = ROUNDING * abs(values[int(BRIGHTEST * len(values))])
     negative = values[values < 0]

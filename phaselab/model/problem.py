@@ -26,6 +26,7 @@ from phaselab.numerics.arrays import Array, Signal, abs2, as_numbers, dot, shape
 from phaselab.operators.base import Operator
 from phaselab.operators.instrument import Instrument, as_instrument
 from phaselab.operators.lifted import Lifted
+from phaselab.operators.rank_one import RankOne
 from phaselab.operators.svd import SVD
 
 EXACT = 1e-10  # A relative misfit that only an exact solution reaches, in double precision.
@@ -111,7 +112,7 @@ class Problem:
 
     @cached_property
     def lifted(self) -> Lifted:
-        return Lifted(self.A.matrix(), self.real)
+        return RankOne(self.A.matrix(), self.real)
 
     # The data.
 

@@ -1,82 +1,93 @@
-"""The lifted operator X -> diag(A X A*), which is linear in X = x x*."""
+"""A linear map on Hermitian matrices, X -> (tr A_i X): all that the lifted methods know of A."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import get_blas_funcs
-from scipy.sparse.linalg import eigsh
 
-from phaselab.numerics.arrays import Array, abs2
+from phaselab.numerics.arrays import Array
 
 
-class Lifted:
-    """The map from Hermitian (or, for real signals, symmetric) matrices to m intensities.
+class Tangent(NamedTuple):
+    """The map x -> A(x x*) near one x."""
 
-    On symmetric X a complex row a = p + iq measures p X p' + q X q'. So a real signal sees A as
-    the 2m real `rows` [Re A; Im A], whose results are added in pairs.
-    """
+    values: Array
+    jacobian: Callable[[], Array]  # The real matrix that acts on dx.view(float).
+    push: Callable[[Array], Array]  # Its product with dx,
+    pull: Callable[[Array], Array]  # and that of its transpose with y, as a signal.
 
-    def __init__(self, A: Array, real: bool = False) -> None:
-        self.A = A
+
+class Lifted(ABC):
+    """From n x n Hermitian matrices, or symmetric ones if `real`, to m real numbers."""
+
+    def __init__(self, m: int, n: int, real: bool) -> None:
+        self.m = m
+        self.n = n
         self.real = real
-        self.m, self.n = A.shape
-        self._paired = real and np.iscomplexobj(A)
-        rows = np.vstack([A.real, A.imag]) if self._paired else A
-        self.rows = np.ascontiguousarray(rows, dtype=float if real else complex)
-        self._conjugate = self.rows.conj()
-        self._herk = get_blas_funcs("syrk" if real else "herk", (self.rows,))
+        self.dtype = np.dtype(float if real else complex)
 
+    @abstractmethod
     def __call__(self, X: Array) -> Array:
-        return self.fold(np.vecdot(self.rows, self.rows @ X).real)
+        """tr A_i X for each i."""
 
+    @abstractmethod
     def adjoint(self, y: Array) -> Array:
-        """A* diag(y) A."""
-        weights = np.tile(y, 2) if self._paired else y
-        weighted = self.rows.view(float) * weights[:, None]  # As real numbers: half the work.
-        return self._conjugate.T @ weighted.view(self.rows.dtype)
+        """The sum of y_i A_i."""
 
-    def fold(self, values: Array) -> Array:
-        """From one value (or row of values) for each of `rows` to one for each measurement."""
-        return values[: self.m] + values[self.m :] if self._paired else values
-
+    @abstractmethod
     def schur(self, F: Array, G: Array) -> Array:
-        """The m x m matrix of y -> self(F F* adjoint(y) G G*); only its lower triangle is valid.
+        """Newton's system: the m x m matrix of y -> self(F F* adjoint(y) G G*).
 
-        Each measurement has rank one, so this is the entrywise product of two Gram matrices.
-        The next call overwrites it.
+        Only its lower triangle is valid, and the next call may overwrite it.
         """
-        P, Q = self._workspace
-        self._herk(1.0, (self.rows @ F).T, c=P, trans=2, lower=1, overwrite_c=1)
-        self._herk(1.0, (self._conjugate @ G.conj()).T, c=Q, trans=2, lower=1, overwrite_c=1)
-        P *= Q
-        return self._folded(P.real)
+
+    @abstractmethod
+    def entries(self, X: Array, T: Array, i: Array, j: Array) -> Array:
+        """For each measurement, the entries (i, j) of the symmetric part of X A_i T. All real."""
+
+    @abstractmethod
+    def tangent(self, x: Array) -> Tangent:
+        """The map near X = x x*."""
+
+    @property
+    @abstractmethod
+    def sizes(self) -> Array:
+        """The nuclear norm of each A_i, or a number that is near it."""
 
     @cached_property
-    def _workspace(self) -> list[Array]:
-        """Room for two Gram matrices. Allocating it at each step costs as much as filling it."""
-        return [np.zeros((len(self.rows),) * 2, self.rows.dtype, order="F") for _ in range(2)]
-
-    def _folded(self, lower: Array) -> Array:
-        """From the lower triangle of a matrix over `rows` to one over measurements."""
-        if self._paired:
-            return self.fold(self.fold(lower + np.tril(lower, -1).T).T)
-        return lower
+    def size(self) -> float:
+        """The sum of `sizes`."""
+        return float(self.sizes.sum())
 
     @cached_property
     def gram(self) -> Array:
         """The m x m matrix of y -> self(adjoint(y))."""
-        M = np.tril(self._folded(abs2(self._herk(1.0, self.rows.T, trans=2, lower=1))))
-        M += np.tril(M, -1).T
-        return M
+        identity = np.eye(self.n, dtype=self.dtype)
+        return symmetric(self.schur(identity, identity))
 
     @cached_property
     def norm(self) -> float:
         """The operator norm, from Frobenius to Euclidean (the paper's Section 3.3)."""
-        if self.m <= 64:
-            return float(np.sqrt(np.linalg.eigvalsh(self.gram)[-1]))
-        # The Gram matrix is entrywise nonnegative, so its top eigenvector overlaps the ones.
-        return float(np.sqrt(eigsh(self.gram, k=1, which="LA", v0=np.ones(self.m))[0][0]))
+        return float(np.sqrt(np.linalg.eigvalsh(self.gram)[-1]))
 
     def unit(self, b: Array) -> float:
         """An estimate of tr X / 2n from b = self(X). It is near 1 at the paper's scale."""
-        return float(np.abs(b).sum() / (2 * np.vdot(self.A, self.A).real))
+        return float(np.abs(b).sum() / (2 * self.size))
+
+
+def symmetric(lower: Array) -> Array:
+    """The matrix whose lower triangle is given."""
+    M = np.tril(lower)
+    M += np.tril(M, -1).T
+    return M
+
+
+def linearised(A: Array, weights: Array, real: bool) -> Array:
+    """The real matrix of dx -> Re(conj(weights) A dx), acting on dx.view(float).
+
+    With weights = 2 A x, this is the Jacobian of the intensities at x.
+    """
+    rows = weights[:, None] * A.conj()
+    return np.ascontiguousarray(rows.real) if real else np.ascontiguousarray(rows).view(float)

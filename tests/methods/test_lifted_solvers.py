@@ -12,7 +12,7 @@ from phaselab.methods.lifted.subproblem import interior_point
 from phaselab.methods.lifted.subproblem.base import SolverOptions, Subproblem, leading_factor
 from phaselab.methods.lifted.subproblem.rank_one import certified_rank_one
 from phaselab.model.bounds import mu
-from phaselab.operators.lifted import Lifted
+from phaselab.operators.rank_one import RankOne
 
 TIGHT = {"eps_rel": 1e-8, "eps_abs": 1e-11, "max_iterations": 50_000}
 
@@ -51,7 +51,7 @@ def solved_by_cvxpy(signal, lam):
 )
 def test_subproblem_matches_cvxpy(signal, options, lam):
     A, b, W, optimum, reference = solved_by_cvxpy(signal, lam)
-    problem = Subproblem(Lifted(A, signal != "complex"), b, lam, signal == "nonnegative")
+    problem = Subproblem(RankOne(A, signal != "complex"), b, lam, signal == "nonnegative")
     settings = SolverOptions.parse(options | TIGHT)
     X, _, status, _ = dca.SOLVERS[settings.solver](problem, settings)(W)
     assert status == "converged"
@@ -99,7 +99,7 @@ def test_kkt_conditions_hold_at_the_end(lam):
 @pytest.mark.parametrize("seed", range(3))
 def test_rank_one_above_the_threshold_and_not_far_below(seed):
     A, x, b = instance(8, 32, seed, sigma=0.2)
-    threshold = mu(Lifted(A), b - abs(A @ x) ** 2) / (np.sqrt(2) - 1)  # Theorem 3.1.
+    threshold = mu(RankOne(A), b - abs(A @ x) ** 2) / (np.sqrt(2) - 1)  # Theorem 3.1.
     for factor, rank_one in (1.01, True), (1e-4, False):
         values = eigvalsh(phaselab.solve(A, b, "phaseliftoff", lam=factor * threshold).X)
         assert (values[-2] < 1e-7 * values[-1]) == rank_one
@@ -110,7 +110,7 @@ def test_rank_one_shortcut_is_taken_only_when_it_is_the_minimiser():
     for seed in range(4):
         A, _, b = instance(8, 40, seed, sigma=0.3)
         for lam in 0.5, 300.0:
-            problem, W = Subproblem(Lifted(A), b, lam), np.eye(8, dtype=complex)
+            problem, W = Subproblem(RankOne(A), b, lam), np.eye(8, dtype=complex)
             x = phaselab.solve(A, b, "wirtinger_flow").x
             W -= np.outer(x, x.conj()) / norm(x) ** 2
             plain = interior_point.InteriorPoint(problem, SolverOptions.parse({}))(W).X
@@ -183,5 +183,5 @@ def test_loose_subproblems_save_steps_and_the_last_is_still_solved(
     loose = phaselab.solve(A, b, method, **options)
     assert loose.iterations < tight.iterations
     assert (phaselab.relative_mse(loose.x, x) < 1e-6) == (phaselab.relative_mse(tight.x, x) < 1e-6)
-    fresh = interior_point.InteriorPoint(Subproblem(Lifted(A), b, 1e-4), SolverOptions.parse({}))
+    fresh = interior_point.InteriorPoint(Subproblem(RankOne(A), b, 1e-4), SolverOptions.parse({}))
     assert norm(call(fresh, weights[-1]).X - loose.X) < 1e-3 * norm(loose.X)

@@ -14,8 +14,8 @@ from phaselab.methods.sparse.htp import Pursuit
 from phaselab.methods.sparse.setting import Setting
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem
-from phaselab.operators.lifted import Lifted
 from phaselab.operators.matrix import Matrix
+from phaselab.operators.rank_one import RankOne
 
 
 def sparse(n, m, k, seed=0, **kind):
@@ -79,7 +79,7 @@ def test_the_subproblem_with_an_l1_norm_matches_cvxpy():
     misfit = cp.sum_squares(cp.diag(A @ X @ A.T) - b) / 2
     cp.Problem(cp.Minimize(misfit + 0.1 * cp.trace(X) + 0.3 * cp.sum(cp.abs(X)))).solve("CLARABEL")
     options = SolverOptions.parse({"eps_rel": 1e-8, "eps_abs": 1e-11, "max_iterations": 50_000})
-    ours = ADMM(Subproblem(Lifted(A, real=True), b, 0.1, mu=0.3), options)(np.eye(5)).X
+    ours = ADMM(Subproblem(RankOne(A, real=True), b, 0.1, mu=0.3), options)(np.eye(5)).X
     assert ours == pytest.approx(X.value, abs=1e-4)
 
 

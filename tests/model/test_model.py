@@ -15,8 +15,8 @@ from phaselab.methods.lifted.subproblem.bounded import WithEntries
 from phaselab.model import bounds
 from phaselab.model.problem import Problem
 from phaselab.numerics import sampling
-from phaselab.operators.lifted import Lifted
 from phaselab.operators.matrix import Matrix
+from phaselab.operators.rank_one import RankOne
 
 seeds = st.integers(0, 10**6)
 
@@ -24,7 +24,7 @@ seeds = st.integers(0, 10**6)
 @given(seeds, st.integers(1, 6), st.integers(1, 12), st.booleans())
 def test_lifted_operator_and_its_adjoint(seed, n, m, real):
     A, x, b = instance(n, m, seed, "real" if real else "complex")
-    lifted, X = Lifted(A, real), np.outer(x, x.conj())
+    lifted, X = RankOne(A, real), np.outer(x, x.conj())
     y = np.random.default_rng(seed).standard_normal(m)
     assert_allclose(lifted(X), b)
     assert_allclose(np.vdot(lifted.adjoint(y), X).real, y @ b, atol=1e-9)
@@ -33,7 +33,7 @@ def test_lifted_operator_and_its_adjoint(seed, n, m, real):
 @pytest.mark.parametrize("kind", ["complex", "real", "nonnegative"])
 def test_schur_matrix_is_the_map_that_it_stands_for(kind):
     rng = np.random.default_rng(0)
-    operator, size = Lifted(normal(rng, 7, 4), kind != "complex"), 7
+    operator, size = RankOne(normal(rng, 7, 4), kind != "complex"), 7
     F, G = normal(rng, 2, 4, 4) if kind == "complex" else rng.standard_normal((2, 4, 4))
     if kind == "nonnegative":
         operator, size = WithEntries(operator), 7 + 6
@@ -49,7 +49,7 @@ def test_operator_norm_and_mu_against_the_explicit_matrix(m, real):
     A, _, e = instance(5, m)
     rows = np.array([np.outer(a, a.conj()).ravel() for a in A])
     norm = np.linalg.norm(rows.real if real else rows, 2)
-    lifted = Lifted(A, real)
+    lifted = RankOne(A, real)
     assert lifted.norm == pytest.approx(norm)
     assert bounds.mu(lifted, e) == pytest.approx(norm * np.linalg.norm(e))
 

@@ -98,7 +98,7 @@ def subproblem(
 
 def _stalling_lam(problem: Problem, loss: Loss) -> float:
     A = problem.lifted
-    return float(norm(A.A) ** 2 / A.n if loss == "l1" else norm(A.adjoint(problem.b), 2))
+    return float(A.size / A.n if loss == "l1" else norm(A.adjoint(problem.b), 2))
 
 
 def minimise(
@@ -114,7 +114,7 @@ def minimise(
     """Run the DCA from X = 0 and W = first I."""
     A = problem.A
     lam = problem.lam
-    W = first * np.eye(A.n, dtype=A.rows.dtype)
+    W = first * np.eye(A.n, dtype=A.dtype)
     X = 0 * W
     history: list[Step] = []
 

@@ -14,7 +14,7 @@ from phaselab.model import watch
 from phaselab.model.dense import balanced
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, Signal, with_modulus
-from phaselab.operators.lifted import Lifted
+from phaselab.operators.rank_one import RankOne
 
 
 class Options(MethodOptions):
@@ -34,7 +34,7 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
         U = np.vstack([U.real, U.imag])
         phases = np.hstack([phases, 1j * phases])
     M = y[:, None] * (np.eye(len(U)) - U @ U.conj().T) * y
-    diagonal = Lifted(phases, problem.real)
+    diagonal = RankOne(phases, problem.real)
 
     def signal(V: Array) -> Array:
         z = with_modulus(phases @ leading_factor(V), problem.amplitudes)
@@ -45,6 +45,6 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
 
     convex = Subproblem(diagonal, np.ones(m), lam=1e-9, report=report)
     solver = InteriorPoint(convex, SolverOptions.parse({}))
-    solution = solver(M.astype(diagonal.rows.dtype) + 1e-12 * np.eye(len(M)))
+    solution = solver(M.astype(diagonal.dtype) + 1e-12 * np.eye(len(M)))
     step = Step.ended(np.vdot(M, solution.X).real)
     return Estimate(signal(solution.X), solution.status, (step,))

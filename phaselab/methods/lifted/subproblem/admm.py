@@ -29,7 +29,7 @@ class ADMM:
         self.values = np.maximum(values, 0)
         n = problem.A.n
         blocks = 2 if problem.nonnegative or problem.mu else 1
-        self.Z = np.zeros((blocks, n, n), problem.A.rows.dtype)
+        self.Z = np.zeros((blocks, n, n), problem.A.dtype)
         self.Y = np.zeros_like(self.Z)
 
     def __call__(self, W: Array, gap: float = TOLERANCE) -> Solution:

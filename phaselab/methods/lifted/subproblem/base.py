@@ -100,7 +100,7 @@ class Subproblem:
 
         It scales the paper's absolute tolerance, which would end a solve at once in small units.
         """
-        row_size = np.vdot(self.A.A, self.A.A).real / (2 * self.A.m * self.A.n)
+        row_size = self.A.size / (2 * self.A.m * self.A.n)
         return min(row_size**2 * self.unit, self.lam / PAPER_LAM)
 
     def misfit(self, X: Array) -> float:

@@ -64,9 +64,7 @@ class WithEntries:
         j = self.j
         X = F @ F.T
         T = G @ G.T
-        P = A.rows @ X
-        Q = A.rows @ T
-        mixed = A.fold(P[:, i] * Q[:, j] + P[:, j] * Q[:, i]) / 2
+        mixed = A.entries(X, T, i, j)
         Xi = X[:, i]
         Xj = X[:, j]
         Ti = T[:, i]

@@ -20,8 +20,7 @@ KEPT = 0.05  # The share of the least eigenvalue of M that stays in S.
 def leaning_point(problem: Subproblem, W: Array) -> tuple[Array, Array, Array]:
     """X, S and y, with S = W - A*(y) and X a multiple of its inverse."""
     A = problem.A
-    squares = np.vecdot(A.A, A.A).real
-    squares = np.maximum(squares, 1e-8 * squares.max())
+    squares = np.maximum(A.sizes, 1e-8 * A.sizes.max())
     even = A.n / A.m / squares  # A*(even) is near the identity.
     light = np.maximum(problem.b, 0) / squares
     darkness = 1 / (light + FLOOR * light.mean())

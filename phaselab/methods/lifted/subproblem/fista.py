@@ -22,7 +22,7 @@ class FISTA:
     def __init__(self, problem: Subproblem, options: SolverOptions) -> None:
         self.problem = problem
         self.options = options
-        self.X = np.zeros((problem.A.n, problem.A.n), problem.A.rows.dtype)
+        self.X = np.zeros((problem.A.n, problem.A.n), problem.A.dtype)
 
     def __call__(self, W: Array, gap: float = TOLERANCE) -> Solution:
         """It keeps no duality gap, so it stops by its own tolerances."""

@@ -5,8 +5,7 @@ With y = (b - A(X)) / lam and S = W - A*(y), the optimum satisfies
     A(X) + lam y = b,    X S = 0,    X >= 0,    S >= 0.
 
 Mehrotra's predictor-corrector follows X S = mu I down to mu = 0, in the direction of Helmberg,
-Kojima and Monteiro. Each measurement has rank one, so a step costs two Gram matrices and one
-Cholesky factorisation.
+Kojima and Monteiro. A step costs the map's Newton system and one Cholesky factorisation.
 
 A caller may ask for a loose solution, which is an early point of that path. Near a minimiser of
 rank one, a few Newton steps on its factor take the place of the rest of the path.
@@ -90,7 +89,7 @@ class InteriorPoint:
         self.first: First | None = None
         self.last: Array | None = None  # The X of the last call,
         self.last_y: Array | None = None  # and its y where it was still loose, and so well inside.
-        self._invert = get_lapack_funcs("trtri", (problem.A.rows,))
+        self._invert = get_lapack_funcs("trtri", dtype=problem.A.dtype)
 
     def __call__(self, W: Array, gap: float = TOLERANCE) -> Solution:
         """With a `gap` above TOLERANCE the solution may be loose, and can be finished later."""
@@ -138,7 +137,7 @@ class InteriorPoint:
         """A central point, whose A(X) is as large as b."""
         A = self.problem.A
         n = A.n
-        squares = np.vecdot(A.A, A.A).real
+        squares = A.sizes
         y = -0.2 * _mean_eigenvalue(W) * n / A.m / np.maximum(squares, 1e-8 * squares.max())
         if self.problem.loss == "l1":
             y = np.full(A.m, -0.3 / self.problem.lam)

@@ -10,8 +10,7 @@ from scipy.linalg import lapack
 
 from phaselab.methods.base import Status
 from phaselab.methods.lifted.subproblem.base import Solution, Subproblem
-from phaselab.model.bounds import linearised
-from phaselab.numerics.arrays import Array, abs2
+from phaselab.numerics.arrays import Array
 from phaselab.numerics.definite import cholesky, is_definite
 
 NEWTON_STEPS = 8
@@ -43,31 +42,29 @@ def certified_rank_one(
     hessians = 0
     change = np.inf
     for _ in range(NEWTON_STEPS):
-        z = A.A @ x
-        r = abs2(z) - problem.b
+        tangent = A.tangent(x)
+        r = tangent.values - problem.b
         if change >= reuse_below:
             hessians += 1
-            factor = cholesky(_hessian(problem, W, x, z, r))
+            factor = cholesky(_hessian(problem, W, x, tangent.jacobian(), r))
         if factor is None:
             return None
-        pull = ((r * z).conj() @ A.A).conj()
-        gradient = 2 * ((pull.real if A.real else pull) + problem.lam * (W @ x))
+        gradient = tangent.pull(r) + 2 * problem.lam * (W @ x)
         step = lapack.dpotrs(factor, -gradient.view(float), lower=1)[0].view(x.dtype)
         x = x + step
         change = float(norm(step) / norm(x))
         if change <= SETTLED:
             # The linearised residual, unlike a recomputed one, survives division by a small lam.
-            y = -(r + 2 * (z.conj() * (A.A @ step)).real) / problem.lam
+            y = -(r + tangent.push(step)) / problem.lam
             X = np.outer(x, x.conj())
             proved = _is_optimal(problem, W, X, y, tol)
             return Solution(X, hessians, Status.CONVERGED) if proved else None
     return None
 
 
-def _hessian(problem: Subproblem, W: Array, x: Array, z: Array, r: Array) -> Array:
-    """Of 1/2 ||r||^2 + lam x* W x in x.view(float), where z = A x and r = |z|^2 - b."""
+def _hessian(problem: Subproblem, W: Array, x: Array, J: Array, r: Array) -> Array:
+    """Of 1/2 ||r||^2 + lam x* W x in x.view(float), where r = A(x x*) - b has the Jacobian J."""
     A = problem.A
-    J = linearised(A.A, 2 * z, A.real)
     hessian = J.T @ J + 2 * _as_real(A.adjoint(r) + problem.lam * W)
     if not A.real:  # The objective is flat along the global phase; pin that direction.
         phase = (1j * x).view(float) / norm(x)
