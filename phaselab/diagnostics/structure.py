@@ -6,8 +6,8 @@ from phaselab.diagnostics import residuals
 from phaselab.model.fit import Fit
 from phaselab.numerics.arrays import Array, dot
 
-STRUCTURED = 0.25  # A correlation between neighbouring residuals that noise does not have,
-NOT_NOISE = 0.1  # and one from which the error of the model outweighs the noise in x.
+STRUCTURED = 0.25  # A correlation between neighbouring residuals that a false minimum leaves.
+NOT_NOISE = 0.1  # From this correlation, the error of the model outweighs the noise in x.
 SHALLOW = 3e-3  # A misfit below the noise of most cameras, which may be that of a false minimum.
 CLIPPED = 3  # Typical residuals. Larger ones are cut back, so that a few values do not decide.
 SMALLEST = 0.03  # Of a typical residual. It keeps the logarithm of a size finite.
@@ -45,6 +45,14 @@ def structure(fit: Fit) -> Array:
     of_signs = autocorrelation(np.clip(r, -CLIPPED * typical, CLIPPED * typical))
     of_sizes = autocorrelation(np.log(np.abs(r) / typical + SMALLEST)) - OF_A_POOR_NOISE
     return (np.maximum(of_signs, of_sizes) - 2 / np.sqrt(count))[..., 0]
+
+
+def is_noise(pattern: Array, count: float = np.inf) -> Array:
+    """Whether residuals with this `structure` are noise.
+
+    A verdict passes their `count`, and so gives them the benefit of one more standard deviation.
+    """
+    return pattern < NOT_NOISE + 1 / np.sqrt(count)
 
 
 def is_structured(fit: Fit) -> bool:

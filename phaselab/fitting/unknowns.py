@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import fft
 
-from phaselab.diagnostics.structure import NOT_NOISE, structure
+from phaselab.diagnostics.structure import is_noise, structure
 from phaselab.model.excerpts import sampled_frames
 from phaselab.model.fit import Fit
 from phaselab.model.problem import Problem
@@ -59,7 +59,7 @@ def unknowns(start: Fit, first: State, weights: Array | None) -> list[Unknown]:
     """`weights` are those of a fit of intensities; one of amplitudes leaves a background alone."""
     problem = start.problem
     found: list[Unknown] = [Pixels(problem)]
-    noise = structure(start) <= NOT_NOISE
+    noise = is_noise(structure(start))
     if not problem.real:
         most = (
             MAX_BOOST

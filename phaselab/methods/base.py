@@ -64,6 +64,7 @@ class Estimate:
     warning: str | None = None  # Of a user's start.
     notes: tuple[str, ...] = ()  # On what a user's function returned.
     rivals: tuple[Rival, ...] = ()
+    is_fitted: bool = False  # Whether x has had the last fit that `refine` would give it.
 
     @classmethod
     def of(
@@ -83,6 +84,7 @@ class Estimate:
             detector=fit.problem.detector,
             A=fit.problem.instrument,
             agreement=agreement,
+            is_fitted=True,
         )
 
     @property

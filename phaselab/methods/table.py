@@ -48,6 +48,7 @@ class Method(NamedTuple):
     uses: frozenset[str] = frozenset()
     revision: int = 1  # Raise it when the method's results change: see revisions.py.
     ending: str | None = None  # What it does at the end that its name does not promise.
+    is_sparse: bool = False  # Whether it is a method for sparse signals alone.
 
     @property
     def own_function(self) -> UserFunction | None:
@@ -58,7 +59,7 @@ class Method(NamedTuple):
     def needs_sparsity(self) -> bool:
         if self.own_function:
             return self.own_function.requires("sparsity")
-        return "sparsity" in self.uses and self.uses != EVERYTHING
+        return self.is_sparse
 
     def claims(self, keyword: str) -> bool:
         """A keyword that a user's function takes is left to it, even if we know it too."""
@@ -111,15 +112,18 @@ METHODS = {  # Colours and markers follow this order.
     ),
     "kaczmarz": Method("Kaczmarz", kaczmarz.solve, kaczmarz.Options, frozenset({"x0"})),
     "rpie": Method("rPIE", rpie.solve, rpie.Options, DESCENT),
-    "gamp": Method("GAMP", gamp.solve, gamp.Options, SPARSE, 2, "ends each run with HTP"),
-    "sparta": Method("SPARTA", sparta.solve, sparta.Options, SPARSE, 2),
-    "htp": Method("HTP", htp.solve, htp.Options, SPARSE),
+    "gamp": Method(
+        "GAMP", gamp.solve, gamp.Options, SPARSE, 2, "ends each run with HTP", is_sparse=True
+    ),
+    "sparta": Method("SPARTA", sparta.solve, sparta.Options, SPARSE, 2, is_sparse=True),
+    "htp": Method("HTP", htp.solve, htp.Options, SPARSE, is_sparse=True),
     "sparse_phaseliftoff": Method(
         "sparse PhaseLiftOff",
         sparse_phaseliftoff.solve,
         sparse_phaseliftoff.Options,
         LIFTED | {"sparsity"},
         2,
+        is_sparse=True,
     ),
     "phaselamp": Method("PhaseLamp", phaselamp.solve, phaselamp.Options, DESCENT, 2),
     "start_only": Method("start only", start_only.solve, MethodOptions, DESCENT),

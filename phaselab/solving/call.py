@@ -100,8 +100,7 @@ def _as_usable(problem: Problem, uses: frozenset[str]) -> Problem:
 
 
 def _needs_a_fit(problem: Problem, estimate: Estimate, refine: bool) -> bool:
-    has_had_one = estimate.detector is not None
-    if has_had_one or estimate.status in (Status.STALLED_AT_ZERO, Status.BREAKDOWN):
+    if estimate.is_fitted or estimate.status in (Status.STALLED_AT_ZERO, Status.BREAKDOWN):
         return False
     unfitted_optics = problem.instrument.free
     if estimate.A:  # The method has fitted the probe itself.
@@ -137,4 +136,5 @@ def _fitted(problem: Problem, estimate: Estimate) -> Estimate:
         history=(*estimate.history, Step.ended(r @ r / 2)),
         detector=final.problem.detector,
         A=final.problem.instrument,
+        is_fitted=True,
     )

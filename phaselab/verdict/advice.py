@@ -10,7 +10,7 @@ import numpy as np
 from phaselab.diagnostics import residuals
 from phaselab.diagnostics.agreement import lit_weights
 from phaselab.diagnostics.likelihood import CHANCE, STRONG, likelihood_ratio
-from phaselab.diagnostics.structure import NOT_NOISE, structure
+from phaselab.diagnostics.structure import is_noise, structure
 from phaselab.diagnostics.vortices import is_smooth
 from phaselab.fitting.local import fit
 from phaselab.methods.auto import shrinkwrap
@@ -212,7 +212,7 @@ def _held_out(found: Fit, power: float = 1) -> float:
 
 
 def _leaves_noise(found: Fit) -> bool:
-    return bool(structure(residuals.with_noise(found)) < NOT_NOISE)
+    return bool(is_noise(structure(residuals.with_noise(found))))
 
 
 def _is_chance_fit(found: Fit) -> bool:

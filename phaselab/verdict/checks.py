@@ -168,7 +168,7 @@ def well_determined(review: Review, found: Evidence) -> Iterator[Remark]:
         yield note(f"no error of x is stated, since it depends on {reason}")
     if "distances" in review.problem.instrument.free and found.likelihood_ratio < STRONG:
         yield warning("at this noise the distances are poorly determined, and they scale the phase")
-    if found.error > POORLY_DETERMINED:
+    if found.error is not None and found.error > POORLY_DETERMINED:
         yield warning(TOO_NOISY)
 
 

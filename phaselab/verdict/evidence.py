@@ -9,7 +9,7 @@ from scipy.special import xlogy
 from phaselab.diagnostics import residuals
 from phaselab.diagnostics.agreement import lit_distance, lit_weights
 from phaselab.diagnostics.likelihood import likelihood_ratio
-from phaselab.diagnostics.structure import NOT_NOISE, structure
+from phaselab.diagnostics.structure import is_noise, structure
 from phaselab.fitting.local import FINAL_GAIN, fit
 from phaselab.methods.auto import smoothest
 from phaselab.model import bounds
@@ -36,7 +36,8 @@ class Evidence(NamedTuple):
     likelihood_ratio: float
     structure: float
     bend: float  # The share of the misfit that a nonlinear response of the camera explains.
-    error: float  # The relative MSE that the noise causes; NaN if the misfit is not noise.
+    is_noise: bool  # Whether the misfit is noise, and no error of the model.
+    error: float | None  # The relative MSE that the noise causes, if that is the cause of x's.
 
     @property
     def model_error(self) -> float:
@@ -53,14 +54,15 @@ class Evidence(NamedTuple):
 def gathered(found: Fit, rng: np.random.Generator) -> list[Evidence]:
     """The evidence on each signal of a fit whose noise is known."""
     pattern = structure(found)
-    is_noise = pattern < NOT_NOISE + 1 / np.sqrt(found.problem.A.m)
-    error = np.full(pattern.shape, np.nan)
-    if smoothest.applies(found.problem, found.x):  # The choice among many fits outweighs the noise.
-        error[is_noise] = 0
-    elif np.any(is_noise):
-        error[is_noise] = expected_error(found, residuals.variances(found), rng)[is_noise]
-    columns = *_misfits(found.sample), likelihood_ratio(found), pattern, _bend(found.sample), error
-    return [Evidence(*row) for row in np.column_stack(columns).tolist()]
+    noisy = np.atleast_1d(is_noise(pattern, found.problem.A.m)).tolist()
+    errors: list[float | None] = [None] * len(noisy)
+    # Where many fields fit, the choice among them outweighs the noise.
+    if any(noisy) and not smoothest.applies(found.problem, found.x):
+        expected = np.atleast_1d(expected_error(found, residuals.variances(found), rng)).tolist()
+        errors = [error if known else None for error, known in zip(expected, noisy, strict=True)]
+    columns = *_misfits(found.sample), likelihood_ratio(found), pattern, _bend(found.sample)
+    rows = zip(np.column_stack(columns).tolist(), noisy, errors, strict=True)
+    return [Evidence._make([*row, known, error]) for row, known, error in rows]
 
 
 def is_small(problem: Problem) -> bool:

@@ -143,9 +143,9 @@ def _beside_auto(given: Problem, own: Review) -> Finding:
         return _finding(own, _remarks(own))
     remarks = _remarks(rival)
     distance = _distance(given, own, rival)
-    error = rival.evidence.error if rival.evidence else 0.0
+    error = (rival.evidence.error or 0.0) if rival.evidence else 0.0
     is_near = agreement.is_same(distance, agreement.OF_ROUGH_FITS)
-    is_the_same_x = is_near or noise_explains(distance, np.nan_to_num(error))
+    is_the_same_x = is_near or noise_explains(distance, error)
     fits_worse = own.fit.amplitude_misfit > WORSE * rival.fit.amplitude_misfit
     is_as_good = distance < max(SUCCESS, UNWEIGHTED * error)
     if (fits_worse and not is_as_good) or not is_the_same_x:
@@ -259,7 +259,7 @@ def _finding(review: Review, remarks: list[Remark]) -> Finding:
         # The fit absorbs the noise along as many directions as x has.
         absorbed = 1 if review.smoothest else 1 + 1 / max(review.redundancy, 1e-3)
         finding.snr_db = decibels(misfit**2 * absorbed)
-        if np.isfinite(found.error) and not (review.smoothest or checks.unstated(review)):
+        if found.error is not None and found.error < np.inf and not checks.unstated(review):
             finding.expected_rel_mse = found.error
     if found and not review.smoothest and np.isfinite(found.held_out):
         finding.held_out = found.held_out

@@ -61,7 +61,7 @@ class Review:
     @property
     def is_noise(self) -> bool:
         """Whether any misfit is noise, and no error of the model."""
-        return self.evidence is None or not np.isnan(self.evidence.error)
+        return self.evidence is None or self.evidence.is_noise
 
     @cached_property
     def rng(self) -> np.random.Generator:

@@ -14,7 +14,7 @@ from phaselab.numerics.arrays import abs2
 from phaselab.numerics.definite import is_definite
 from phaselab.numerics.metrics import SUCCESS, scaled_mse
 from phaselab.operators.base import probes
-from phaselab.operators.lifted import Lifted
+from phaselab.operators.rank_one import RankOne
 from phaselab.solving.call import Call, attempt
 from phaselab.verdict import checks, evidence
 from phaselab.verdict.advice import MOVED
@@ -94,7 +94,7 @@ def _is_flat(review: Review) -> bool:
     if review.stacked or not evidence.is_small(review.problem):
         return evidence.slack(review.excerpt, review.rng) > SLACK
     if review.evidence:
-        return not np.isfinite(review.evidence.error)
+        return review.evidence.error == np.inf
     even = replace(
         review.fit, problem=review.problem.equilibrated
     )  # Rounding is relative to each row.
@@ -154,7 +154,7 @@ def second_start(review: Review) -> Iterator[Remark]:
 
 def _independent(problem: Problem, needed: int) -> int:
     """How many intensities are linearly independent, or `needed` if the first so many are."""
-    gram = Lifted(problem.A.matrix()[:needed], problem.real).gram
+    gram = RankOne(problem.A.matrix()[:needed], problem.real).gram
     if is_definite(gram - 1e-11 * gram.trace() * np.eye(needed)):
         return needed
     return int(np.linalg.matrix_rank(problem.lifted.gram, hermitian=True, rtol=1e-13))

@@ -21,9 +21,10 @@ GOOD = Evidence(
     likelihood_ratio=2 * STRONG,
     structure=0,
     bend=0,
+    is_noise=True,
     error=1e-3,
 )
-NOT_NOISE = {"error": np.nan, "structure": 1}
+NOT_NOISE = {"is_noise": False, "error": None, "structure": 1}
 
 
 def review(
@@ -56,7 +57,7 @@ def review(
         smooth=smooth,
         redundancy=5,
         has_too_few_values=scarce,
-        is_noise=not np.isnan(evidence.error),
+        is_noise=evidence.is_noise,
     )
 
 

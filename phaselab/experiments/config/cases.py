@@ -16,6 +16,16 @@ SOURCE = "_source"  # The option that records a hash of a user's code.
 _LONG = re.compile(r"(?:^|(?<==))-?\d+\.\d{5,}(?:e[+-]\d+)?(?=,|$)")
 
 
+def as_source(hashes: Iterable[str]) -> str | None:
+    """What a row records of the user's functions: the hash of each, in one cell."""
+    return "+".join(hashes) or None
+
+
+def hashes_of(source: str | None) -> list[str]:
+    """The inverse of `as_source`."""
+    return source.split("+") if source else []
+
+
 @dataclass(frozen=True)
 class Variant:
     """A method with one value for each option. Its names are no part of its identity."""
@@ -74,11 +84,9 @@ class Variant:
     @property
     def functions(self) -> list[str]:
         """The names of the user's functions: the method, and one that makes its start."""
-        settings = self.settings
-        start = settings.get("start") if "+" in settings.get(SOURCE, "") else None
-        if not is_function(self.method):
-            start = settings.get("start")
-        return [name for name in (self.method, start) if name and is_function(name)]
+        names = [self.method] if is_function(self.method) else []
+        has_own_start = len(hashes_of(self.settings.get(SOURCE))) > len(names)
+        return [*names, self.settings["start"]] if has_own_start else names
 
     def is_called(self, word: str) -> bool:
         """Whether a user means this variant by `word`: its label, its entry's, or its method."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from phaselab.errors import InputError, SettingError
-from phaselab.experiments.config.cases import Case
+from phaselab.experiments.config.cases import Case, as_source, hashes_of
 from phaselab.experiments.config.setup import is_function
 from phaselab.files.arrays import Source, read_array
 from phaselab.files.reading import Decimal, Reading
@@ -34,11 +34,11 @@ class Inputs:
 
     def source(self, names: Iterable[str]) -> str | None:
         """What rows record of these functions."""
-        return "+".join(self.functions[name].fingerprint for name in names) or None
+        return as_source(self.functions[name].fingerprint for name in names)
 
     def is_unedited(self, hashes: str | None, names: Sequence[str]) -> bool:
         """Whether rows that record these hashes were made by these functions as they are now."""
-        recorded = hashes.split("+") if hashes else []
+        recorded = hashes_of(hashes)
         if len(recorded) != len(names):
             return False
         return all(self.functions[name].has(one) for name, one in zip(names, recorded, strict=True))

@@ -129,4 +129,4 @@ class _Stack:
 
 
 def _estimate(x: Array, step: Step, method: str, detector: Detector) -> Estimate:
-    return Estimate(x, Status.CONVERGED, (step,), winner=method, detector=detector)
+    return Estimate(x, Status.CONVERGED, (step,), winner=method, detector=detector, is_fitted=True)
