@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Lifted(ABC):
         self.m = m
         self.n = n
         self.real = real
-        self.dtype = np.dtype(float if real else complex)
+        self.dtype: np.dtype[Any] = np.dtype(float if real else complex)
 
     @abstractmethod
     def __call__(self, X: Array) -> Array:

@@ -1,7 +1,7 @@
 """The settings under `problem`.
 
-Each field of a Setup has a column in trials.csv. An instrument's other keys need none: like the
-keys of a user's functions, they are stored in the one JSON cell `parameters`.
+A field of a Setup is written here alone. If trials.csv has no fixed column for it, it is stored in
+the JSON cell `parameters`, as are an instrument's other keys and those of a user's functions.
 """
 
 import math
@@ -11,6 +11,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from phaselab.errors import InputError, SettingError, suggest
+from phaselab.experiments.config import noises
 from phaselab.experiments.config.values import as_json, comparable, written
 from phaselab.numerics.arrays import Signal
 from phaselab.operators.instruments import INSTRUMENTS
@@ -124,8 +125,12 @@ class Setup(Settings):
         return optics.errors if optics else {}
 
     @property
+    def built_in_noise(self) -> noises.Noise | None:
+        return next(iter(noises.asked_for(dict(self)).values()), None)
+
+    @property
     def noisy(self) -> bool:
-        return self.snr_db is not None or self.photons is not None or self.noise is not None
+        return self.built_in_noise is not None or self.noise is not None
 
     def effective(self) -> dict[str, Any]:
         """The settings, the user's own among them, with None for one that does not apply."""
@@ -176,8 +181,9 @@ class Setup(Settings):
             raise SettingError("n", "give n, or for an image its shape, but not both")
         if (self.measurement == "measured") != (self.matrix is not None):
             raise SettingError("measurement", "`measured` and `matrix: FILE` go together")
-        if self.snr_db is not None and self.photons is not None:
-            raise SettingError("photons", "choose Gaussian noise (snr_db) or Poisson, not both")
+        asked = list(noises.asked_for(dict(self)))
+        if len(asked) > 1:
+            raise SettingError(asked[1], f"choose one noise, {asked[0]} or {asked[1]}, not both")
         if self.read_noise is not None and self.photons is None:
             raise SettingError("read_noise", "is in counts, so it needs `photons`")
         if self.noise and not is_function(self.noise):

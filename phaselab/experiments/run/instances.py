@@ -8,8 +8,8 @@ import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.experiments.config.inputs import Inputs
+from phaselab.experiments.config.noises import Noise
 from phaselab.experiments.config.setup import Setup, is_function
-from phaselab.model import bounds
 from phaselab.model.detector import Detector
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem, as_raw_b
@@ -27,15 +27,9 @@ class Instance(NamedTuple):
     faulty: Array  # True where b is an outlier, saturated or missing.
     solver_seed: int
 
-    def deviations(self, setup: Setup) -> Array:
+    def deviations(self, noise: Noise) -> Array:
         """Of Gaussian noise that tells as much as each value does; infinite for a faulty one."""
-        clean = abs2(self.problem.A.forward(self.truth))
-        if setup.snr_db is not None:
-            sigma = sampling.noise_deviation(clean, setup.snr_db, setup.signal_power == "measured")
-            return np.where(self.faulty, np.inf, sigma)
-        gain = (setup.photons or 0) / clean.mean()
-        counts = bounds.counting_deviation(gain * clean + 1e-300, setup.read_noise or 0)
-        return np.where(self.faulty, np.inf, counts / gain)
+        return np.where(self.faulty, np.inf, noise.deviations(self.problem.light(self.truth)))
 
 
 def draw(seed: int, setup: Setup, index: int, inputs: Inputs | None = None) -> Instance:
@@ -56,7 +50,8 @@ def _draw(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instance:
     prior = Prior(setup.signal, _support(setup), sparsity=setup.sparsity)
     truth = truth * _occupied(rng, A.lit, prior)
     clean = abs2(A.forward(truth))
-    b = _noisy(rng, setup, clean)
+    noise = setup.built_in_noise
+    b = noise.draw(rng, clean) if noise else clean
     if setup.noise:
         noisy = inputs.functions[setup.noise].draw(
             rng, b.reshape(A.data_shape).copy(), **setup.arguments
@@ -121,15 +116,6 @@ def _occupied(rng: np.random.Generator, where: Array, prior: Prior) -> Array:
         return where
     chosen = rng.permutation(np.flatnonzero(where))[: prior.sparsity]
     return np.isin(np.arange(len(where)), chosen)
-
-
-def _noisy(rng: np.random.Generator, setup: Setup, clean: Array) -> Array:
-    if setup.snr_db is not None:
-        sigma = sampling.noise_deviation(clean, setup.snr_db, setup.signal_power == "measured")
-        return clean + sigma * rng.standard_normal(len(clean))
-    if setup.photons is not None:
-        return sampling.photon_counts(rng, clean, setup.photons, setup.read_noise or 0)
-    return clean
 
 
 def _faulty(rng: np.random.Generator, setup: Setup, b: Array) -> tuple[Array, Array]:

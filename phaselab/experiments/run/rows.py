@@ -14,6 +14,7 @@ from typing import Any
 from phaselab.errors import InputError
 from phaselab.experiments.config.cases import Case, Variant
 from phaselab.experiments.config.setup import INTERNAL, Setup
+from phaselab.experiments.config.values import as_json, written
 from phaselab.experiments.run.trials import ERROR, Outcome
 from phaselab.files.text import from_cell, lines_of, read_text
 from phaselab.methods.revisions import options_of_a_row
@@ -44,6 +45,7 @@ CASE_COLUMNS = (*BEFORE_RESULTS, *AFTER_RESULTS)
 # `format` comes last, after the user's own columns, so a row that has it was written to its end.
 COLUMNS = (*BEFORE_RESULTS, "trial", *MEASURED, *AFTER_RESULTS, "info", "format")
 _KEYS = (*_PROBLEM_1, *_PROBLEM_2, *_PROBLEM_3)
+OF_SETUP = "_setup"  # Where `parameters` holds the fields of a Setup that have no such column.
 _ADDED = {2: ("revision", *_PROBLEM_2), 3: (*_PROBLEM_3, "info")}  # By the format that added them.
 _TEXT = {"status", "winner", "message", "signal_power", "signal", "measurement", "shape", "matrix"}
 _TEXT |= {"x", "noise", "parameters", "source", "info"}
@@ -62,6 +64,10 @@ def case_cells(case: Case) -> dict[str, Any]:
     cells |= {"seed": seed, "lam_mu": variant.settings.get("lam_mu")}
     cells |= {key: getattr(setup, key) for key in INTERNAL}
     own = {key: value for key, value in setup.own.items() if key not in _KEYS or key in INTERNAL}
+    further = {key: value for key, value in setup if key not in _KEYS and value is not None}
+    if further:
+        cells["parameters"] = as_json(written(setup.parameters or "{}") | {OF_SETUP: further})
+        own = further | own
     taken = (*COLUMNS, "iteration", "final")  # The last two are of traces.csv.
     return {column: cells[column] for column in CASE_COLUMNS} | renamed(own, "problem", taken)
 
@@ -202,6 +208,9 @@ def _case(cells: dict[str, str]) -> Case:
     own = _object("parameters", cells.get("parameters", "").strip())
     theirs = own.keys() - set(INTERNAL)
     problem = {k: None if k in theirs else cell_value(k, cells.get(k, "")) for k in _KEYS}
+    if OF_SETUP in own:
+        problem |= _object("parameters", json.dumps(own.pop(OF_SETUP)))
+        problem["parameters"] = as_json(own) if own else None
     if problem["shape"]:
         del problem["n"]
     if problem["measurement"] in INSTRUMENTS or problem["oversampling"]:

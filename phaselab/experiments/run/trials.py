@@ -315,11 +315,12 @@ def _bound(instance: Instance, setup: Setup) -> float | None:
     small = keep.sum() <= MAX_BOUND_SIZE and (
         not setup.optics or A.m * keep.sum() <= MAX_BOUND_ENTRIES
     )
-    if not (setup.noisy and small) or setup.noise or setup.errors:
+    noise = setup.built_in_noise
+    if noise is None or not small or setup.noise or setup.errors:
         return None
     matrix = (A if keep.all() else A.restricted(keep)).matrix()
     x = instance.truth[keep]
-    bound = bounds.cramer_rao(matrix, x, instance.deviations(setup), instance.problem.real)
+    bound = bounds.cramer_rao(matrix, x, instance.deviations(noise), instance.problem.real)
     return decibels(bound) if np.isfinite(bound) else None
 
 

@@ -1,0 +1,63 @@
+"""The noises of a simulation. Each is one object, with its draw and its variance.
+
+Its fields are keys under `problem`, and the first of them asks for it.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from phaselab.model import bounds
+from phaselab.numerics import sampling
+from phaselab.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class Noise(ABC):
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, clean: Array) -> Array:
+        """b, from its values without noise."""
+
+    @abstractmethod
+    def deviations(self, clean: Array) -> Array | float:
+        """Of Gaussian noise that leaves as much Fisher information in each value."""
+
+
+@dataclass(frozen=True)
+class Gaussian(Noise):
+    snr_db: float
+    signal_power: str
+
+    def draw(self, rng: np.random.Generator, clean: Array) -> Array:
+        return clean + self.deviations(clean) * rng.standard_normal(len(clean))
+
+    def deviations(self, clean: Array) -> float:
+        return sampling.noise_deviation(clean, self.snr_db, self.signal_power == "measured")
+
+
+@dataclass(frozen=True)
+class Poisson(Noise):
+    photons: float
+    read_noise: float | None
+
+    def draw(self, rng: np.random.Generator, clean: Array) -> Array:
+        return sampling.photon_counts(rng, clean, self.photons, self.read_noise or 0)
+
+    def deviations(self, clean: Array) -> Array:
+        gain = self.photons / clean.mean()
+        return bounds.counting_deviation(gain * clean + 1e-300, self.read_noise or 0) / gain
+
+
+NOISES: tuple[type[Noise], ...] = (Gaussian, Poisson)
+
+
+def asked_for(settings: dict[str, Any]) -> dict[str, Noise]:
+    """The noises that these settings ask for, each by the key that does."""
+    found = {}
+    for kind in NOISES:
+        keys = [field.name for field in fields(kind)]
+        if settings[keys[0]] is not None:
+            found[keys[0]] = kind(**{key: settings[key] for key in keys})
+    return found
