@@ -74,3 +74,12 @@ def test_operators_are_asked_and_not_inspected():
 def test_the_folders_of_the_tests_are_those_of_the_package():
     folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/**/test_*.py")}
     assert [folder for folder in folders if not (PACKAGE / folder).is_dir()] == []
+
+
+def test_no_operator_has_many_public_methods():
+    most = 22
+    for name, tree in INSIDE.items():
+        for kind in (node for node in ast.walk(tree) if isinstance(node, ast.ClassDef)):
+            methods = [one.name for one in kind.body if isinstance(one, ast.FunctionDef)]
+            public = [one for one in methods if not one.startswith("_")]
+            assert layer(name) != "operators" or len(public) <= most, kind.name
