@@ -79,7 +79,7 @@ def _promising(found: Fit, weights: Array | None) -> Array:
 
 def _descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, steps: int) -> Fit:
     """One smooth image takes L-BFGS, and Newton's method only for the last digits of an exact fit.
-    All else takes Newton's method, which knows no blur.
+    All else takes Newton's method, which knows no blur and fits no optics.
     """
     if not watch.left():
         return replace(start, converged=False)
@@ -87,7 +87,8 @@ def _descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, st
         return counts.descend(start, weights, tol, steps)
     if start.problem.is_blurred:
         return quasi_newton.descend(start, weights, amplitudes, tol, steps)
-    if not start.problem.instrument.scene.object_is_smooth or start.x.ndim > 1:
+    instrument = start.problem.instrument
+    if not (instrument.scene.object_is_smooth or instrument.free) or start.x.ndim > 1:
         return newton.descend(start, weights, amplitudes, tol, steps)
     found = quasi_newton.descend(start, weights, amplitudes, tol, steps)
     is_affine = found.problem.prior.thin is not None  # Newton's basis needs a linear A.

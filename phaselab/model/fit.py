@@ -67,7 +67,7 @@ class Fit:
         return self.under(self.problem.with_detector(**changes))
 
     def settled(self, freely: bool = False) -> "Fit":
-        """The same fit under the rules that fix what b cannot tell: see `Operator.settled`.
+        """The same fit under the rules that fix what b cannot tell: see `Symmetry.settled`.
 
         The first of the gains that were fitted becomes 1, unless a beam gives x its scale.
         """

@@ -19,7 +19,7 @@ from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem
 from phaselab.numerics.metrics import scaled_mse
 from phaselab.operators import blur
-from phaselab.verdict import raw_b, rivals
+from phaselab.verdict import raw_data, rivals
 
 
 def said(A, b, **options):
@@ -166,9 +166,9 @@ def test_a_hologram_less_its_background_is_rejected():
 
 def test_a_dark_far_field_may_be_half_negative():
     noise = np.random.default_rng(0).standard_normal(10_000)
-    assert raw_b.is_no_intensity(noise)
-    assert not raw_b.is_no_intensity(np.append(noise, 1000))
-    assert not raw_b.is_no_intensity(noise + 1)
+    assert raw_data.is_no_intensity(noise)
+    assert not raw_data.is_no_intensity(np.append(noise, 1000))
+    assert not raw_data.is_no_intensity(noise + 1)
 
 
 @pytest.mark.parametrize(("signal", "kind"), [("complex", "notes"), ("real", "causes")])
