@@ -10,6 +10,7 @@ from scipy.linalg import solve_triangular
 from phaselab.model.fit import Fit
 from phaselab.model.noise import Noise, counting_noise, fitted_noise
 from phaselab.numerics.arrays import Array
+from phaselab.operators import products
 from phaselab.operators.lifted import linearised
 
 OF_ONE_PHOTON = 0.34  # The median residual of the root of a large count. No count is known better.
@@ -71,6 +72,7 @@ def _exact_leverages(fit: Fit) -> Array:
     fitted = problem.restricted(fit.x != 0) if problem.prior.selective else problem
     slopes = problem.A.forward(fit.x) / np.sqrt(variances(fit))
     J = linearised(fitted.svd.U.matrix(), slopes, problem.real)
+    products.add(fitted.A.n)  # A factorisation.
     normal = J[problem.used].T @ J[problem.used]
     normal.flat[:: len(normal) + 1] += 1e-12 * normal.trace() + 1e-300  # For the global phase.
     return np.sum(solve_triangular(np.linalg.cholesky(normal), J.T, lower=True) ** 2, axis=0)

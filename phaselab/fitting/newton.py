@@ -17,6 +17,7 @@ from phaselab.model.problem import EXACT
 from phaselab.numerics.arrays import Array, dot, to_single
 from phaselab.numerics.blocks import blockwise
 from phaselab.numerics.krylov import conjugate_gradients
+from phaselab.operators import products
 from phaselab.operators.lifted import linearised
 from phaselab.operators.svd import SVD
 
@@ -85,6 +86,7 @@ def descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, ste
 def _direct_step(svd: SVD, data: Nuisance, slope: Array, r: Array, damping: float) -> Array:
     """argmin ||r + J step||^2 + shift ||step||^2, where J step = Re(conj(slope) U step)."""
     J = data.deflated(linearised(svd.U.matrix(), slope, svd.real).T)
+    products.add(svd.U.n)  # A factorisation.
     normal = J @ J.T
     normal.flat[:: len(normal) + 1] += damping * (dot(slope, slope).item() / len(slope) or 1)
     _, step, info = lapack.dposv(normal, -J @ r, lower=1, overwrite_a=1)
@@ -113,5 +115,5 @@ def _iterative_step(
         return image
 
     right = svd.pull(slope * to_single(r / -(misfit + 1e-300)))
-    step, products = conjugate_gradients(normal, right, rtol, STEP_PRODUCTS)
-    return step * (misfit / data.steepness), products + 2
+    step, count = conjugate_gradients(normal, right, rtol, STEP_PRODUCTS)
+    return step * (misfit / data.steepness), count + 2

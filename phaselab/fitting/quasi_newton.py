@@ -13,7 +13,7 @@ from phaselab.model.fit import Fit
 from phaselab.numerics.arrays import Array, abs2, to_single
 from phaselab.numerics.blocks import blockwise
 from phaselab.numerics.lbfgs import iterates
-from phaselab.operators import blur
+from phaselab.operators import blur, products
 from phaselab.operators.base import CHEAP_PRODUCT
 
 STEP = 5  # Iterations that count as one step of Newton's method.
@@ -29,6 +29,8 @@ VALLEY = 3  # Optics and x can trade along a valley, whose floor takes so many s
 def descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, steps: int) -> Fit:
     problem = start.problem
     misfit = Misfit(start, weights, amplitudes)
+    if problem.instrument.free:
+        products.give_up()  # A gradient in the optics is no product.
     gain = _least_gain(start, tol)
     window = STEP
     if problem.instrument.free and problem.A.cost < CHEAP_PRODUCT:

@@ -6,6 +6,7 @@ import numpy as np
 
 from phaselab.model.problem import MANY_VALUES, Problem
 from phaselab.numerics.arrays import Array
+from phaselab.operators import products
 from phaselab.operators.patched import as_scan
 
 EXCERPT_VALUES = MANY_VALUES // 4
@@ -20,6 +21,7 @@ def some_frames(problem: Problem, chosen: Array) -> Problem:
     raw_b = problem.raw_b.reshape(A.frames, -1)[chosen].ravel()
     detector = problem.detector.some_frames(chosen, A.frames)
     part = replace(problem, raw_b=raw_b, detector=detector)
+    products.give_up()  # One with some frames is no whole product.
     return part.with_instrument(A.some_frames(chosen))
 
 

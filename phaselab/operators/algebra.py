@@ -7,6 +7,7 @@ import numpy as np
 
 from phaselab import machine
 from phaselab.numerics.arrays import Array
+from phaselab.operators import products
 
 
 class MatrixLike:
@@ -14,7 +15,10 @@ class MatrixLike:
 
     __array_priority__ = 100  # So that z @ A comes here, and NumPy does not make A dense.
     ndim = 2
-    dtype = np.dtype(complex)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(float if self._view().A.is_real else complex)
 
     def _view(self) -> "View":
         return View(self)
@@ -40,7 +44,8 @@ class MatrixLike:
     def __matmul__(self, other: Any) -> Array:
         """The product with a vector, with the columns of a matrix, or with one whole image."""
         view = self._view()
-        v = np.asarray(other, complex)
+        is_real = view.A.is_real and not np.iscomplexobj(other)
+        v = np.asarray(other, float if is_real else complex)
         size = self.shape[1]
         if v.shape[:1] != (size,) or v.ndim > 2:
             if v.size != size:
@@ -63,6 +68,7 @@ class MatrixLike:
         view = self._view()
         fix = "use only A @ x and A.H @ z, or a smaller problem"
         machine.require_memory(48 * view.A.m * view.A.n, "A as a dense matrix", fix)
+        products.give_up()
         entries = view.A.matrix().conj() if view.conjugated else view.A.matrix()
         return np.asarray(entries.T if view.transposed else entries, dtype)
 

@@ -7,6 +7,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from scipy.sparse import issparse
 
 from phaselab.numerics.arrays import Array, abs2, to_single
 from phaselab.numerics.blocks import multiplied
+from phaselab.operators import products
 from phaselab.operators.svd import SVD
 
 MAX_GRAM = 1024  # Up to this n, an operator with no structure is factorised through A* A.
@@ -130,7 +132,10 @@ class Operator(ABC):
     def svd(self, real: bool) -> SVD:
         """The thin SVD of A as a map on complex signals, or on real ones; computed once."""
         if real not in self._svds:
-            self._svds[real] = self._factorise(real)
+            with products.counting() as spent:
+                found = self._factorise(real)
+            self._svds[real] = replace(found, products=spent.done if found.Vh is None else self.n)
+        products.add_once(self._svds[real], self._svds[real].products)
         return self._svds[real]
 
     def basis(self, real: bool) -> SVD:

@@ -17,6 +17,7 @@ import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.numerics.arrays import Array, abs2, as_numbers
+from phaselab.operators import products
 from phaselab.operators.advice import Advice
 from phaselab.operators.algebra import MatrixLike
 from phaselab.operators.base import Operator
@@ -50,6 +51,12 @@ class Instrument(Operator, MatrixLike):
     pixel: Any = None  # The spacing of x in metres, if it is known.
     aperture: float | None = None  # If x is a pupil: the numerical aperture at its edge.
     blur: Array | None = None  # The camera's, as a width in its pixels, in an array of one entry.
+
+    tally: products.Tally | None = None  # If set, its products count there, from any thread.
+
+    def __init_subclass__(cls, has_own_products: bool = True) -> None:
+        for name in {"forward", "adjoint"} & vars(cls).keys() if has_own_products else ():
+            setattr(cls, name, products.counted(vars(cls)[name]))
 
     @property
     def camera(self) -> Camera:
@@ -107,7 +114,7 @@ class Instrument(Operator, MatrixLike):
         return np.minimum(light * light.sum() / (WELL_LIT * light @ light), 1) ** 2
 
 
-class Bare(Instrument):
+class Bare(Instrument, has_own_products=False):
     """A map that was derived from an instrument, with the default of each part beside it."""
 
     def __init__(self, A: Operator) -> None:

@@ -9,6 +9,7 @@ from scipy import sparse
 from phaselab.errors import InputError
 from phaselab.numerics.arrays import Array, as_numbers, dot
 from phaselab.numerics.definite import is_definite
+from phaselab.operators import products
 from phaselab.operators.base import row_scaling
 from phaselab.operators.external import External, is_external
 from phaselab.operators.instrument import Instrument
@@ -101,6 +102,7 @@ class Matrix(Instrument):
     def _triangular(self, real: bool) -> "Triangular | None":
         if real not in self._bases:
             self._bases = self._bases | {real: Triangular.of(Matrix(self._entries), real)}
+        products.add_once(self._bases[real], self.n)
         return self._bases[real]
 
     def _factorise(self, real: bool) -> SVD:

@@ -38,6 +38,7 @@ class SVD:
     Vh: Array | None
     real: bool
     orthonormal: bool = True
+    products: float = 0  # What it costs, in products with A.
 
     def pull(self, z: Array, scratch: bool = False) -> Array:
         """The adjoint of U, as a map on this kind of signal. A `scratch` z is overwritten."""

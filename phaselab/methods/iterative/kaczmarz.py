@@ -15,6 +15,7 @@ from phaselab.model import watch
 from phaselab.model.dense import balanced
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Signal
+from phaselab.operators import products
 
 
 class Options(MethodOptions):
@@ -42,6 +43,7 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
             step = (y / (abs(z) + 1e-30) - 1) * z * direction
             x = x + (step.real if problem.real else step)
         settled = bool(norm(x - before) <= options.tol * norm(x))
+        products.add(2)  # Each row has met x once, and has moved it once.
         watch.offer(problem, x.copy)
-    misfit = norm(np.abs(A @ x) - problem.amplitudes) ** 2 / 2
+    misfit = norm(np.abs(problem.A.forward(x)) - problem.amplitudes) ** 2 / 2
     return Estimate(x, stopped(settled), (Step.ended(misfit),))

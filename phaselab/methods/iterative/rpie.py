@@ -18,6 +18,7 @@ from phaselab.model.excerpts import liveliest, some_frames
 from phaselab.model.fit import Fit
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import to_single
+from phaselab.operators import products
 from phaselab.operators.patched import as_scan
 
 # In the ranges that the source recommends.
@@ -131,6 +132,7 @@ def _one_pass(
     # Dim frames are noisy.
     rates = (rate * np.minimum(gains / np.median(gains), 1)).tolist()
     steps = None
+    products.add(2)  # Each frame goes to the camera, and back.
     for j in rng.permutation(A.frames):
         frame = slice(j, j + 1)
         pixels = A.pixels(frame)

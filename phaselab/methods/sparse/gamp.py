@@ -20,6 +20,7 @@ from phaselab.model import watch
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, abs2, to_single
 from phaselab.numerics.metrics import distances
+from phaselab.operators import products
 
 STARTS = 20
 MAX_ITERATIONS = 60
@@ -63,6 +64,7 @@ class Messages:
             precision += weight * (float(abs2(score).sum()) - precision)
             damped_x = damped_x + weight * (x - damped_x)
             h = precision * damped_x + (s.conj() @ self.A).conj()
+            products.add(2)
             x, variance = self._signal_moments(h, precision)
             self.setting.report(self.unit * x)
             if not variance > CERTAIN:

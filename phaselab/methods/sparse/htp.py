@@ -15,6 +15,7 @@ from phaselab.methods.sparse.setting import SOLVED, Setting, SparseOptions
 from phaselab.model import watch
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
+from phaselab.operators import products
 
 STEP = 0.95
 MAX_ITERATIONS = 100
@@ -35,7 +36,7 @@ class Pursuit(NamedTuple):
 
 
 def pursue(setting: Setting, x: Array, step: float = STEP, cap: int = MAX_ITERATIONS) -> Pursuit:
-    z = setting.A @ x
+    z = setting.fields(x)
     ridge = RIDGE * setting.gain * np.eye(setting.k)
     misfit = np.inf
     cap = watch.left(cap)
@@ -48,6 +49,7 @@ def pursue(setting: Setting, x: Array, step: float = STEP, cap: int = MAX_ITERAT
         values = np.linalg.solve(gram, setting.admitted(adjoint @ target))
         x = setting.signal(support, values)
         z = columns @ values
+        products.add(setting.k + 2)  # The Gram matrix, the right side and z.
         setting.report(x)
         previous = misfit
         misfit = setting.misfit(z)

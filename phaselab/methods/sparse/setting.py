@@ -9,6 +9,7 @@ from phaselab.methods.base import MethodOptions
 from phaselab.model import watch
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, Signal, abs2
+from phaselab.operators import products
 from phaselab.operators.base import row_scaling
 
 UNEVEN = 0.5  # Rows whose norms differ by a larger share are scaled to be equal.
@@ -45,6 +46,7 @@ class Setting:
 
         For random rows, the mean of y^2 under the weights |a_ij|^2 grows with |x_j|^2.
         """
+        products.add(2)
         weighted, plain = np.array([self.y**2, np.ones(self.m)]) @ abs2(self.A)
         return np.argsort(-weighted / (plain + 1e-300))
 
@@ -61,6 +63,7 @@ class Setting:
 
     def leading(self, support: Array, matrix: Array) -> Array:
         """The signal that is this matrix's top eigenvector on the support, at the size of x."""
+        products.add(self.k)  # It is a Gram matrix of k columns.
         direction = np.linalg.eigh(self.admitted(matrix))[1][:, -1]
         if not (self.problem.real or np.iscomplexobj(direction)):  # A real A would keep x real.
             direction = direction * np.exp(0.1j * np.arange(self.k))
@@ -70,8 +73,14 @@ class Setting:
         """The part that a real x can follow, if x is real."""
         return values.real if self.problem.real else values
 
+    def fields(self, x: Array, support: Array | slice = slice(None)) -> Array:
+        """A x, for an x that is zero off the support."""
+        products.add(1)
+        return self.A[:, support] @ x[support]
+
     def descent(self, r: Array) -> Array:
         """A* r / gain: the step in x that moves its fields by about r."""
+        products.add(1)
         return self.admitted((r.conj() @ self.A).conj()) / self.gain
 
     def largest(self, x: Array) -> Array:

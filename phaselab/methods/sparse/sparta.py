@@ -38,7 +38,7 @@ def promoting_start(setting: Setting) -> Array:
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     setting = Setting(problem)
     x = promoting_start(setting) if problem.prior.x0 is None else setting.start()
-    z = setting.A @ x
+    z = setting.fields(x)
     floor = setting.y / (1 + options.gamma)
     settled = False
     while watch.left() and not settled:
@@ -47,7 +47,7 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
         support = setting.largest(moved)
         previous = x
         x = setting.signal(support, moved[support])
-        z = setting.A[:, support] @ x[support]
+        z = setting.fields(x, support)
         setting.report(x)
         settled = bool(norm(x - previous) <= SOLVED * norm(x))
     return Estimate(x, stopped(settled), (Step.ended(setting.misfit(z)),))
