@@ -15,7 +15,9 @@ from phaselab.methods.base import Estimate, MethodOptions, Step, stopped
 from phaselab.model import watch
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, as_numbers
-from phaselab.operators.instrument import as_instrument
+from phaselab.operators import products
+from phaselab.operators.instrument import Bare, Instrument, as_instrument
+from phaselab.operators.matrix import as_operator
 from phaselab.usercode.function import UserFunction
 from phaselab.words import first_few
 
@@ -24,6 +26,9 @@ _OF_SHAPE = re.compile(
 )  # In what NumPy says of unlike arrays.
 # What a function is given if it has a parameter of that name.
 OFFERED = ("signal", "rng", "callback", "x0", "sparsity", "support", "valid")
+
+
+MATRIX_FREE = "matrix_free"  # An option of ours, unless the function takes it.
 
 
 class Options(MethodOptions):
@@ -47,6 +52,8 @@ class Custom:
     def check(self, options: Options, key: str = "method") -> None:
         """Raise a SettingError unless the function, which `key` names, takes these options."""
         given = dict.fromkeys(filter(self.function.names, OFFERED)) | (options.model_extra or {})
+        if not self.function.takes(MATRIX_FREE) and given.pop(MATRIX_FREE, 0) not in (0, 1):
+            raise SettingError(MATRIX_FREE, "must be true or false")
         try:
             self.function.signature.bind(None, None, **given)
         except TypeError as error:
@@ -60,6 +67,7 @@ class Custom:
         """
         if len(problem.A.data_shape) == 1:
             return _Call(self.function, problem, flat=True).run(options, rng)
+        spent = products.tally().done
         states = rng.bit_generator.state, np.random.get_state(), random.getstate()  # noqa: NPY002
         try:
             return _Call(self.function, problem, flat=False).run(options, rng)
@@ -70,6 +78,7 @@ class Custom:
         rng.bit_generator.state = states[0]
         np.random.set_state(states[1])  # noqa: NPY002
         random.setstate(states[2])
+        products.tally().done = spent
         watch.begin_again()
         try:
             return _Call(self.function, problem, flat=True).run(options, rng)
@@ -92,17 +101,24 @@ class _Call:
         self.signal_shape = (self.A.n,) if flat else self.A.signal_shape
         self.data_shape = (self.A.m,) if flat else self.A.data_shape
         self.context = copy_context()  # It holds the watcher.
+        self.tally = products.tally()
+        self.before = self.tally.done, self.tally.is_whole  # As the start has left it.
+        self.dropped: dict[str, None] = {}  # What the callback was given, and is no number.
 
     def run(self, options: Options, rng: np.random.Generator) -> Estimate:
-        keywords = self._keywords(options.model_extra or {}, rng)
+        own = dict(options.model_extra or {})
+        is_matrix_free = not self.function.takes(MATRIX_FREE) and own.pop(MATRIX_FREE, False)
+        keywords = self._keywords(own, rng)
         b = self.problem.b.reshape(self.data_shape).copy()
         with watch.watching(None):  # A solve inside the function is not one of its iterations.
-            answer = self.function.call(self.A.as_given(), b, **keywords)
+            answer = self.function.call(self._given(is_matrix_free), b, **keywords)
         given: Mapping[Any, Any] = {}
         if isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], Mapping):
             answer, given = answer
         info = _numbers(given)
-        notes = _dropped([key for key in given if _column(key) not in info])
+        notes = _dropped([*self.dropped, *(key for key in given if _column(key) not in info)])
+        if is_matrix_free and self.before[1] and not self.tally.is_whole:
+            notes += ("it made A dense, so its products are not counted; use only @ and .H",)
         status = stopped(info.pop("converged", True))
         called = watch.count().done
         iterations = info.pop("iterations", called)
@@ -118,6 +134,19 @@ class _Call:
         watch.count().done = int(iterations)
         history = (Step.ended(self.problem.residual(x)),) if iterations else ()
         return Estimate(x, status, history, info=info, notes=notes)
+
+    def _given(self, is_matrix_free: bool) -> Any:
+        """A for the function. Only as an instrument can its products be counted."""
+        A = self.A.as_given()
+        if isinstance(A, Instrument):
+            A.tally = self.tally
+            return A
+        if not is_matrix_free:
+            products.give_up()
+            return A
+        inner = as_operator(A)
+        inner.tally = self.tally
+        return Bare(inner)
 
     def _keywords(self, options: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
         problem = self.problem
@@ -139,9 +168,14 @@ class _Call:
             raise InputError(f"{self.function.name} needs `x0`; give it a `start`")
         return keywords
 
-    def _callback(self, x: Any, *_state: Any, **numbers: Any) -> None:
+    def _callback(self, x: Any, *_state: Any, **given: Any) -> None:
         """Some of SciPy's optimisers pass their state after x."""
-        self.context.run(watch.offer, self.problem, lambda: self._ours(x))
+        numbers = _numbers(given)
+        self.dropped |= {key: None for key in given if _column(key) not in numbers}
+        if "products" in numbers:  # The function's own count stands for ours.
+            self.tally.done = self.before[0] + numbers.pop("products")
+            self.tally.is_whole = self.before[1]
+        self.context.run(watch.offer, self.problem, lambda: self._ours(x), numbers=numbers)
 
     def _theirs(self, x: Array) -> Array:
         whole = self.problem.expand(x) if self.is_wider else x
@@ -166,7 +200,7 @@ def _numbers(info: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def _column(key: Any) -> str:
-    return f"info{key}" if key == "_metrics" else str(key)  # A row has that entry itself.
+    return f"info{key}" if key in ("_metrics", "_tuned") else str(key)  # A row has those itself.
 
 
 def _dropped(keys: list[Any]) -> tuple[str, ...]:

@@ -15,7 +15,9 @@ from phaselab.numerics.arrays import Array
 
 NO_CAP = sys.maxsize
 
-Watcher = Callable[[Callable[[], Array]], None]  # It is given a way to get x, and need not use it.
+Numbers = dict[str, float]
+# It is given a way to get x, and one to get the method's own numbers. It need use neither.
+Watcher = Callable[[Callable[[], Array], Callable[[], Numbers]], None]
 
 
 @dataclass
@@ -81,10 +83,32 @@ def lap() -> int:
     return passes
 
 
-def offer(problem: Problem, signal: Callable[[], Array], passes: int = 1) -> None:
-    """Count an iteration, and show the watcher where a solve of one signal stands."""
+def offer(
+    problem: Problem,
+    signal: Callable[[], Array],
+    passes: int = 1,
+    objective: Callable[[], float] | None = None,
+    numbers: Numbers | None = None,
+) -> None:
+    """Count an iteration, and show the watcher where a solve of one signal stands.
+
+    A built-in method gives its `objective`, unless that is 1/2 || |A x| - sqrt(b) ||^2. A user's
+    function gives its `numbers` instead.
+    """
     count().done += passes
     watcher = _watcher.get()
-    if watcher and problem.raw_b.ndim == 1:
-        with watching(None):  # A watcher may itself solve something.
-            watcher(lambda: problem.expand(signal()))
+    if not watcher or problem.raw_b.ndim > 1:
+        return
+
+    def of_the_method() -> Numbers:
+        if numbers is not None:
+            return numbers
+        return {"objective": float(objective() if objective else _misfit(problem, signal()))}
+
+    with watching(None):  # A watcher may itself solve something.
+        watcher(lambda: problem.expand(signal()), of_the_method)
+
+
+def _misfit(problem: Problem, x: Array) -> float:
+    r = problem.excess(problem.light(x) ** 0.5, problem.amplitudes)
+    return float(r @ r) / 2

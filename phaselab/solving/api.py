@@ -20,6 +20,7 @@ from phaselab.model.detector import Detector
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem, as_raw_b
 from phaselab.numerics.arrays import Array, Signal
+from phaselab.operators import products
 from phaselab.operators.instrument import Instrument
 from phaselab.operators.matrix import as_operator
 from phaselab.settings import Settings
@@ -125,10 +126,13 @@ def configure(
     return call, known
 
 
-def run(given: Problem, call: Call) -> Result:
-    """`solve`, for arguments that are already checked one by one."""
+def run(given: Problem, call: Call, tally: products.Tally | None = None) -> Result:
+    """`solve`, for arguments that are already checked one by one.
 
-    def show(signal: Callable[[], Array]) -> None:
+    The `tally` gets the products of the method, and not those of the checks.
+    """
+
+    def show(signal: Callable[[], Array], _numbers: Any) -> None:
         assert call.callback
         call.callback(signal().reshape(given.A.signal_shape).copy())
 
@@ -139,7 +143,10 @@ def run(given: Problem, call: Call) -> Result:
         requirements.check_b(given)
         problem = terms.prepared(given.determined().with_photons())
         notes = requirements.check(given, problem, call)
-        with watch.watching(show) if call.callback else nullcontext():
+        with (
+            watch.watching(show) if call.callback else nullcontext(),
+            products.counting(tally) if tally else nullcontext(),
+        ):
             estimate = attempt(problem, call)
         return Result.of(given, problem, estimate, call, notes)
 

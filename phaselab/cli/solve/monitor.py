@@ -27,7 +27,7 @@ class Monitor:
         self.next_look = 0.2
         self.next_line = FIRST_LINE
 
-    def __call__(self, signal: Callable[[], Array]) -> None:
+    def __call__(self, signal: Callable[[], Array], _numbers: object) -> None:
         self.latest = signal
         now = time.monotonic() - self.start
         if now >= self.next_look:

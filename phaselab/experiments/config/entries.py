@@ -14,6 +14,7 @@ from phaselab.experiments.config.inputs import Finder, Inputs
 from phaselab.experiments.config.setup import Setup, is_function
 from phaselab.experiments.config.values import MAX_CASES, several
 from phaselab.keywords import KEYWORDS, Keyword
+from phaselab.methods.own import MATRIX_FREE
 from phaselab.methods.revisions import revision_of
 from phaselab.methods.search import starts
 from phaselab.methods.table import Method, find, refusal
@@ -101,7 +102,8 @@ class Entries:
             return []
         words = filter(is_function, several(nodes["start"]))
         functions = [self.finder.function(word, "start") for word in words]
-        return [key for key in nodes if any(function.takes(key) for function in functions)]
+        keys = [key for key in nodes if any(function.takes(key) for function in functions)]
+        return [*keys, MATRIX_FREE] if functions and not method.own_function else keys
 
     def _options(
         self, name: str, method: Method, point: dict[str, Any], of_starts: list[str]

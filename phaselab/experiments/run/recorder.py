@@ -1,8 +1,9 @@
-"""The clock of one trial, and the error of its iterates. The method sees neither."""
+"""The cost of one trial, and the scores of its iterates. The method sees neither."""
 
 import math
 import time
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,11 @@ import numpy as np
 from phaselab.experiments.run.instances import Instance
 from phaselab.model import watch
 from phaselab.numerics.arrays import Array
+from phaselab.operators import products
 from phaselab.parallel import worker
 
 TRACE_COLUMNS = ("iteration", "seconds", "rel_mse", "residual")
+PRODUCTS = "products"
 THINNING = 100  # Every iteration is kept up to twice this; after that they lie 1 % apart.
 
 Iterate = dict[str, float]  # Its number in each column.
@@ -26,8 +29,14 @@ class Trace(NamedTuple):
 
     @classmethod
     def of(cls, iterates: Sequence[Iterate]) -> "Trace":
-        columns = tuple(dict.fromkeys(name for one in iterates for name in (*TRACE_COLUMNS, *one)))
+        further = {name for one in iterates for name in one} - set(TRACE_COLUMNS)
+        columns = (*TRACE_COLUMNS, *sorted(further))
         return cls(columns, np.array([[one.get(c, np.nan) for c in columns] for one in iterates]))
+
+    def without_empty_columns(self) -> "Trace":
+        kept = np.array(~np.isnan(self.values).all(axis=0))
+        kept[: len(TRACE_COLUMNS)] = True
+        return Trace(tuple(compress(self.columns, kept)), self.values[:, kept])
 
     def column(self, name: str) -> Array:
         if name not in self.columns:
@@ -39,9 +48,25 @@ def ending_with(iterates: Sequence[Iterate], last: Iterate) -> Trace:
     return Trace.of([*(one for one in iterates if one["iteration"] < last["iteration"]), last])
 
 
+def beside(ours: Iterate, theirs: Iterate) -> Iterate:
+    """Both in one row, with a prefix to each of a method's names that is taken."""
+    taken = {*ours, *TRACE_COLUMNS, "trial", "final"}
+    return ours | {f"info_{name}" if name in taken else name: theirs[name] for name in theirs}
+
+
 class Recorder:
-    def __init__(self, instance: Instance, may_be_killed: bool = False) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        metrics: Callable[[Array], Iterate] = lambda x: {},
+        is_own: bool = False,
+        may_be_killed: bool = False,
+    ) -> None:
+        self.is_own = is_own  # Whether the method is a user's function.
         self.instance = instance
+        self.metrics = metrics
+        self.tally = products.Tally()
+        self.latest: Iterate = {}  # The method's own numbers, at its last iteration.
         self.may_be_killed = may_be_killed  # Then the parent gets each iterate at once.
         self.iterates: list[Iterate] = []
         self.iterations = 0
@@ -53,17 +78,25 @@ class Recorder:
         """The time of the method alone."""
         return time.perf_counter() - self.start
 
-    def __call__(self, signal: Callable[[], Array]) -> None:
+    @property
+    def cost(self) -> Iterate:
+        """The products so far, if they are counted."""
+        return {} if self.tally.count is None else {PRODUCTS: self.tally.count}
+
+    def __call__(self, signal: Callable[[], Array], numbers: Callable[[], Iterate]) -> None:
         done = watch.count().done
         if done <= self.iterations:  # The method has begun again.
             self.iterates.clear()
             self.due = 1
         self.iterations = done
         if done < self.due:
+            self.latest = numbers() if self.is_own else {}  # A built-in method's cost a product.
             return
         seconds = self.seconds
-        with worker.deadline_paused():
-            self.iterates.append({"iteration": done, "seconds": seconds, **self._scores(signal())})
+        with worker.deadline_paused(), products.counting():
+            self.latest = numbers()
+            ours = {"iteration": done, "seconds": seconds, **self._scores(signal())}
+            self.iterates.append(self.cost | beside(ours, self.latest))
             if self.may_be_killed:
                 worker.report(self.iterates[-1])
         self.due = done + max(done // THINNING, 1)
@@ -71,7 +104,8 @@ class Recorder:
 
     def _scores(self, x: Array) -> Iterate:
         scores = {"rel_mse": self.error(x), "residual": self.instance.problem.residual(x)}
-        return {name: math.inf if math.isnan(value) else value for name, value in scores.items()}
+        scores = {name: math.inf if math.isnan(value) else value for name, value in scores.items()}
+        return scores | self.metrics(x) if scores["rel_mse"] < math.inf else scores
 
     def error(self, x: Array) -> float:
         finite = np.isfinite(np.vdot(x, x))

@@ -15,12 +15,13 @@ from phaselab.errors import InputError
 from phaselab.experiments.config.cases import Case, Variant
 from phaselab.experiments.config.setup import INTERNAL, Setup
 from phaselab.experiments.config.values import as_json, written
+from phaselab.experiments.run.recorder import PRODUCTS
 from phaselab.experiments.run.trials import ERROR, Outcome
 from phaselab.files.text import from_cell, lines_of, read_text
 from phaselab.methods.revisions import options_of_a_row
 from phaselab.operators.instruments import INSTRUMENTS
 
-FORMAT = 3
+FORMAT = 4  # It has the columns of 3. Its JSON cells may hold `_setup`, `_tune` and `_tuned`.
 MAX_RESULT_BYTES = 8e9
 csv.field_size_limit(max(csv.field_size_limit(), 2**31 - 1))  # `info` may hold many numbers.
 # The columns, in their stored order. They are written out, since no change may move one.
@@ -87,7 +88,7 @@ def records(table: Table) -> Iterator[dict[str, Any]]:
 
 def header_of(table: Table) -> list[str]:
     """COLUMNS, with the user's own before the last."""
-    own: dict[str, Any] = {}
+    own: dict[str, Any] = {PRODUCTS: None}
     for case, outcomes in table.items():
         cells = case_cells(case)
         own |= cells

@@ -108,28 +108,38 @@ class Store:
         cells = {case: rows.case_cells(case) for case in table}
         log = _Log(self.trials, rows.header_of(table))
         trace_log = _Log(self.traces, traces.header_of(table))
+        writer = traces.Writer(table)
+
+        def write_all() -> None:
+            """For a number of a new name."""
+            log.close()
+            trace_log.close()
+            self.write(table)
+            log.header = rows.header_of(table)
+            trace_log.header = traces.header_of(table)
 
         def append(trial: Trial, outcome: Outcome) -> None:
             self._confirm_lock()
             case = trial.case
             number = trial.number
-            if outcome.trace is not None:
-                trace_log.add(traces.of_trial(cells[case], number, outcome.trace))
+            trace = outcome.trace
+            fits = trace is None or set(writer.names(trace)) <= set(trace_log.header)
+            if trace is not None and fits:
+                trace_log.add(writer.of_trial(case, number, trace))
             stored = table[case].get(number)
             if stored and stored.status != ERROR:
                 if outcome.status == ERROR:
                     self.unscored[outcome.message or ""] += 1
                 table[case][number] = stored.completed_by(outcome)
+                if not fits:
+                    write_all()
                 return
             table[case][number] = outcome
             record = rows.record(cells[case], number, outcome)
-            if record.keys() <= set(log.header):
+            if fits and record.keys() <= set(log.header):
                 log.add([record])
-            else:  # The method has returned a number of a new name.
-                log.close()
-                trace_log.close()
-                self.write(table)
-                log.header = rows.header_of(table)
+            else:
+                write_all()
 
         with closing(log), closing(trace_log):
             yield append

@@ -5,6 +5,7 @@ import math
 from array import array
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from phaselab.errors import InputError
 from phaselab.experiments.config.cases import Case
 from phaselab.experiments.run import rows
-from phaselab.experiments.run.recorder import TRACE_COLUMNS, Trace
+from phaselab.experiments.run.recorder import PRODUCTS, TRACE_COLUMNS, Trace
 from phaselab.experiments.run.rows import Table
 from phaselab.files.text import from_cell, lines_of, read_text
 from phaselab.numerics.arrays import Array
@@ -22,25 +23,56 @@ _OF_METHOD = ("method", "lam_mu", "family", "options", "revision")  # The label 
 _TAIL = ("trial", *TRACE_COLUMNS, "final")  # `final` is 1 in the last row of a whole trace.
 
 
-def header_of(table: Table) -> list[str]:
+_COUNTS = ("iteration", PRODUCTS)
+
+
+def _settings_of(table: Table) -> list[str]:
     used = {k: 0 for case in table for k, v in rows.case_cells(case).items() if v is not None}
-    return [*(key for key in used if key not in (*_OF_METHOD, *_TAIL)), *_TAIL]
+    return [key for key in used if key not in (*_OF_METHOD, *_TAIL)]
 
 
-def of_trial(cells: dict[str, Any], number: int, trace: Trace | None) -> Iterator[dict[str, Any]]:
-    if trace is None:
-        return
-    for k, values in enumerate(trace.values.tolist(), 1):
-        numbers = {c: v for c, v in zip(trace.columns, values, strict=True) if not math.isnan(v)}
-        place = {"trial": number, "iteration": int(values[0]), "final": int(k == len(trace.values))}
-        yield cells | numbers | place
+def header_of(table: Table) -> list[str]:
+    """The settings, the fixed numbers, the further ones by name, and `final`."""
+    settings = _settings_of(table)
+    every = {o.trace.columns for found in table.values() for o in found.values() if o.trace}
+    further = {name for columns in every for name in _names(columns, tuple(settings))}
+    further |= {PRODUCTS} - set(settings)
+    return [*settings, *_TAIL[:-1], *sorted(further - set(_TAIL)), "final"]
+
+
+@cache
+def _names(columns: tuple[str, ...], settings: tuple[str, ...]) -> list[str]:
+    """The columns of a trace as the file has them, where a setting keeps its name."""
+    further = dict.fromkeys(columns[len(TRACE_COLUMNS) :])
+    return [*TRACE_COLUMNS, *rows.renamed(further, "info", (*settings, *rows.CASE_COLUMNS))]
+
+
+class Writer:
+    """Makes the rows of the traces of one table."""
+
+    def __init__(self, table: Table) -> None:
+        self.settings = tuple(_settings_of(table))
+        self.cells = {case: rows.case_cells(case) for case in table}
+
+    def names(self, trace: Trace) -> list[str]:
+        return _names(trace.columns, self.settings)
+
+    def of_trial(self, case: Case, number: int, trace: Trace | None) -> Iterator[dict[str, Any]]:
+        if trace is None:
+            return
+        names = self.names(trace)
+        cells = {key: self.cells[case].get(key) for key in self.settings}
+        for k, values in enumerate(trace.values.tolist(), 1):
+            numbers = {c: v for c, v in zip(names, values, strict=True) if not math.isnan(v)}
+            counts = {c: int(numbers[c]) for c in _COUNTS if numbers.get(c, 0.5).is_integer()}
+            yield cells | numbers | counts | {"trial": number, "final": int(k == len(trace.values))}
 
 
 def records(table: Table) -> Iterator[dict[str, Any]]:
+    writer = Writer(table)
     for case, outcomes in table.items():
-        cells = rows.case_cells(case)
         for number in sorted(outcomes):
-            yield from of_trial(cells, number, outcomes[number].trace)
+            yield from writer.of_trial(case, number, outcomes[number].trace)
 
 
 def attach(table: Table, path: Path) -> None:
@@ -52,12 +84,17 @@ def attach(table: Table, path: Path) -> None:
     if lost:
         raise InputError(f"{path}:1: columns are missing: {', '.join(lost)}; restore or delete it")
     names = [name for name in header if name in rows.CASE_COLUMNS and name not in _OF_METHOD]
-    at_names, at_tail = ([header.index(name) for name in part] for part in (names, _TAIL))
+    settings = {*_settings_of(table), *rows.CASE_COLUMNS}
+    further = [name for name in dict.fromkeys(header) if name not in (*settings, *_TAIL)]
+    at_names, at_tail, at_further = (
+        [header.index(name) for name in part] for part in (names, _TAIL, further)
+    )
 
     steps: dict[tuple[str, ...], dict[float, array[float]]] = {}
     for cells in reader:
         with suppress(IndexError, ValueError):
-            trial, *numbers = [float(cells[k].replace(",", ".")) for k in at_tail]
+            trial, *fixed, final = [float(cells[k].replace(",", ".")) for k in at_tail]
+            numbers = [*fixed, *(_number(cells[k]) for k in at_further), final]
             of_case = steps.setdefault(tuple(cells[k] for k in at_names), {})
             of_case.setdefault(trial, array("d")).extend(numbers)
 
@@ -67,15 +104,24 @@ def attach(table: Table, path: Path) -> None:
         values = list(map(rows.case_cells(case).get, names))
         exact[tuple("" if value is None else str(value) for value in values)] = case
         saved_again[tuple(map(_plain, values))] = case
+    columns = (*TRACE_COLUMNS, *further)
     for cells_of_case, trials in steps.items():
         key = tuple(map(from_cell, cells_of_case))
         found = exact.get(key) or saved_again.get(tuple(map(_plain, key)))
         outcomes = table[found] if found else {}
         for number in outcomes.keys() & trials.keys():
-            values_of_trial = _whole(np.reshape(trials[number], (-1, len(_TAIL) - 1)))
-            if values_of_trial is not None:
-                trace = Trace(TRACE_COLUMNS, values_of_trial)
+            numbers_of_trial = _whole(np.reshape(trials[number], (-1, len(columns) + 1)))
+            if numbers_of_trial is not None:
+                trace = Trace(columns, numbers_of_trial).without_empty_columns()
                 outcomes[int(number)] = outcomes[int(number)]._replace(trace=trace)
+
+
+def _number(cell: str) -> float:
+    """NaN for a cell that is empty, or that holds the text of a column which a user added."""
+    try:
+        return float(cell.replace(",", ".")) if cell else math.nan
+    except ValueError:
+        return math.nan
 
 
 def _whole(steps: Array) -> Array | None:

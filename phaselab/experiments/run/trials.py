@@ -2,7 +2,8 @@
 
 import json
 import time
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,14 @@ from phaselab.experiments.config.inputs import Inputs
 from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.run import failures
 from phaselab.experiments.run.instances import Instance, draw
-from phaselab.experiments.run.recorder import Iterate, Recorder, Trace, ending_with
+from phaselab.experiments.run.recorder import (
+    PRODUCTS,
+    Iterate,
+    Recorder,
+    Trace,
+    beside,
+    ending_with,
+)
 from phaselab.methods.base import MethodOptions, Status
 from phaselab.methods.uses import unusable
 from phaselab.model import bounds, watch
@@ -92,13 +100,21 @@ class Outcome(NamedTuple):
     def with_scores(self, scores: dict[str, float], versions: dict[str, str]) -> "Outcome":
         if not versions:
             return self
-        info = self.own | scores | {METRICS: self.metrics | versions}
+        info = json.loads(self.info or "{}") | scores | {METRICS: self.metrics | versions}
+        return self._replace(info=json.dumps(info, sort_keys=True))
+
+    def with_defaults(self, entries: dict[str, Any]) -> "Outcome":
+        """With these entries in `info`. A user's number of the same name stays."""
+        if not entries:
+            return self
+        info = entries | json.loads(self.info or "{}")
         return self._replace(info=json.dumps(info, sort_keys=True))
 
     def completed_by(self, again: "Outcome") -> "Outcome":
         """This stored outcome, with the trace and the scores of a second run of its trial."""
         trace = self.trace if again.trace is None else again.trace
-        return self._replace(trace=trace).with_scores(again.own, again.metrics)
+        completed = self._replace(trace=trace).with_scores(again.own, again.metrics)
+        return completed.with_defaults({k: v for k, v in again.own.items() if k == PRODUCTS})
 
     def value(self, column: str) -> float | None:
         """The number in a column of trials.csv, which may be one of the user's own."""
@@ -198,12 +214,17 @@ def _solved(trial: Trial, instance: Instance) -> Measured:
         lam = prepared.lam_mu * bounds.mu(problem.lifted, instance.noise)
         options = options.model_copy(update={"lam": lam})
     call = Call(variant.method, prepared.method, options, instance.solver_seed)
-    recorder = Recorder(instance._replace(problem=problem), may_be_killed=bool(trial.timeout))
+    recorder = Recorder(
+        instance._replace(problem=problem),
+        partial(_metrics_of_an_iterate, trial, instance),
+        is_own=prepared.method.own_function is not None,
+        may_be_killed=bool(trial.timeout),
+    )
     cause = None
     estimate = None
     try:
         with deadline(trial.timeout), watch.watching(recorder if trial.traced else None):
-            result = api.run(problem, call)
+            result = api.run(problem, call, recorder.tally)
     except RankError as error:  # These measurements cannot recover anything: a fair failure.
         outcome = Outcome("rank_deficient", 0, 1.0, 0.0, seconds=recorder.seconds)
         outcome = outcome._replace(message=str(error))
@@ -226,6 +247,7 @@ def _solved(trial: Trial, instance: Instance) -> Measured:
         if rel_mse < np.inf:
             estimate = problem.instrument.symmetry.aligned(result.x.ravel(), instance.truth)
     outcome = _with_metrics(outcome, trial, estimate, instance.truth)
+    outcome = outcome.with_defaults(recorder.cost)
     if trial.traced:
         outcome = _with_trace(outcome, recorder)
     return Measured(outcome, cause, estimate)
@@ -236,7 +258,13 @@ def _with_trace(outcome: Outcome, recorder: Recorder) -> Outcome:
     count = outcome.iterations or recorder.iterations
     scores = {name: outcome.value(name) for name in ("seconds", "rel_mse", "residual")}
     last = {name: np.inf if value is None else value for name, value in scores.items()}
-    trace = ending_with(recorder.iterates, {"iteration": max(count, 1), **last})
+    own = outcome.own
+    columns = [PRODUCTS, *map(metrics.column_of, outcome.metrics)]
+    last |= {name: own[name] for name in columns if name in own}
+    iterates = recorder.iterates
+    if not recorder.tally.is_whole and PRODUCTS not in map(metrics.column_of, outcome.metrics):
+        iterates = [{name: one[name] for name in one if name != PRODUCTS} for one in iterates]
+    trace = ending_with(iterates, beside({"iteration": max(count, 1), **last}, recorder.latest))
     return outcome._replace(trace=trace, iterations=count or outcome.iterations)
 
 
@@ -244,11 +272,7 @@ def _with_metrics(outcome: Outcome, trial: Trial, estimate: Array | None, truth:
     """A trial that gave no x is scored as if it gave zero, so that it counts in a mean."""
     if not trial.metrics:
         return outcome
-    setup = trial.case.setup
-    estimate = np.zeros_like(truth) if estimate is None else estimate
-    pair = [x.reshape(setup.signal_shape) for x in (estimate, truth)]
-    if setup.signal != "complex":
-        pair = [x.real for x in pair]
+    pair = _as_scored(trial, np.zeros_like(truth) if estimate is None else estimate, truth)
     functions = trial.inputs.functions
     scores = {}
     for word in trial.metrics:
@@ -257,6 +281,25 @@ def _with_metrics(outcome: Outcome, trial: Trial, estimate: Array | None, truth:
             raise InputError(f"a row already has a number called {column}; rename the metric")
         scores[column] = metrics.score(word, functions, *pair)
     return outcome.with_scores(scores, metrics.versions(trial.metrics, functions))
+
+
+def _metrics_of_an_iterate(trial: Trial, instance: Instance, x: Array) -> Iterate:
+    """A metric that raises here leaves a gap. Its error is reported if the answer raises it too."""
+    if not trial.metrics:
+        return {}
+    estimate = instance.problem.instrument.symmetry.aligned(x, instance.truth)
+    pair = _as_scored(trial, estimate, instance.truth)
+    scores = {}
+    for word in trial.metrics:
+        with suppress(Exception):
+            scores[metrics.column_of(word)] = metrics.score(word, trial.inputs.functions, *pair)
+    return scores
+
+
+def _as_scored(trial: Trial, estimate: Array, truth: Array) -> list[Array]:
+    setup = trial.case.setup
+    pair = [x.reshape(setup.signal_shape) for x in (estimate, truth)]
+    return pair if setup.signal == "complex" else [x.real for x in pair]
 
 
 def _check_worker(trial: Trial) -> None:

@@ -8,6 +8,7 @@ loosely, and a subproblem is finished once its X would end the loop.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -33,6 +34,7 @@ from phaselab.model.dense import balanced
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, Signal
 from phaselab.numerics.definite import is_definite
+from phaselab.operators import products
 
 SOLVERS: dict[str, Callable[[Subproblem, SolverOptions], Callable[[Array, float], Solution]]] = {
     "interior_point": InteriorPoint,
@@ -89,8 +91,11 @@ def subproblem(
         lam = fraction * stall
         unit_of_lam = as_given / (stall or 1)
 
-    def report(X: Array, passes: int) -> None:
-        watch.offer(problem, partial(leading_factor, X), passes)
+    def report(X: Array, passes: int, objective: Callable[[Array], float] | None = None) -> None:
+        value = partial(objective, X) if objective else None
+        watch.offer(problem, partial(leading_factor, X), passes, value)
+
+    products.give_up()  # The lifted methods work on X.
 
     nonnegative = problem.signal == "nonnegative"
     return Subproblem(problem.lifted, problem.b, lam, nonnegative, loss, report, unit_of_lam)
@@ -144,7 +149,8 @@ def minimise(
         may_be_last = step_to(loose) < tol or norm(loose) < NEARLY_ZERO * problem.unit
         return bool(may_be_last or (biases and is_nearly_rank_one(loose)))
 
-    solver = SOLVERS[options.solver](problem, options)
+    watched = replace(problem, report=partial(problem.report, objective=objective))
+    solver = SOLVERS[options.solver](watched, options)
     step = np.inf
     for count in range(1, max_steps + 1):
         solution = solver(W, min(inner_tol, GAP_PER_SQUARED_STEP * step**2))

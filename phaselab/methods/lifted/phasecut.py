@@ -14,6 +14,7 @@ from phaselab.model import watch
 from phaselab.model.dense import balanced
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, Signal, with_modulus
+from phaselab.operators import products
 from phaselab.operators.rank_one import RankOne
 
 
@@ -41,7 +42,9 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
         return svd.signal(svd.coefficients(z))
 
     def report(V: Array, passes: int) -> None:
-        watch.offer(problem, lambda: signal(V), passes)
+        watch.offer(problem, lambda: signal(V), passes, lambda: np.vdot(M, V).real)
+
+    products.give_up()
 
     convex = Subproblem(diagonal, np.ones(m), lam=1e-9, report=report)
     solver = InteriorPoint(convex, SolverOptions.parse({}))

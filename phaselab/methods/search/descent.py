@@ -63,8 +63,9 @@ def lbfgs(
     `signal` makes the x of `problem` from such an array, for a watcher.
     """
 
-    def report(flat: Array) -> None:
-        watch.offer(problem, lambda: signal(unpack(flat)))
+    def report(intermediate_result: Any) -> None:  # SciPy asks for this name.
+        point = intermediate_result
+        watch.offer(problem, lambda: signal(unpack(point.x)), objective=lambda: point.fun)
 
     def unpack(flat: Array) -> Array:
         return flat.view(start.dtype).reshape(start.shape)
@@ -122,6 +123,10 @@ def _by_gradient(problem: Problem, flow: Flow, x: Array, cap: int) -> Estimate:
     unit = np.sqrt(power)
     x = x / unit
     gain = np.sum(A.norms[problem.used] ** 2) / A.n
+
+    def objective() -> float:
+        return _evaluate(problem, flow.loss, A.forward(x), weights)[0]
+
     for t in range(1, cap + 1):
         z = A.forward(x)
         weights = flow.reweigh(z, problem) if flow.reweigh else np.ones(A.m)
@@ -138,7 +143,7 @@ def _by_gradient(problem: Problem, flow: Flow, x: Array, cap: int) -> Estimate:
                 step = step / 2
                 dz = dz / 2
         x = x - step
-        watch.offer(problem, partial(np.multiply, unit, x))
+        watch.offer(problem, partial(np.multiply, unit, x), objective=objective)
         ended = not norm(step) > STILL * norm(x)
         if ended:  # Settled, or no longer finite.
             break
@@ -172,7 +177,7 @@ def _by_lbfgs(problem: Problem, flow: Flow, x: Array, most: int) -> Estimate:
         weighted = partial(objective, weights=weights)
         v, step, settled = lbfgs(weighted, v, cap, problem, signal)
         if not step.iterations:  # To find that no step descends is a pass too.
-            watch.offer(problem, partial(signal, v))
+            watch.offer(problem, partial(signal, v), objective=partial(float, step.objective))
         iterations += step.iterations + watch.lap()
         if reweigh is not None:
             settled = bool(norm(v - before) <= 1e-9 * norm(v))

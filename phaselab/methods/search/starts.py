@@ -8,7 +8,7 @@ import scipy  # Its submodules load when they are first used.
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from phaselab.errors import SettingError, suggest
-from phaselab.methods.own import Custom, Options
+from phaselab.methods.own import MATRIX_FREE, Custom, Options
 from phaselab.model import watch
 from phaselab.model.fit import Fit
 from phaselab.model.problem import Problem
@@ -86,6 +86,8 @@ def with_options(
             own[key] = options.pop(key)
         elif shared and start.function.names(key):
             own[key] = options[key]
+    if MATRIX_FREE in options and not start.function.takes(MATRIX_FREE):
+        own[MATRIX_FREE] = options[MATRIX_FREE] if shared else options.pop(MATRIX_FREE)
     Custom(start.function).check(Options.parse(own), "start")
     return start._replace(options=own)
 

@@ -85,7 +85,7 @@ class Subproblem:
     nonnegative: bool = False
     loss: Loss = "l2"
     # It is told of each iterate, and of the iterations that led to it.
-    report: Callable[[Array, int], None] = lambda X, passes: None
+    report: Callable[..., None] = lambda X, passes, objective=None: None
     unit_of_lam: float = 1.0  # If the rows were rescaled: what lam is worth on those as given.
     mu: float = 0.0  # The weight of a further term ||X||_1, which only ADMM takes.
 
