@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from phaselab.experiments.config.setup import Setup, is_function
@@ -13,6 +14,7 @@ from phaselab.settings import respell
 
 OPERATOR_NORM = "operator_norm"  # The kind of sweep, and the "method", that solves nothing.
 SOURCE = "_source"  # The option that records a hash of a user's code.
+TUNE = "_tune"  # The option that records the candidates of a tuned method, and their trials.
 _LONG = re.compile(r"(?:^|(?<==))-?\d+\.\d{5,}(?:e[+-]\d+)?(?=,|$)")
 
 
@@ -40,16 +42,43 @@ class Variant:
     def of(cls, method: str, options: dict[str, Any], family: str, revision: int = 1) -> "Variant":
         return cls(method, as_json(options), family, family, revision)
 
+    @cached_property
+    def choices(self) -> list[str]:
+        """If it is tuned: as JSON, the options in which each candidate differs from the others."""
+        return list(map(as_json, written(self.options).get(TUNE, {}).get("choices", ())))
+
+    @property
+    def tuning_trials(self) -> int:
+        return written(self.options)[TUNE]["trials"]
+
+    def choosing(self, choice: str | None) -> "Variant":
+        """The candidate that one of its `choices` stands for. None leaves it as it is."""
+        if choice is None:
+            return self
+        chosen = written(choice)
+        options = written(self.options) | chosen
+        del options[TUNE]
+        revision = revision_of(self.method, options) if self.is_current else self.revision
+        label = describe(self.label, chosen, chosen)
+        return Variant(self.method, as_json(options), self.family, label, revision)
+
+    @property
+    def candidates(self) -> list["Variant"]:
+        """The variants that it may run as."""
+        return [self.choosing(choice) for choice in self.choices] or [self]
+
     @property
     def is_current(self) -> bool:
         """Whether it is a built-in method at the revision that its options have today."""
-        return self.method in METHODS and revision_of(self.method, self.settings) == self.revision
+        if self.method not in METHODS:
+            return False
+        return revision_of(self.method, self.arguments) == self.revision
 
     @property
     def has_changed(self) -> bool:
         """Whether it is a built-in method that would now give other rows."""
         return self.method in METHODS and not runs_as_it_did(
-            self.method, self.revision, self.settings
+            self.method, self.revision, self.arguments
         )
 
     def is_superseded(self, others: Iterable["Variant"]) -> bool:
@@ -74,12 +103,24 @@ class Variant:
     @property
     def settings(self) -> dict[str, Any]:
         """Its method and its options, to be compared and shown."""
-        return {"method": self.method, **comparable(self.options)}
+        settings = {"method": self.method, **comparable(self.options)}
+        if self.choices:
+            settings |= {"tuning_trials": self.tuning_trials, **self._listed}
+            del settings[TUNE]
+        return settings
+
+    @cached_property
+    def _listed(self) -> dict[str, str]:
+        """For each tuned option, the values that are tried."""
+        every = [comparable(choice) for choice in self.choices]
+        values = {key: dict.fromkeys(show(one[key]) for one in every) for key in every[0]}
+        return {key: f"best of {'/'.join(shown)}" for key, shown in values.items()}
 
     @property
     def arguments(self) -> dict[str, Any]:
         """Its options as they were written, for a call."""
-        return {key: value for key, value in written(self.options).items() if key != SOURCE}
+        options = written(self.options)
+        return {key: value for key, value in options.items() if key not in (SOURCE, TUNE)}
 
     @property
     def functions(self) -> list[str]:

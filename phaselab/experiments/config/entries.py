@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, Optional
 from pydantic import Field, create_model
 
 from phaselab.errors import SettingError
-from phaselab.experiments.config import document
+from phaselab.experiments.config import document, tuned
 from phaselab.experiments.config.cases import SOURCE, Variant, labelled
 from phaselab.experiments.config.document import Node
 from phaselab.experiments.config.grid import blaming, grid
@@ -25,6 +25,7 @@ from phaselab.operators.parameters import fittable, fitted_names
 from phaselab.operators.simulation import Size
 from phaselab.settings import Settings
 
+MAX_CANDIDATES = 10_000  # Of one tuned method. Every row records them all.
 MAX_LABEL = 200  # Letters. A longer one fits in no legend.
 
 
@@ -46,7 +47,8 @@ Told = create_model("Told", __base__=Settings, **_TOLD)
 
 
 class Entries:
-    def __init__(self, setups: list[Setup], finder: Finder) -> None:
+    def __init__(self, setups: list[Setup], finder: Finder, tuning_trials: int) -> None:
+        self.tuning_trials = tuning_trials
         self.setups = setups
         self.finder = finder
 
@@ -86,10 +88,13 @@ class Entries:
             of_starts = [key for key in self._keys_of_starts(entry, method) if key not in known]
         nodes = entry.entries([*known, *of_starts], only=not method.own_function)
         swept = {key: node for key, node in nodes.items() if key not in ("method", "label")}
+        lists = tuned.lists_of(swept)
+        tried = list(grid(entry, lists, MAX_CANDIDATES))
         earlier = []
-        for point in grid(entry, swept, room):
+        for point in grid(entry, {key: swept[key] for key in swept if key not in lists}, room):
             with blaming(entry, nodes):
-                options = self._options(name, method, point, of_starts)
+                every = [self._options(name, method, point | one, of_starts) for one in tried]
+                options = tuned.joined(every, [*lists], self.tuning_trials) if lists else every[0]
             if of_starts and options in earlier:  # They differ only in another start's options.
                 continue
             earlier.append(options)

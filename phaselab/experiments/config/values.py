@@ -46,6 +46,8 @@ def several(node: Node) -> list[Any]:
     if isinstance(node.value, dict):
         if list(node.value) == [WHOLE]:
             return [_whole(node.value[WHOLE])]
+        if "tune" in node.value:
+            raise node.error("cannot be tuned here; only a method's option can, as a whole")
         keys = ("start", "stop", "step", "num", "scale")
         if not any(word.lower() in keys for word in node.value):
             raise node.error("is no range; to pass a mapping as one value, write {value: {...}}")

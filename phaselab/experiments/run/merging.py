@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import asdict
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -44,7 +45,7 @@ def shard_record(config: Config) -> dict[str, Any]:
     return {
         **(config.shard or Shard())._asdict(),
         "setups": [setup.model_dump(exclude_defaults=True) for setup in config.setups],
-        "variants": [vars(variant) for variant in config.variants],
+        "variants": [asdict(variant) for variant in config.variants],
     }
 
 

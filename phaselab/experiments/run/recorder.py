@@ -59,14 +59,12 @@ class Recorder:
         self,
         instance: Instance,
         metrics: Callable[[Array], Iterate] = lambda x: {},
-        is_own: bool = False,
         may_be_killed: bool = False,
     ) -> None:
-        self.is_own = is_own  # Whether the method is a user's function.
         self.instance = instance
         self.metrics = metrics
         self.tally = products.Tally()
-        self.latest: Iterate = {}  # The method's own numbers, at its last iteration.
+        self.numbers: Callable[[], Iterate] = dict  # The method's own, at its last iteration.
         self.may_be_killed = may_be_killed  # Then the parent gets each iterate at once.
         self.iterates: list[Iterate] = []
         self.iterations = 0
@@ -89,14 +87,13 @@ class Recorder:
             self.iterates.clear()
             self.due = 1
         self.iterations = done
+        self.numbers = numbers
         if done < self.due:
-            self.latest = numbers() if self.is_own else {}  # A built-in method's cost a product.
             return
         seconds = self.seconds
         with worker.deadline_paused(), products.counting():
-            self.latest = numbers()
             ours = {"iteration": done, "seconds": seconds, **self._scores(signal())}
-            self.iterates.append(self.cost | beside(ours, self.latest))
+            self.iterates.append(self.cost | beside(ours, numbers()))
             if self.may_be_killed:
                 worker.report(self.iterates[-1])
         self.due = done + max(done // THINNING, 1)

@@ -49,13 +49,13 @@ def reconcile(stored: Table, config: Config) -> Table:
         outcomes = stored.get(case, {}).items()
         kept = {k: outcome for k, outcome in outcomes if k in retried or outcome.status != ERROR}
         for number in retried:
-            if number in kept and _has_more_time(kept[number], config):
+            if number in kept and has_more_time(kept[number], config):
                 del kept[number]
         table[case._replace(variant=names[case.variant])] = kept
     return table
 
 
-def _has_more_time(outcome: Outcome, config: Config) -> bool:
+def has_more_time(outcome: Outcome, config: Config) -> bool:
     """Whether a trial was stopped by a shorter timeout than the config has now."""
     return outcome.status == TIMEOUT and (outcome.seconds or 0) < (
         config.header.timeout or math.inf
@@ -83,7 +83,11 @@ def count_missing(table: Table, config: Config) -> int:
     return sum(len(set(trials) - _done(table[c], config)) for c, trials in config.work.items())
 
 
-def missing(table: Table, config: Config) -> Iterator[Trial]:
+def unfinished(table: Table, config: Config) -> list[Case]:
+    return [c for c, trials in config.work.items() if set(trials) - _done(table[c], config)]
+
+
+def missing(table: Table, config: Config, choices: dict[Case, str]) -> Iterator[Trial]:
     """The work that is left. It goes trial by trial, so a partial sweep covers the whole grid."""
     cases = [(case, trials, _done(table[case], config)) for case, trials in config.work.items()]
     inputs = {case: config.inputs.of(case, config.metrics) for case in config.work}
@@ -91,9 +95,8 @@ def missing(table: Table, config: Config) -> Iterator[Trial]:
     for number in range(header.trials):
         for case, trials, done in cases:
             if number in trials and number not in done:
-                yield Trial(
-                    case, number, inputs[case], header.trace, header.timeout, config.metrics
-                )
+                asked = header.trace, header.timeout, config.metrics
+                yield Trial(case, number, inputs[case], *asked, choice=choices.get(case))
 
 
 def _done(outcomes: dict[int, Outcome], config: Config) -> set[int]:

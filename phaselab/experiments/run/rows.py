@@ -14,7 +14,7 @@ from typing import Any
 from phaselab.errors import InputError
 from phaselab.experiments.config.cases import Case, Variant
 from phaselab.experiments.config.setup import INTERNAL, Setup
-from phaselab.experiments.config.values import as_json, written
+from phaselab.experiments.config.values import as_json, comparable, written
 from phaselab.experiments.run.recorder import PRODUCTS
 from phaselab.experiments.run.trials import ERROR, Outcome
 from phaselab.files.text import from_cell, lines_of, read_text
@@ -52,6 +52,7 @@ _TEXT = {"status", "winner", "message", "signal_power", "signal", "measurement",
 _TEXT |= {"x", "noise", "parameters", "source", "info"}
 _WHOLE = {"n", "m", "masks", "seed", "trial", "success", "steps", "iterations", "rank", "format"}
 _WHOLE |= {"revision", "sparsity", "planes", "probe"}
+_OF_OPTIONS = {("lam", float), ("lam", int), ("lam_mu", float), ("rank", int)}
 _UNBOUNDED = {"rel_mse", "residual"}
 
 Table = dict[Case, dict[int, Outcome]]  # The outcome of each trial of each case.
@@ -77,7 +78,19 @@ def record(cells: dict[str, Any], number: int, outcome: Outcome) -> dict[str, An
     """One row, given the cells of its case. The user's own columns repeat what JSON cells hold."""
     measured = {column: getattr(outcome, column) for column in MEASURED}
     whole = cells | measured | {"trial": number, "info": outcome.info, "format": FORMAT}
+    if outcome.choice:
+        whole |= _chosen_cells(comparable(outcome.choice), whole)
     return whole | renamed(outcome.own, "info", whole) if outcome.info else whole
+
+
+def _chosen_cells(chosen: dict[str, Any], row: dict[str, Any]) -> dict[str, Any]:
+    """A column for each tuned option. Three fixed columns bear an option's name, and serve."""
+    fixed = {
+        key: value
+        for key, value in chosen.items()
+        if (key, type(value)) in _OF_OPTIONS and row[key] in (None, value)
+    }
+    return fixed | renamed({k: v for k, v in chosen.items() if k not in fixed}, "tuned", row)
 
 
 def records(table: Table) -> Iterator[dict[str, Any]]:

@@ -2,8 +2,9 @@
 
 import json
 import time
-from contextlib import suppress
+from contextlib import chdir, nullcontext, suppress
 from functools import cache, partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ NO_ANSWER = "no_answer"
 QUICK = 0.1  # Seconds. A first call that takes less has compiled nothing,
 SLOW = 120  # and in one that takes more, compiling is a small share.
 METRICS = "_metrics"  # The entry of `info` that names the metrics.
+TUNED = "_tuned"  # The one that holds the options which tuning chose.
 MAX_BOUND_SIZE = 1024  # The Cramér-Rao bound takes an SVD, so it is left out above this n,
 MAX_BOUND_ENTRIES = 2**24  # and where an instrument's matrix would have more entries than this.
 
@@ -62,6 +64,7 @@ class Trial(NamedTuple):
     reload: bool = False  # Whether to load the user's code anew, even if it seems unchanged.
     grace: float = 0  # Seconds beyond the timeout for a first call, which may compile.
     version: str = __version__
+    choice: str | None = None  # Of a tuned variant: the candidate that it runs as.
 
 
 class Outcome(NamedTuple):
@@ -90,7 +93,14 @@ class Outcome(NamedTuple):
         """The numbers of `info`."""
         numbers = json.loads(self.info or "{}")
         numbers.pop(METRICS, None)
+        numbers.pop(TUNED, None)
         return numbers
+
+    @property
+    def choice(self) -> str | None:
+        """The options that tuning chose, as JSON."""
+        is_tuned = self.info is not None and TUNED in self.info
+        return json.loads(self.info or "{}").get(TUNED) if is_tuned else None
 
     @property
     def metrics(self) -> dict[str, str]:
@@ -134,6 +144,10 @@ class Measured(NamedTuple):
 
 def outcome_of(trial: Trial, answer: Outcome | BaseException) -> Outcome:
     """A worker's answer, or what stands for it if there was none."""
+    return _answered(trial, answer).with_defaults({TUNED: trial.choice} if trial.choice else {})
+
+
+def _answered(trial: Trial, answer: Outcome | BaseException) -> Outcome:
     if isinstance(answer, Outcome):
         return answer
     if not (isinstance(answer, DeadWorkerError) and answer.overdue):
@@ -194,7 +208,11 @@ def _warmed(trial: Trial) -> Outcome:
 def measure(trial: Trial) -> Measured:
     """A real error is raised."""
     seed, setup, _ = trial.case
-    with function.as_loaded(trial.inputs.functions.values(), trial.reload):
+    folder = trial.inputs.folder
+    with (
+        chdir(folder) if folder and Path(folder).is_dir() else nullcontext(),
+        function.as_loaded(trial.inputs.functions.values(), trial.reload),
+    ):
         with deadline(trial.timeout if setup.functions else None):
             instance = draw(seed, setup, trial.number, trial.inputs)
         with function.seeded(trial.inputs.functions.values(), instance.solver_seed):
@@ -202,7 +220,8 @@ def measure(trial: Trial) -> Measured:
 
 
 def _solved(trial: Trial, instance: Instance) -> Measured:
-    _, setup, variant = trial.case
+    setup = trial.case.setup
+    variant = trial.case.variant.choosing(trial.choice)
     if variant.method == OPERATOR_NORM:
         start = time.perf_counter()
         norm = instance.problem.lifted.norm
@@ -217,7 +236,6 @@ def _solved(trial: Trial, instance: Instance) -> Measured:
     recorder = Recorder(
         instance._replace(problem=problem),
         partial(_metrics_of_an_iterate, trial, instance),
-        is_own=prepared.method.own_function is not None,
         may_be_killed=bool(trial.timeout),
     )
     cause = None
@@ -264,7 +282,9 @@ def _with_trace(outcome: Outcome, recorder: Recorder) -> Outcome:
     iterates = recorder.iterates
     if not recorder.tally.is_whole and PRODUCTS not in map(metrics.column_of, outcome.metrics):
         iterates = [{name: one[name] for name in one if name != PRODUCTS} for one in iterates]
-    trace = ending_with(iterates, beside({"iteration": max(count, 1), **last}, recorder.latest))
+    with np.errstate(all="ignore"):
+        numbers = recorder.numbers()
+    trace = ending_with(iterates, beside({"iteration": max(count, 1), **last}, numbers))
     return outcome._replace(trace=trace, iterations=count or outcome.iterations)
 
 
