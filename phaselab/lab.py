@@ -116,7 +116,7 @@ class Run:
 
 def sweep(
     config: PathLike | Mapping[str, Any],
-    out: PathLike = "results",
+    out: PathLike | None = None,
     *,
     jobs: int | None = None,
     trials: int | None = None,
@@ -130,6 +130,8 @@ def sweep(
 
     `config` is a YAML file, the name of a shipped one, or a dict with the same keys. In a dict,
     a function can stand wherever a file has "module:function", and an array for a file.
+    It may also be the folder of a run, which then goes on there, or is computed anew in `out`.
+    Other runs are made in `out`, by default results/.
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}")
@@ -139,7 +141,8 @@ def sweep(
     for message in loaded.notes:
         _note(message)
     labels = [redo] if isinstance(redo, str) else list(redo)
-    summary = runner.sweep(loaded, Path(out), _note, jobs, scheduler, fresh, not quiet, labels)
+    root = None if out is None else Path(out)
+    summary = runner.sweep(loaded, root, _note, jobs, scheduler, fresh, not quiet, labels)
     if summary.errors:
         _warn(f"{summary.left_out} The first was {next(iter(summary.errors))}")
     for message, count in summary.unscored.items():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from phaselab.cli.common import jobs_option, note, out_option
+from phaselab.cli.common import jobs_option, note
 from phaselab.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,7 +18,13 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("names", nargs=-1, required=True, metavar="CONFIG...")
-@out_option
+@click.option(
+    "--out",
+    "root",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="ROOT",
+    help="Where runs are stored.  [default: results, or for a run where it lies]",
+)
 @jobs_option
 @click.option("--trials", type=click.IntRange(1), metavar="N", help="Trials at each grid point.")
 @click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key.")
@@ -30,7 +36,7 @@ if TYPE_CHECKING:
 @click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
 def sweep(
     names: tuple[str, ...],
-    root: Path,
+    root: Path | None,
     jobs: int | None,
     trials: int | None,
     overrides: tuple[str, ...],
@@ -43,7 +49,8 @@ def sweep(
 ) -> None:
     """Run or resume experiments.
 
-    CONFIG is a YAML file, or the name of a shipped config such as noiseless.
+    CONFIG is a YAML file, the name of a shipped config such as noiseless, or the folder of a run.
+    A run goes on from the config and the code that it keeps; with --out it is computed there.
     """
     from phaselab.experiments import runner
     from phaselab.experiments.analysis.overview import as_text
@@ -96,11 +103,11 @@ def report_errors(summary: "Summary") -> bool:
 
 
 def _preview(
-    config: "Config", root: Path, jobs: int | None, fresh: bool, redo: tuple[str, ...]
+    config: "Config", root: Path | None, jobs: int | None, fresh: bool, redo: tuple[str, ...]
 ) -> str:
     from phaselab.experiments import runner
     from phaselab.experiments.config.cases import show
-    from phaselab.experiments.run import resume
+    from phaselab.experiments.run import resume, tuning
     from phaselab.experiments.run.store import Store
     from phaselab.machine import size
 
@@ -112,12 +119,15 @@ def _preview(
     left = resume.count_missing(kept, config)
     total = config.rows
     workers = runner.workers(config, jobs)
+    tuned = tuning.open_cases(kept, config)
+    tuning_trials = sum(len(c.variant.choices) * c.variant.tuning_trials for c in tuned)
     grid = config.resolved()["problem"]
     memory = workers * config.memory
     lines = [
         *(f"{key}: {listed([show(v) for v in values], ', ')}" for key, values in grid.items()),
         f"methods: {listed([variant.label for variant in config.variants], '; ')}",
         f"trials: {config.header.trials} a point, {total} in all, {total - left} done, {left} left",
+        *([f"tuning: up to {tuning_trials} more trials"] if tuned else []),
         f"memory: about {size(config.memory)} a worker, {size(memory)} for {workers}",
     ]
     return "\n  ".join([str(config.folder(root)), *lines])

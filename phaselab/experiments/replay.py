@@ -1,7 +1,8 @@
 """One stored trial, drawn or run again in this process."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,20 +16,23 @@ from phaselab.experiments.analysis.selection import narrowed
 from phaselab.experiments.analysis.summary import Summary
 from phaselab.experiments.config.cases import SOURCE, Case
 from phaselab.experiments.config.inputs import Inputs, functions_of
+from phaselab.experiments.config.kept import Kept
 from phaselab.experiments.config.setup import is_function
-from phaselab.experiments.run import failures
+from phaselab.experiments.run import failures, provenance
 from phaselab.experiments.run.instances import Instance, draw
 from phaselab.experiments.run.rows import Table
 from phaselab.experiments.run.store import Store
 from phaselab.experiments.run.trials import (
     ERROR,
     TIMEOUT,
+    TUNED,
     Measured,
     Outcome,
     Trial,
     measure,
     outcome_of,
 )
+from phaselab.experiments.run.tuning import stored_choices
 from phaselab.files.atomic import replacing
 from phaselab.parallel.worker import DeadWorkerError, Worker
 from phaselab.usercode.function import UserFunction, as_loaded
@@ -92,7 +96,8 @@ class Replay(NamedTuple):
             measured = runner()
             if measured.cause:
                 raise measured.cause
-            return measured.outcome
+            choice = stored_choices({case: self.table[case]}).get(case)
+            return measured.outcome.with_defaults({TUNED: choice} if choice else {})
 
         return run
 
@@ -116,7 +121,10 @@ class Replay(NamedTuple):
             self.note(
                 f"{case.variant.label} has changed since the sweep; this runs it as it is now"
             )
-        trial = Trial(case, self.trial, inputs, metrics=metrics, reload=True)
+        choice = stored_choices({case: self.table[case]}).get(case) or (stored and stored.choice)
+        if case.variant.choices and not choice:
+            raise InputError(f"{case.variant.label} has not been tuned here yet; sweep again")
+        trial = Trial(case, self.trial, inputs, metrics=metrics, reload=True, choice=choice)
         if stored and stored.status == TIMEOUT:
             return partial(self._run_apart, trial._replace(timeout=stored.seconds))
         if stored and (stored.message or "").startswith(failures.CRASH):
@@ -146,13 +154,24 @@ class Replay(NamedTuple):
         with replacing(path) as file:
             np.savez(file, **arrays)
 
-    def _inputs(self, names: Iterable[str]) -> Inputs:
-        """The arrays that the run kept, and these functions as they are now."""
-        folders = [self.store.folder / self.store.read_record().get("code", "."), Path()]
+    def _inputs(self, names: list[str]) -> Inputs:
+        """The arrays that the run kept, and these functions as they are now. Where their files
+        are gone, as on another machine, the run's own copies serve.
+        """
+        record = self.store.read_record()
+        folders = [self.store.folder / record.get("code", "."), Path()]
+        known = self.known.functions
         inputs = Inputs(self.store.read_arrays() | self.known.arrays)
+        kept = Kept.of(self.store.folder)
+        if kept and not provenance.files_are_here(record, self.store.folder):
+            kept.check()
+            folders = kept.folders
+            inputs = replace(inputs, folder=kept.working_folder)
+        if kept:
+            known = {name: kept.pickled(name) for name in kept.pickles if name in names} | known
         setup = self.cases[0].setup
         for name in names:
-            own = self.known.functions.get(name)
+            own = known.get(name)
             own = inputs.functions[name] = (
                 own if own and own.is_pickled else UserFunction.read(name, folders)
             )

@@ -1,6 +1,7 @@
 """Run what a config lacks, on any pool, and store each row as it arrives."""
 
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -9,12 +10,14 @@ from typing import Any
 from phaselab import machine
 from phaselab.errors import InputError
 from phaselab.experiments.analysis.summary import Summary, summarise, write_summary
+from phaselab.experiments.config.cases import Case
+from phaselab.experiments.config.kept import ENTRY
 from phaselab.experiments.config.loading import Config
-from phaselab.experiments.run import merging, provenance, resume
+from phaselab.experiments.run import keeping, merging, provenance, resume, tuning
 from phaselab.experiments.run.repeats import Repeats
 from phaselab.experiments.run.rows import Table
 from phaselab.experiments.run.store import Store, environment
-from phaselab.experiments.run.trials import outcome_of, run_trial
+from phaselab.experiments.run.trials import ERROR, Outcome, Trial, outcome_of, run_trial
 from phaselab.experiments.run.warming import Warming
 from phaselab.parallel.cluster import ClusterPool
 from phaselab.parallel.local import LocalPool
@@ -22,6 +25,7 @@ from phaselab.parallel.progress import tracked
 from phaselab.parallel.window import Pool, run_all
 
 Note = Callable[[str], None]
+Answers = Iterator[tuple[Trial, Outcome]]
 
 
 def plan(
@@ -48,7 +52,7 @@ def workers(config: Config, jobs: int | None) -> int:
 
 def sweep(
     config: Config,
-    root: Path,
+    root: Path | None,
     note: Note,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -61,9 +65,11 @@ def sweep(
         aside = store.move_aside() if fresh else None
         if aside:
             note(f"moved the old run to {aside}")
+            if config.kept and config.kept.folder.resolve() == store.folder.resolve():
+                keeping.copy(aside, store.folder)
         table, stale = plan(config, store, redo=redo)
         if stale:
-            note(f"moved the old rows to {store.set_aside(stale)}")
+            note(f"moved the old rows to {_set_aside(store, stale)}")
         left = resume.count_missing(table, config)
         total = config.rows
         planned = sum(len({*rows, *config.work.get(case, ())}) for case, rows in table.items())
@@ -74,25 +80,71 @@ def sweep(
                 f"{planned - total} stored rows lie outside this config; they are kept and plotted"
             )
         record = _record(config, store, planned)
-        store.write_record(record, [environment()] if left else [])
         store.keep_arrays(config.inputs.arrays)
+        store.write_record(record, [environment()] if left else [])
         repeats = Repeats()
         warming = Warming()
-        if left:
-            answers = run_all(pool, run_trial, map(warming.allowing, resume.missing(table, config)))
+
+        def run(trials: Iterable[Trial], name: str, total: int, left: int) -> Answers:
+            answers = run_all(pool, run_trial, map(warming.allowing, trials))
             if progress:
-                answers = tracked(answers, config.name, total, done=total - left)
+                answers = tracked(answers, name, total, done=total - left)
+            for trial, answer in answers:
+                outcome = outcome_of(trial, answer)
+                warming.offer(trial, outcome)
+                yield trial, outcome
+
+        if left:
+            choices = _tuned(table, config, store.tuning, run, note)
             with store.appending(table) as append:
-                for trial, answer in answers:
-                    outcome = outcome_of(trial, answer)
+                trials = resume.missing(table, config, choices)
+                for trial, outcome in run(trials, config.name, total, left):
                     append(trial, outcome)
                     repeats.offer(trial, outcome)
-                    warming.offer(trial, outcome)
             _forget_outputs(config, store, note)
         summary = _finish(store, table, planned)
         for message in (*summary.messages, *warming.notes(), *repeats.warnings(pool)):
             note(message)
         return replace(summary, unscored=store.unscored)
+
+
+def _tuned(
+    table: Table, config: Config, store: Store, run: Callable[..., Answers], note: Note
+) -> dict[Case, str]:
+    """The choice for each tuned case that has trials to run. `store` keeps the tuning trials."""
+    choices = tuning.stored_choices(table)
+    cases = tuning.open_cases(table, config)
+    if not cases:
+        return choices
+    tried = tuning.with_room(store.read(), cases, config)
+    trials = tuning.missing(tried, cases, config)
+    errors: Counter[str | None] = Counter()
+    with store.appending(tried) as append:
+        for trial, outcome in run(trials, f"{config.name}, tuning", len(trials), len(trials)):
+            append(trial, outcome)
+            errors.update([outcome.message] if outcome.status == ERROR else [])
+    store.write(tried)
+    for message, count in errors.most_common(1):
+        note(f"{errors.total()} tuning trials raised, and count as failures: {count} x {message}")
+    new = {case: tuning.choose(tried, case) for case in cases}
+    for message in tuning.remarks(new):
+        note(message)
+    return choices | new
+
+
+def _set_aside(store: Store, stale: Table) -> Path:
+    """Move these rows to a new folder, with the trials that tuned them and a copy of their code."""
+    aside = Store(store.set_aside(stale))
+    kept = keeping.copy(store.folder, aside.folder)
+    if kept:
+        aside.write_record({ENTRY: kept.record()}, [])
+    candidates = {variant for case in stale for variant in case.variant.candidates}
+    tried = store.tuning.read()
+    theirs = {case: rows for case, rows in tried.items() if case.variant in candidates}
+    if theirs:
+        aside.tuning.write(theirs)
+        store.tuning.write({case: rows for case, rows in tried.items() if case not in theirs})
+    return aside.folder
 
 
 def _record(config: Config, store: Store, planned: int) -> dict[str, Any]:
@@ -101,6 +153,7 @@ def _record(config: Config, store: Store, planned: int) -> dict[str, Any]:
     if config.shard:
         record["shard"] = merging.shard_record(config)
     before = store.read_record()
+    record[ENTRY] = keeping.keep(config, store.folder).record()
     if config.inputs.functions:
         record["code"] = provenance.path_from(store.folder, config.home)  # For a replay.
     marks = provenance.marks_of(before) | provenance.code_marks(config, store.folder)
@@ -142,11 +195,32 @@ def merge(folders: Sequence[Path], target: Path, note: Note) -> tuple[Summary, s
         lacking = merging.lacking(parts, table)
         planned = sum(len(resume.finished(rows)) for rows in table.values()) + sum(lacking.values())
         record = {"planned_rows": planned, **_joined_record([*parts, *own], target)}
+        record |= _kept_by_any([*(Path(part.name) for part in parts), target], target)
+        _join_tuning([*sources, store], store, table)
         store.write_record(record, [e for p in parts for e in p.record.get("environments", [])])
         for source in sources:
             store.keep_arrays(source.read_arrays())
         listed = ", ".join(f"{count} rows of {name}" for name, count in lacking.items())
         return _finish(store, table, planned), listed and f"missing: {listed}; run, and merge again"
+
+
+def _kept_by_any(folders: Sequence[Path], target: Path) -> dict[str, Any]:
+    """The config and the code of the first run that has them, as those of a whole sweep."""
+    copies = (keeping.copy(folder, target) for folder in folders)
+    kept = next(filter(None, copies), None)
+    return {ENTRY: kept._replace(shard=None).record()} if kept else {}
+
+
+def _join_tuning(stores: Sequence[Store], target: Store, table: Table) -> None:
+    candidates = {variant for case in table for variant in case.variant.candidates}
+    tried: Table = {}
+    for store in stores:
+        for case, outcomes in store.tuning.read().items():
+            for number, outcome in outcomes.items() if case.variant in candidates else ():
+                known = tried.setdefault(case, {}).setdefault(number, outcome)
+                tried[case][number] = merging.most_of(known, outcome)
+    if tried:
+        target.tuning.write(tried)
 
 
 def _joined_record(parts: Sequence[merging.Part], target: Path) -> dict[str, Any]:

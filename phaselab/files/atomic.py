@@ -5,6 +5,7 @@ import io
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
@@ -44,3 +45,9 @@ def csv_line(cells: Iterable[object]) -> bytes:
     safe = [to_cell(cell) if isinstance(cell, str) else cell for cell in cells]
     csv.writer(line).writerow(safe)  # With its usual line end, it quotes a cell with either half.
     return line.getvalue()[:-2].encode(errors="backslashreplace") + b"\n"
+
+
+def unused(path: Path, word: str) -> Path:
+    """The first of path.word-1, path.word-2, ... that does not exist."""
+    names = (path.with_name(f"{path.name}.{word}-{k}") for k in count(1))
+    return next(name for name in names if not name.exists())

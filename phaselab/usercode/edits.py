@@ -34,7 +34,8 @@ def marks(function: UserFunction) -> Iterator[Mark]:
         return
     for name, source in code.modules.items():
         part = code.part(function.entry) if name == code.entry else None
-        yield Mark(source.path, digest(essence(source.text, part)), part)
+        if source.text or Path(source.path).exists():  # A package needs no __init__.py.
+            yield Mark(source.path, digest(essence(source.text, part)), part)
     for file, text in code.files.items():
         yield Mark(file, digest(essence(text)))
     for file, text in sorted(code.pickled.sources) if code.pickled else ():

@@ -4,6 +4,7 @@ PyYAML only parses here. Its own typing would read 1e-4 as text, 010 as 8 and 5:
 so scalars stay text until the key that they belong to says what they are.
 """
 
+import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -127,6 +128,31 @@ def from_python(value: Any, name: Callable[[str, Any], str | None], key: str = "
         return Node([from_python(item, name, key) for item in value], "config", key)
     verbatim = isinstance(value, str) and WHOLE in key.split(".")[2:]
     return Node(str(value), "config", key, quoted=verbatim or isinstance(value, PurePath))
+
+
+def as_text(root: Node) -> str:
+    """YAML that `parse` reads as this tree, with a line for each key and each of its entries."""
+
+    def flow(node: Node) -> str:
+        if isinstance(node.value, dict):
+            entries = (f"{word(key)}: {flow(item)}" for key, item in node.value.items())
+            return f"{{{', '.join(entries)}}}"
+        if isinstance(node.value, list):
+            return f"[{', '.join(map(flow, node.value))}]"
+        return json.dumps(node.value, ensure_ascii=False) if node.quoted else word(node.value)
+
+    def word(text: str) -> str:
+        is_plain = re.fullmatch(r"[\w.+-]+( [\w.+-]+|:[\w.+-]+|/[\w.+-]+)*", text) and text != "-"
+        return text if is_plain else json.dumps(text, ensure_ascii=False)
+
+    assert isinstance(root.value, dict)
+    lines = []
+    for key, node in root.value.items():
+        if isinstance(node.value, list) and node.value:
+            lines += [f"{word(key)}:", *(f"  - {flow(item)}" for item in node.value)]
+        else:
+            lines.append(f"{word(key)}: {flow(node)}")
+    return "\n".join([*lines, ""])
 
 
 def method_entry(node: Node) -> Node:

@@ -1,7 +1,9 @@
 """The arrays and the functions that a config names. Rows know each by a hash."""
 
 import hashlib
+import zipfile
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ import numpy as np
 
 from phaselab.errors import InputError, SettingError
 from phaselab.experiments.config.cases import Case, as_source, hashes_of
+from phaselab.experiments.config.kept import ARRAYS, Kept
 from phaselab.experiments.config.setup import is_function
 from phaselab.files.arrays import Source, read_array
 from phaselab.files.reading import Decimal, Reading
@@ -22,6 +25,7 @@ from phaselab.usercode.function import UserFunction
 class Inputs:
     arrays: dict[str, Array] = field(default_factory=dict)  # By tag.
     functions: dict[str, UserFunction] = field(default_factory=dict)  # By name.
+    folder: str | None = None  # Where the functions are to run, if not in the current folder.
 
     def of(self, case: Case, metrics: Sequence[str] = ()) -> "Inputs":
         """Those that one case needs."""
@@ -30,6 +34,7 @@ class Inputs:
         return Inputs(
             {tag: array for tag, array in self.arrays.items() if tag in tags},
             {name: one for name, one in self.functions.items() if name in names},
+            self.folder if functions_of(case) else None,
         )
 
     def source(self, names: Iterable[str]) -> str | None:
@@ -44,6 +49,14 @@ class Inputs:
         return all(self.functions[name].has(one) for name, one in zip(names, recorded, strict=True))
 
 
+def read_arrays(file: Path) -> dict[str, Array]:
+    """The matrices and signals that a run has kept, by their tags."""
+    damaged = EOFError, ValueError, zipfile.BadZipFile  # Then a sweep writes them again.
+    with suppress(FileNotFoundError, *damaged), file.open("rb") as opened:
+        return dict(np.load(opened, allow_pickle=False))
+    return {}
+
+
 def functions_of(case: Case) -> list[str]:
     return [*case.setup.functions, *case.variant.functions]
 
@@ -55,7 +68,24 @@ class Finder:
         self.folders: Sequence[Path] = (folder, Path())
         self.inputs = Inputs()
         self.notes: list[str] = []
+        self.stored: dict[str, str] = {}  # For each file whose array a run has kept, its tag.
+        self.arrays_read: dict[str, str] = {}  # The same, of those that this config names.
         self._tags: dict[tuple[str, Decimal], str] = {}
+
+    @classmethod
+    def in_a_run(cls, kept: Kept) -> "Finder":
+        """One that finds all in the run's folder, and nothing in the current one."""
+        finder = cls(kept.folder)
+        finder.folders = kept.folders
+        functions = {name: kept.pickled(name) for name in kept.pickles}
+        arrays = read_arrays(kept.folder / ARRAYS)
+        finder.inputs = Inputs(arrays, functions, kept.working_folder)
+        for tag in sorted({*kept.arrays.values()} - arrays.keys()):
+            raise InputError(
+                f"{kept.folder / ARRAYS} lacks {tag}; restore it, or sweep the original config"
+            )
+        finder.stored = kept.arrays
+        return finder
 
     def function(self, name: str, key: str) -> UserFunction:
         if name not in self.inputs.functions:
@@ -88,6 +118,10 @@ class Finder:
 
     def array(self, text: str, key: str, decimal: Decimal) -> str:
         """The tag of the array in a file."""
+        self.arrays_read[text] = self.stored.get(text) or self._tag(text, key, decimal)
+        return self.arrays_read[text]
+
+    def _tag(self, text: str, key: str, decimal: Decimal) -> str:
         if text in self.inputs.arrays:
             return text
         if (text, decimal) not in self._tags:
@@ -102,6 +136,8 @@ class Finder:
 
     def is_function(self, text: str) -> bool:
         """Whether this is module:function, and not file:variable."""
+        if text in self.stored:
+            return False
         file = as_path(text.rpartition(":")[0])
         return is_function(text) and not any((one / file).is_file() for one in self.folders)
 

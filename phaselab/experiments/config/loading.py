@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -18,6 +18,7 @@ from phaselab.experiments.config.document import Node
 from phaselab.experiments.config.entries import Entries, Prepared
 from phaselab.experiments.config.grid import blaming
 from phaselab.experiments.config.inputs import Finder, Inputs
+from phaselab.experiments.config.kept import CONFIG, Kept
 from phaselab.experiments.config.overrides import override
 from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.config.values import single
@@ -33,6 +34,7 @@ class Header(Settings):
     kind: Literal["recovery", "operator_norm"] = "recovery"
     seed: int = Field(0, ge=0, lt=10**11)  # Spreadsheets round longer numbers.
     trials: int = Field(10, ge=1)
+    tuning_trials: int = Field(10, ge=1, le=10**6)  # For each candidate, at each grid point.
     trace: bool = False
     timeout: float | None = Field(None, gt=0, le=1e8)  # Seconds for one trial.
 
@@ -67,6 +69,10 @@ class Config:
     notes: tuple[str, ...]
     shard: Shard | None = None
     metrics: tuple[str, ...] = ()
+    text: str = ""  # As it was written,
+    overrides: tuple[str, ...] = ()  # and what --set has changed in it.
+    arrays_read: dict[str, str] = field(default_factory=dict)  # The tag of each file that it names.
+    kept: Kept | None = None  # If it comes from the folder of a run.
 
     @property
     def cases(self) -> list[Case]:
@@ -82,7 +88,11 @@ class Config:
     def rows(self) -> int:
         return sum(map(len, self.work.values()))
 
-    def folder(self, root: Path) -> Path:
+    def folder(self, root: Path | None) -> Path:
+        """Without a `root`, a run goes on where it lies, and any other is made in results/."""
+        if root is None and self.kept and self.shard == _shard(self.kept.shard):
+            return self.kept.folder
+        root = root or (self.kept.folder.parent if self.kept else Path("results"))
         part = ".shard-{}-of-{}".format(*self.shard) if self.shard else ""
         return root / as_path(self.name + part)
 
@@ -99,7 +109,8 @@ class Config:
             "metrics": list(self.metrics),
             "problem": {key: values for key, values in problem.items() if values != [None]},
             "methods": [
-                {"label": v.label, "revision": v.revision, **v.settings, **v.arguments}
+                {"label": v.label, "revision": v.revision, **v.settings}
+                | ({} if v.choices else v.arguments)
                 for v in self.variants
             ],
         }
@@ -111,10 +122,20 @@ def load(
     local: bool = True,
     shard: str | None = None,
 ) -> Config:
-    """Read a config. If it is to run on this machine (`local`), it must also fit in memory."""
+    """Read a config, or that of a run. If it is to run on this machine (`local`), it must also
+    fit in memory.
+    """
+    kept = _kept(given) if isinstance(given, Path) else None
+    overrides = tuple(overrides)
+    notes = []
+    if kept:
+        given = kept.folder / CONFIG
+        overrides = _latest([*kept.overrides, *overrides])
+        shard = shard or kept.shard
+        notes += [f"{given} is read with {', '.join(overrides)}"] if kept.overrides else []
     path = given if isinstance(given, Path) else Path("run")
-    finder = Finder(path.parent)
-    root = _tree(given, finder)
+    finder = Finder.in_a_run(kept) if kept else Finder(path.parent)
+    root, text = _tree(given, finder)
     for assignment in overrides:
         override(root, assignment)
     top = root.entries(("name", *Header.model_fields, "decimal", "metrics", "problem", "methods"))
@@ -127,8 +148,9 @@ def load(
     variants = [Variant.of(OPERATOR_NORM, {}, "operator norm")]
     prepared = {}
     if "methods" in top:
-        variants = Entries(setups, finder).variants(top["methods"])
-        prepared = {variant: Prepared.of(variant, finder.inputs) for variant in variants}
+        variants = Entries(setups, finder, header.tuning_trials).variants(top["methods"])
+        candidates = [one for variant in variants for one in variant.candidates]
+        prepared = {variant: Prepared.of(variant, finder.inputs) for variant in candidates}
     rows = len(setups) * len(variants) * header.trials
     if rows > MAX_ROWS:
         reason = f"that makes {rows:,} rows, over the limit of {MAX_ROWS:,}; split the sweep"
@@ -137,33 +159,64 @@ def load(
     first_problem = top["problem"].items()[0]
     size = first_problem.entries(["n"], only=False).get("n", first_problem)
     return Config(
-        name=_name(top.get("name", Node(path.stem, str(path), "name"))),
+        name=_name(top.get("name", Node(kept.name if kept else path.stem, str(path), "name"))),
         header=header,
         setups=setups,
         variants=variants,
         inputs=finder.inputs,
-        home=path.parent,
-        memory=_memory(setups, variants, prepared, blame=size if local else None),
-        notes=(*finder.notes, *reach.notes(setups, prepared)),
-        shard=None if shard is None else Shard.parse(shard),
+        home=finder.folders[0],
+        memory=_memory(setups, list(prepared) or variants, prepared, blame=size if local else None),
+        notes=(*notes, *finder.notes, *reach.notes(setups, prepared)),
+        shard=_shard(shard),
         metrics=scores,
+        text=text,
+        overrides=overrides,
+        arrays_read=finder.arrays_read,
+        kept=kept,
     )
 
 
-def _tree(given: Path | Mapping[str, Any], finder: Finder) -> Node:
+def _shard(text: str | None) -> Shard | None:
+    return None if text is None else Shard.parse(text)
+
+
+def _latest(overrides: list[str]) -> tuple[str, ...]:
+    """Of those that set the same key, the last."""
+    by_key = {text.partition("=")[0].strip(): text for text in overrides}
+    return tuple(text for text in dict.fromkeys(overrides) if text in by_key.values())
+
+
+def _kept(path: Path) -> Kept | None:
+    """What a run keeps, if `path` is its folder or the config in it."""
+    if not path.is_dir():
+        kept = Kept.of(path.parent) if path.name == CONFIG else None
+    else:
+        kept = Kept.of(path)
+        if kept is None:
+            raise InputError(
+                f"{path} does not keep its config; sweep the config that made it once more, "
+                "which stores it there"
+            )
+    if kept:
+        kept.check()
+    return kept
+
+
+def _tree(given: Path | Mapping[str, Any], finder: Finder) -> tuple[Node, str]:
     def stand_in(key: str, value: Any) -> str | None:
         if isinstance(value, np.ndarray) and key in ("x", "matrix"):
             return finder.keep(key, value)
         return finder.capture(value) if callable(value) else None
 
+    text = ""
     if isinstance(given, Path):
-        text = read_text(given, document.MAX_CONFIG_BYTES).replace("\xa0", " ")
-        root = document.parse(text, str(given))
+        text = read_text(given, document.MAX_CONFIG_BYTES)
+        root = document.parse(text.replace("\xa0", " "), str(given))
     else:
         root = document.from_python(given, stand_in)
     if not isinstance(root.value, dict):
         raise root.error("this is not a config; `phaselab init noiseless` writes one to edit")
-    return root
+    return root, text or document.as_text(root)
 
 
 def _header(root: Node, top: dict[str, Node]) -> Header:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from phaselab.errors import InputError, suggest
+from phaselab.experiments.config.kept import Kept
 from phaselab.settings import respell
 
 
@@ -16,12 +17,17 @@ def shipped_configs() -> dict[str, Path]:
 
 
 def locate(word: str) -> Path:
-    """The file that `word` names or, if there is none, the shipped config of that name."""
+    """The file or the run that `word` names; or else the shipped config of that name."""
     if Path(word).exists() and not Path(word).is_dir():
         return Path(word)
     shipped = shipped_configs()
     name = respell(word, shipped)
+    is_a_run = any((Path(word) / file).exists() for file in ("run.json", "trials.csv"))
+    if is_a_run and (name not in shipped or Kept.of(Path(word))):
+        return Path(word)
     if name not in shipped:
         hint = suggest(Path(word).stem, shipped)
-        raise InputError(f"{word} is neither a file nor the name of a shipped config; {hint}")
+        raise InputError(
+            f"{word} is neither a file nor the name of a shipped config or a run; {hint}"
+        )
     return shipped[name]

@@ -44,6 +44,12 @@ def moved_marks(record: dict[str, Any], old: Path, new: Path) -> dict[str, list[
     }
 
 
+def files_are_here(record: dict[str, Any], folder: Path) -> bool:
+    """Whether the user's files are still where the sweep found them."""
+    every = [mark for marks in marks_of(record).values() for mark in marks]
+    return all((folder / mark.file).is_file() for mark in every)
+
+
 def edited_files(record: dict[str, Any], folder: Path) -> list[str]:
     """The names of the user's files that have changed since this run was swept."""
     every = (mark for marks in marks_of(record).values() for mark in marks)
@@ -54,7 +60,7 @@ def named_files(config: Config) -> dict[str, Path]:
     """The files that the values for the user's functions name, such as a model's weights."""
     found = {}
     for word in _words(config.cases):
-        for folder in config.home, Path():
+        for folder in config.home, Path(config.inputs.folder or ""):
             with suppress(OSError, ValueError):  # Most words are no paths.
                 if (folder / as_path(word)).is_file():
                     found[word] = folder / as_path(word)

@@ -8,47 +8,58 @@ import platform
 import re
 import shutil
 import time
-import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from importlib.metadata import version
 from io import FileIO
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from phaselab import __version__, machine
+from phaselab.experiments.config import inputs
+from phaselab.experiments.config.kept import ARRAYS
 from phaselab.experiments.run import rows, traces
 from phaselab.experiments.run.rounding import unrounded
 from phaselab.experiments.run.rows import Table
 from phaselab.experiments.run.trials import ERROR, Outcome, Trial
 from phaselab.files import lock
-from phaselab.files.atomic import csv_line, replacing, write_csv, write_text
+from phaselab.files.atomic import csv_line, replacing, unused, write_csv, write_text
 from phaselab.files.text import from_cell
 from phaselab.numerics.arrays import Array
 
 SECONDS_BETWEEN_SYNCS = 10  # What a power cut can cost. A killed process costs nothing.
 
 
+TUNING = "tuning.csv"
+
+
 class Store:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, trials: str = "trials.csv") -> None:
         self.folder = folder
-        self.trials = folder / "trials.csv"
+        self.trials = folder / trials
         self.record = folder / "run.json"
         self.traces = folder / "traces.csv"
-        self.arrays = folder / "inputs.npz"
+        self.has_traces = trials != TUNING
+        self.arrays = folder / ARRAYS
         self.unscored: Counter[str] = Counter()  # The errors of stored trials that ran again.
         self._confirm_lock: Callable[[], None] = lambda: None
+
+    @property
+    def tuning(self) -> "Store":
+        """The trials that chose the tuned options. They have the columns of any others."""
+        twin = Store(self.folder, TUNING)
+        twin._confirm_lock = self._confirm_lock
+        return twin
 
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Hold the folder for one sweep."""
         self.folder.mkdir(parents=True, exist_ok=True)
         with lock.held(self.folder) as self._confirm_lock:
-            for draft in self.folder.glob(".tr*.csv.*.tmp"):  # Left by a sweep that was killed.
+            for draft in self.folder.glob(".t*.csv.*.tmp"):  # Left by a sweep that was killed.
                 draft.unlink()
             yield
 
@@ -57,7 +68,7 @@ class Store:
         contents = [path for path in self.folder.iterdir() if not path.name.startswith(lock.NAME)]
         if not contents:
             return None
-        aside = _unused(self.folder, "old")
+        aside = unused(self.folder, "old")
         aside.mkdir()
         for path in contents:
             path.rename(aside / path.name)
@@ -65,7 +76,7 @@ class Store:
 
     def set_aside(self, table: Table) -> Path:
         """Write these rows into a new folder beside this one, and say which."""
-        aside = _unused(self.folder, "old")
+        aside = unused(self.folder, "old")
         aside.mkdir()
         Store(aside).write(table)
         Store(aside).keep_arrays(self.read_arrays())
@@ -93,11 +104,11 @@ class Store:
             with self.trials.open(encoding="utf-8", errors="replace", newline="") as file:
                 names = list(map(from_cell, next(csv.reader(file), [])))
             if names not in ([], [name for name in header if name in (*names, *rows.COLUMNS)]):
-                shutil.copyfile(self.trials, _unused(self.trials, "saved"))
+                shutil.copyfile(self.trials, unused(self.trials, "saved"))
         if any(o.trace is not None for outcomes in table.values() for o in outcomes.values()):
             columns = traces.header_of(table)
             write_csv(self.traces, columns, (map(r.get, columns) for r in traces.records(table)))
-        else:
+        elif self.has_traces:
             self.traces.unlink(missing_ok=True)
         write_csv(self.trials, header, (map(row.get, header) for row in rows.records(table)))
 
@@ -146,10 +157,7 @@ class Store:
 
     def read_arrays(self) -> dict[str, Array]:
         """The matrices and signals that came from files, by their tags."""
-        damaged = EOFError, ValueError, zipfile.BadZipFile  # Then a sweep writes them again.
-        with suppress(FileNotFoundError, *damaged), self.arrays.open("rb") as file:
-            return dict(np.load(file, allow_pickle=False))
-        return {}
+        return inputs.read_arrays(self.arrays)
 
     def keep_arrays(self, arrays: dict[str, Array]) -> None:
         if not arrays:
@@ -157,7 +165,7 @@ class Store:
         known = self.read_arrays()
         if arrays.keys() - known.keys():
             if self.arrays.exists() and not known:
-                self.arrays.rename(_unused(self.arrays, "damaged"))
+                self.arrays.rename(unused(self.arrays, "damaged"))
             with replacing(self.arrays) as file:
                 np.savez(file, **known | arrays)  # type: ignore[arg-type]
 
@@ -186,7 +194,7 @@ def read(file: Path, config: Any = None) -> Table:
     table = unrounded(rows.read_rows(file), Store(file.parent).read_record().get("config"))
     table = unrounded(table, config)
     beside = Store(file.parent).traces
-    if beside.exists():
+    if beside.exists() and file.name != TUNING:
         traces.attach(table, beside)
     return table
 
@@ -231,8 +239,3 @@ def environment() -> dict[str, Any]:
         "cores": machine.usable_cores(),
         "system": f"{platform.system()} {platform.machine()}",
     }
-
-
-def _unused(path: Path, word: str) -> Path:
-    names = (path.with_name(f"{path.name}.{word}-{k}") for k in count(1))
-    return next(name for name in names if not name.exists())
