@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from phaselab.errors import InputError, suggest
-from phaselab.experiments.analysis import escaping
+from phaselab.experiments.analysis import escaping, layouts
 from phaselab.experiments.analysis.overview import NOMINAL
 from phaselab.experiments.analysis.points import Point, default_axis, order, varying_problem
 from phaselab.experiments.analysis.quantities import Quantity
@@ -62,7 +62,7 @@ def table(
         own = [row for row in rows if row.quantity == quantity]
         cells = (_paired if label else _wide)(own, keys, name)
         notes = [name(text) for text in _notes(summary, own, label) if text]
-        parts.append((_as_latex if form == "latex" else _as_markdown)(cells, notes))
+        parts.append((layouts.as_latex if form == "latex" else layouts.as_markdown)(cells, notes))
     return "\n".join(parts)
 
 
@@ -193,23 +193,3 @@ def _as_csv(rows: list[Row], keys: list[str], against: str | None) -> str:
         remarks = point.lost.total(), quantity.lacking(point), work
         lines.append([variant.label, *where, column, trials, errors, *numbers, *remarks])
     return b"".join(map(csv_line, lines)).decode()
-
-
-def _as_markdown(cells: list[list[str]], notes: list[str]) -> str:
-    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
-    rows = [cells[0], ["-" * width for width in widths], *cells[1:]]
-    lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows]
-    return "\n".join([*lines, "", *notes, ""])
-
-
-def _as_latex(cells: list[list[str]], notes: list[str]) -> str:
-    """It needs no package."""
-
-    def signed(cell: str) -> str:
-        is_numbers = re.fullmatch(r"[-+\d.e\[\], ]+( \(\d+ [a-z]+\))*", cell)
-        return re.sub(r"(?<![\de])-(?=\d)", "$-$", cell) if is_numbers else cell
-
-    head, *body = (" & ".join(map(signed, row)) + r" \\" for row in cells)
-    lines = [rf"\begin{{tabular}}{{{'l' * len(cells[0])}}}", r"\hline", head, r"\hline", *body]
-    ending = [r"\hline", r"\end{tabular}", r"\par\smallskip{\footnotesize", *notes, r"\par}", ""]
-    return "\n".join(lines + ending)
