@@ -167,6 +167,20 @@ def curves(points: Sequence[Point], x: str, apart_from: str | None = None) -> li
     ]
 
 
+def overlaid(found: Sequence[Curve], key: str | None) -> list[Curve]:
+    """The curves with this setting in their labels, where it stood in their contexts."""
+
+    def moved(curve: Curve) -> Curve:
+        words = describe("", curve.points[0].problem, [key] if key else [])
+        context = f", {curve.context}, "
+        if not words or f", {words}, " not in context:
+            return curve
+        rest = context.replace(f", {words}, ", ", ", 1)[2:-2]
+        return curve._replace(label=f"{curve.label}, {words}", context=rest)
+
+    return list(map(moved, found))
+
+
 def at_each_problem(points: Sequence[Point]) -> list[Curve]:
     """Each point as a curve of its own, whose context is all that tells its problem apart."""
     keys = varying_problem(points)

@@ -23,9 +23,13 @@ TITLES = {
     "seconds": "seconds a trial",
     "operator_norm": "operator norm",
     "psnr": "PSNR (dB)",
+    "products": "products with A",
     **{column: column for column in ("iterations", "steps", "rank", "lam")},
 }
-NEVER_NEGATIVE = ("seconds", "iterations", "steps", "rank", "lam", "operator_norm", "cosine")
+COUNTS = ("seconds", "iterations", "products", "steps", "rank")
+NEVER_NEGATIVE = (*COUNTS, "lam", "operator_norm", "cosine")
+_GREATER_IS_BETTER = ("success", "recovery_snr_db", EXCESS, "psnr", "cosine")
+_LESS_IS_BETTER = ("rel_mse", "residual", "matrix_error", "seconds", "iterations", "products")
 _SYNONYMS = {"success_rate": "success", "snr": "recovery_snr_db"}
 
 
@@ -34,10 +38,12 @@ class Quantity(NamedTuple):
 
     @classmethod
     def named(cls, word: str, points: Sequence[Point]) -> "Quantity":
-        """A column of trials.csv, which some of these points must have."""
+        """A column of trials.csv or traces.csv, which some of these points must have."""
         outcomes = [outcome for point in points for outcome in point.outcomes]
         known = [name for name in TITLES if any(cls(name).of(o) is not None for o in outcomes)]
-        known += sorted({name for outcome in outcomes for name in outcome.own} - set(known))
+        own = {name for outcome in outcomes for name in outcome.own}
+        traced = {name for one in outcomes if one.trace for name in one.trace.columns}
+        known += sorted((own | traced) - {*known, "iteration"})
         column = respell(_SYNONYMS.get(word, word), known)
         if column not in known and column.removeprefix("info_") not in known:
             raise InputError(f"--y: the run has no numbers called {word!r}; {suggest(word, known)}")
@@ -46,7 +52,14 @@ class Quantity(NamedTuple):
     @property
     def spans_decades(self) -> bool:
         """Then one failure would decide a mean, so the median is shown."""
-        return self.column in ("rel_mse", "residual")
+        return self.column in ("rel_mse", "residual", "matrix_error", "objective")
+
+    @property
+    def best(self) -> str | None:
+        """Whether the min or the max is, if that is known."""
+        if self.column in _GREATER_IS_BETTER:
+            return "max"
+        return "min" if self.column in _LESS_IS_BETTER else None
 
     @property
     def title(self) -> str:
@@ -55,10 +68,16 @@ class Quantity(NamedTuple):
 
     def of(self, outcome: Outcome) -> float | None:
         if self.column != EXCESS:
-            return outcome.value(self.column)
+            value = outcome.value(self.column)
+            is_traced = value is None and outcome.trace and self.column in outcome.trace.columns
+            return self._last_traced(outcome) if is_traced else value
         snr = outcome.recovery_snr_db
         bound = outcome.crb_snr_db
         return None if snr is None or bound is None else snr - bound
+
+    def _last_traced(self, outcome: Outcome) -> float:
+        assert outcome.trace
+        return float(outcome.trace.column(self.column)[-1])
 
     def values(self, point: Point) -> dict[int, float]:
         """By trial."""

@@ -1,4 +1,4 @@
-"""The part of a run that --only and --where choose, scored as --success says."""
+"""The part of a run that --only and --where choose, scored as --success and --within say."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -6,7 +6,16 @@ from dataclasses import replace
 from typing import Any
 
 from phaselab.errors import InputError, suggest
-from phaselab.experiments.analysis.points import Point, is_number, order
+from phaselab.experiments.analysis import costs
+from phaselab.experiments.analysis.points import (
+    Curve,
+    Point,
+    curves,
+    is_number,
+    natural_curves,
+    order,
+    swept,
+)
 from phaselab.experiments.analysis.summary import Summary
 from phaselab.experiments.config.cases import brief, show
 from phaselab.experiments.run.trials import Outcome
@@ -18,8 +27,11 @@ def narrowed(
     only: str | Iterable[str] = (),
     where: Mapping[str, Any] | None = None,
     success: float | None = None,
+    within: str | Mapping[str, float] | None = None,
 ) -> Summary:
     """`where` gives a setting one value, or a list of them."""
+    if within is not None:
+        return costs.within(narrowed(summary, only, where, success), costs.Budget.parse(within))
     points = summary.every_point
     labels = [only] if isinstance(only, str) else list(only)
     if labels:
@@ -39,6 +51,21 @@ def narrowed(
 
     table = {case: {k: rescored(o) for k, o in found.items()} for case, found in table.items()}
     return replace(summary, table=table, success=success)
+
+
+def swept_key(summary: Summary, word: str, flag: str) -> str:
+    """The setting that a flag names, which must have several values."""
+    keys = swept(summary.points)
+    key = respell(word, keys)
+    if key not in keys:
+        hint = suggest(key, keys) if keys else f"leave out {flag}"
+        raise InputError(f"{summary.folder} does not sweep {key}; {hint}")
+    return key
+
+
+def curves_along(summary: Summary, points: list[Point], x: str | None) -> list[Curve]:
+    """Along the setting of --x, or else the one that varies most."""
+    return curves(points, swept_key(summary, x, "--x")) if x else natural_curves(points)
 
 
 def called(points: list[Point], word: str) -> list[Point]:

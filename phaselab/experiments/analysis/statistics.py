@@ -40,8 +40,10 @@ def mean_and_error(values: Sequence[float | None]) -> tuple[float | None, float 
     return float(np.mean(known)) if known else None, error
 
 
-def half_point(x: Sequence[float], successes: Sequence[int], trials: Sequence[int]) -> Interval:
-    """Where a monotone fit of the success rate crosses 1/2, for ascending x.
+def half_point(
+    x: Sequence[float], successes: Sequence[int], trials: Sequence[int], level: float = 0.5
+) -> Interval:
+    """Where a monotone fit of the success rate crosses 1/2, or another level, for ascending x.
 
     The interval runs between the nearest grid points whose own intervals, fitted in the same
     way, lie wholly on one side of 1/2. So it assumes no shape for the curve between grid points.
@@ -50,7 +52,7 @@ def half_point(x: Sequence[float], successes: Sequence[int], trials: Sequence[in
     sign = 1 if rates[-1] >= rates[0] else -1
     limits = np.array(list(map(rate_interval, successes, trials))).T[::sign]
     middle, lower, upper = (
-        isotonic_regression(sign * (curve - 0.5), weights=trials).x for curve in (rates, *limits)
+        isotonic_regression(sign * (curve - level), weights=trials).x for curve in (rates, *limits)
     )
     if not middle[0] < 0 <= middle[-1]:
         return Interval(None, None, None)

@@ -18,6 +18,7 @@ from phaselab.experiments.analysis.points import (
 )
 from phaselab.experiments.analysis.statistics import rate_interval
 from phaselab.experiments.config.cases import OPERATOR_NORM, Case, Variant, describe
+from phaselab.experiments.config.values import comparable
 from phaselab.experiments.run import provenance, rows, store
 from phaselab.experiments.run.rows import Table
 from phaselab.experiments.run.trials import ERROR, NO_ANSWER, TIMEOUT
@@ -27,7 +28,13 @@ from phaselab.numerics.metrics import SUCCESS
 
 # The kinds of point, and the column that each is judged by.
 KINDS = {"noiseless": "success", "noisy": "recovery_snr_db", OPERATOR_NORM: OPERATOR_NORM}
-LOST_WORDS = {TIMEOUT: "ended by the timeout", "breakdown": "broke down", NO_ANSWER: "gave None"}
+NO_ITERATE = "no_iterate"  # The status of a trial that has none within a budget.
+LOST_WORDS = {
+    TIMEOUT: "ended by the timeout",
+    "breakdown": "broke down",
+    NO_ANSWER: "gave None",
+    NO_ITERATE: "had no iterate within the budget",
+}
 TIMEOUT_SLACK = 1.05  # A trial may outlast its timeout by this factor while it is being stopped.
 _COUNTS = ("trials", "converged", "successes", "success_rate", "success_low", "success_high")
 _MEANS = ("recovery_snr_db", "crb_snr_db", "operator_norm", "iterations", "seconds")
@@ -41,6 +48,9 @@ class Summary:
     success: float = SUCCESS  # The relative MSE below which a trial has succeeded.
     record: dict[str, Any] = field(default_factory=dict)  # run.json.
     unscored: Counter[str] = field(default_factory=Counter)  # Errors of stored trials, run again.
+    budget: str = ""  # In words, if each trial is scored within one.
+    uncounted: list[Point] = field(default_factory=list)  # Those that lack its cost.
+    remark: str = ""  # A sentence on them.
 
     @cached_property
     def every_point(self) -> list[Point]:
@@ -50,6 +60,10 @@ class Summary:
             for case, found in self.table.items()
             if found
         ]
+        return self.in_order(points)
+
+    def in_order(self, points: Iterable[Point]) -> list[Point]:
+        """As the config has their methods."""
         place = _place_in_the_config(self.record)
         return sorted(points, key=lambda point: (place(point.case.variant), _position(point)))
 
@@ -130,7 +144,15 @@ class Summary:
     @property
     def cautions(self) -> list[str]:
         """What a reader must know before comparing its methods."""
-        return list(filter(None, (self.unequal_timeouts, self.edited)))
+        return list(filter(None, (self.unequal_timeouts, self.edited, self.mixed, self.remark)))
+
+    @cached_property
+    def mixed(self) -> str:
+        """A sentence, if shards have tuned one point differently, as a timeout can make them."""
+        tuned = [point for point in self.points if point.case.variant.choices]
+        unlike = [point for point in tuned if len({one.choice for one in point.outcomes}) > 1]
+        labels = "; ".join(dict.fromkeys(point.case.variant.label for point in unlike))
+        return labels and f"Trials of one point were tuned to different values: {labels}."
 
     @property
     def messages(self) -> list[str]:
@@ -162,6 +184,8 @@ class Summary:
         found = []
         for point in self.every_point:
             cells = rows.case_cells(point.case) | _counts(point) | {"errors": self.errors_at(point)}
+            choice = next(filter(None, (outcome.choice for outcome in point.outcomes)), "{}")
+            cells |= rows.renamed(comparable(choice), "tuned", {*header, *cells})
             taken = {*header, *cells, *rows.COLUMNS}
             for name in (*_MEANS, *(f"info_{key}" if key in taken else key for key in own)):
                 cells[name], cells[f"{name}_se"] = point.mean(name)
@@ -174,12 +198,20 @@ def extra_work_of(points: Iterable[Point]) -> str:
     """A sentence on the work of these methods that their names do not promise."""
     names: dict[str, dict[str, None]] = {}
     variants = dict.fromkeys(point.case.variant for point in points)
-    work = {variant: extra_work(variant.method, variant.settings) for variant in variants}
+    work = {variant: work_of(variant) for variant in variants}
     for variant in filter(work.get, variants):
         is_shared = all(work[v] == work[variant] for v in variants if v.family == variant.family)
         names.setdefault(work[variant], {})[variant.family if is_shared else variant.label] = None
     listed = "; ".join(f"{' and '.join(labels)}: {what}" for what, labels in names.items())
     return listed and f"{listed}."
+
+
+def work_of(variant: Variant) -> str:
+    """What it does that its name does not promise."""
+    parts = [extra_work(variant.method, variant.arguments)]
+    if variant.choices:
+        parts.append("is tuned at each point")
+    return " and ".join(filter(None, parts))
 
 
 def kind_of(case: Case) -> str:
