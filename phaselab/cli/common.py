@@ -50,22 +50,44 @@ where_option = click.option(
 )
 
 
+folder_option = click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="FOLDER",
+    help="Write into this folder.",
+)
+against_option = click.option(
+    "--against", metavar="LABEL", help="Compare with this method, trial by trial."
+)
+intervals_option = click.option(
+    "--intervals/--no-intervals", default=True, help="Show or leave out the intervals."
+)
+_CHOOSING = (
+    click.option("--x", metavar="KEY", help="The x axis.  [default: the setting with most values]"),
+    click.option("--y", metavar="COLUMN", help="The column of trials.csv or traces.csv to show."),
+    click.option("--only", multiple=True, metavar="LABEL", help="Only this method. Repeat it."),
+    where_option,
+    click.option(
+        "--success", type=float, metavar="MSE", help="Success is below this.  [default: 1e-6]"
+    ),
+    click.option(
+        "--level", type=float, metavar="RATE", help="A threshold's success rate.  [default: 0.5]"
+    ),
+    click.option(
+        "--cost", metavar="COST", help="iterations, products or seconds.  [default: iterations]"
+    ),
+    click.option(
+        "--within", metavar="COST=LIMIT", help="Score each trial by its last iterate within this."
+    ),
+    click.option(
+        "--reach", type=float, metavar="MSE", help="Show the cost of reaching this relative MSE."
+    ),
+    click.option("--mathtext", is_flag=True, help="Read $...$ in labels as TeX."),
+)
+
+
 def choosing(command: Any) -> Any:
-    """The options with which plot and table choose what to show."""
-    for option in (
-        click.option(
-            "--out",
-            type=click.Path(file_okay=False, path_type=Path),
-            metavar="FOLDER",
-            help="Write into this folder.",
-        ),
-        click.option("--mathtext", is_flag=True, help="Read $...$ in labels as TeX."),
-        click.option(
-            "--success", type=float, metavar="MSE", help="Success is below this.  [default: 1e-6]"
-        ),
-        where_option,
-        click.option("--only", multiple=True, metavar="LABEL", help="Only this method. Repeat it."),
-        click.option("--y", metavar="COLUMN", help="The column of trials.csv to show."),
-    ):
+    """The options with which plot, table and report choose what to show."""
+    for option in reversed(_CHOOSING):
         command = option(command)
     return command

@@ -7,7 +7,14 @@ from typing import Any
 
 import click
 
-from phaselab.cli.common import DEFAULT_FORMATS, FORMATS, choosing, note
+from phaselab.cli.common import (
+    DEFAULT_FORMATS,
+    FORMATS,
+    choosing,
+    folder_option,
+    intervals_option,
+    note,
+)
 from phaselab.errors import InputError
 
 
@@ -26,8 +33,16 @@ from phaselab.errors import InputError
     type=click.Choice(FORMATS, case_sensitive=False),
     help="Repeat it for several.  [default: png and pdf]",
 )
-@click.option("--x", metavar="KEY", help="The x axis.  [default: the setting with most values]")
 @choosing
+@folder_option
+@click.option("--figure", multiple=True, metavar="NAME", help="Only this figure. Repeat it.")
+@click.option("--curves", metavar="KEY", help="Overlay this setting, which would make panels.")
+@click.option("--xlim", metavar="LOW:HIGH", help="The ends of the x axis.")
+@click.option("--ylim", metavar="LOW:HIGH", help="The ends of the y axis.")
+@click.option("--xlabel", metavar="TEXT", help="The title of the x axis.")
+@click.option("--ylabel", metavar="TEXT", help="The title of the y axis.")
+@click.option("--log", multiple=True, metavar="x|y", help="Make this axis logarithmic. Repeat it.")
+@intervals_option
 @click.option("--size", metavar="WxH", help="In inches, such as 3.4x2.6 for one column.")
 @click.option("--style", metavar="FILE", help="A Matplotlib style sheet.")
 @click.option("--bare", is_flag=True, help="Leave out the title and the guide lines.")
@@ -38,10 +53,16 @@ def plot(paths: tuple[Path, ...], formats: tuple[str, ...], out: Path | None, **
     """
     from phaselab.experiments.analysis.selection import narrowed
     from phaselab.experiments.analysis.summary import load_summary
-    from phaselab.plots.draw import draw
+    from phaselab.plots.axes import Axis
+    from phaselab.plots.draw import Asked, draw
     from phaselab.plots.style import Page
 
-    page = Page.of(*map(flags.get, ("size", "style", "bare", "mathtext")))  # type: ignore[arg-type]
+    page = Page.of(flags["size"], flags["style"], flags["bare"], flags["mathtext"])._replace(
+        intervals=flags["intervals"],
+        x_axis=Axis.of("x", flags["xlim"], flags["xlabel"], flags["log"]),
+        y_axis=Axis.of("y", flags["ylim"], flags["ylabel"], flags["log"]),
+    )
+    asked = Asked(*(flags[key] for key in ("x", "y", "cost", "reach", "level", "curves", "figure")))
     files = list(dict.fromkeys(file for path in paths for file in _runs(path)))
     above = os.path.commonpath([file.parent.absolute() for file in files])
     failed = False
@@ -52,12 +73,12 @@ def plot(paths: tuple[Path, ...], formats: tuple[str, ...], out: Path | None, **
                 note(f"{file.parent} is partial: {summary.progress}")
             elif not summary.points:
                 note(f"{file.parent} has no results to draw")
-            summary = narrowed(summary, flags["only"], flags["where"], flags["success"])
+            chosen = (flags[key] for key in ("only", "where", "success", "within"))
+            summary = narrowed(summary, *chosen)
             if summary.errors:
                 note(f"{file.parent}: {summary.left_out}")
             folder = out / file.parent.absolute().relative_to(above) if out else file.parent
-            chosen = page, flags["x"], flags["y"]
-            for figure in draw(summary, folder, formats or DEFAULT_FORMATS, note, *chosen):
+            for figure in draw(summary, folder, formats or DEFAULT_FORMATS, note, page, asked):
                 click.echo(figure)
         except InputError as error:  # One bad run does not hold up the others.
             named = str(file.parent) in str(error)

@@ -24,7 +24,8 @@ def cost_figure(curves: Sequence[Curve], quantity: Quantity, page: Page) -> Figu
             value, low, high = bars(curve, quantity)
             look: dict[str, Any] = dict(looks[curve.label], linestyle="")
             look["markersize"] *= 1.5
-            ax.vlines(seconds or 0, low, high, color=look["color"], linewidth=0.8)
+            if page.intervals:
+                ax.vlines(seconds or 0, low, high, color=look["color"], linewidth=0.8)
             (handles[curve.label],) = ax.plot(seconds or 0, value, **look)
             if quantity.spans_decades:
                 off_scale.mark(ax, seconds, value, look["color"])

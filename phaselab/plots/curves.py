@@ -24,19 +24,21 @@ NOMINAL_AXIS = "nominal SNR (dB), taking b to have power 1"
 def curve_figure(curves: Sequence[Curve], quantity: Quantity, page: Page) -> Figure:
     sheet = Sheet.of(arranged(curves), page)
     for ax, group, looks, handles in sheet.panels:
-        places = _x_axis(ax, group)
+        places = x_axis(ax, group)
         for curve in group:
             look = dict(looks[curve.label])
             value, low, high = bars(curve, quantity)
             if curve.positions == [None]:  # This method lacks the option, so it is one level.
-                ax.axhspan(low[0], high[0], color=look["color"], alpha=0.12, linewidth=0)
+                if page.intervals:
+                    ax.axhspan(low[0], high[0], color=look["color"], alpha=0.12, linewidth=0)
                 look["marker"] = ""
                 handles[curve.label] = ax.axhline(value[0], **look)
                 if quantity.spans_decades:
                     off_scale.mark(ax, list(places.values()), value, look["color"])
                 continue
             x = [places.get(position, np.nan) for position in curve.positions]
-            ax.vlines(x, low, high, color=look["color"], linewidth=0.8, alpha=0.55)
+            if page.intervals:
+                ax.vlines(x, low, high, color=look["color"], linewidth=0.8, alpha=0.55)
             (handles[curve.label],) = ax.plot(x, value, **look)
             if quantity.spans_decades:
                 off_scale.mark(ax, x, value, look["color"])
@@ -70,7 +72,7 @@ def y_axis(ax: Axes, quantity: Quantity, curves: Sequence[Curve]) -> None:
         ax.yaxis.set_minor_formatter("{x:g}")
 
 
-def _x_axis(ax: Axes, curves: list[Curve]) -> dict[Any, float]:
+def x_axis(ax: Axes, curves: list[Curve]) -> dict[Any, float]:
     """Set up a linear, logarithmic or categorical axis, and say where each value lies on it."""
     values = sorted({p for curve in curves for p in curve.positions} - {None}, key=order)
     x = curves[0].x
@@ -119,7 +121,8 @@ def _cramer_rao(ax: Axes, curves: list[Curve], places: dict[Any, float]) -> dict
         for position, point in zip(curve.positions, curve.points, strict=True):
             bound = point.mean("crb_snr_db")[0]
             if position in places and bound is not None:
-                bounds.setdefault(curve.context, {})[places[position]] = bound
+                problem = repr(point.problem | {curve.x: None})
+                bounds.setdefault(problem, {})[places[position]] = bound
     handles = {}
     for line in bounds.values():
         x, y = zip(*sorted(line.items()), strict=True)

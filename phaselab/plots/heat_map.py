@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from phaselab.experiments.analysis.points import Curve, order
 from phaselab.experiments.config.cases import brief, show
 from phaselab.plots import style
+from phaselab.plots.axes import HEAT_MAP
 from phaselab.plots.sheet import panels
 from phaselab.plots.style import Page
 
@@ -27,6 +28,7 @@ def heat_map_figure(sheets: Sequence[Curve], y: str, page: Page) -> Figure:
         for point in sheet.points:
             cell = rows.index(point.settings.get(y)), columns.index(point.settings.get(sheet.x))
             rates[cell] = point.rate
+        ax.set_gid(HEAT_MAP)
         mesh = ax.pcolormesh(rates, cmap="cividis", vmin=0, vmax=1)
         for axis, key, values in (ax.xaxis, sheet.x, columns), (ax.yaxis, y, rows):
             shown = range(0, len(values), 1 + (len(values) - 1) // 6)

@@ -52,6 +52,7 @@ def looks(curves: Sequence[Curve]) -> dict[str, dict[str, Any]]:
             colours = [usual.get(method) or next(unused), *(next(unused) for _ in list(own)[1:])]
         for k, label in enumerate(own):
             found[label] = {"color": colours[k], **_marks(method, k)}
+    found = {curve.label: found[curve.label] for curve in curves}
     theirs = rcParams["axes.prop_cycle"]
     if theirs != rcParamsDefault["axes.prop_cycle"]:
         found = {

@@ -15,6 +15,7 @@ from matplotlib.mathtext import MathTextParser
 
 from phaselab.errors import InputError
 from phaselab.files.atomic import replacing
+from phaselab.plots.axes import Axis
 
 BLUE = "#0072B2"
 RED = "#D55E00"
@@ -77,6 +78,9 @@ class Page(NamedTuple):
     sheet: str | None = None  # A Matplotlib style.
     bare: bool = False
     mathtext: bool = False
+    intervals: bool = True
+    x_axis: Axis = Axis()
+    y_axis: Axis = Axis()
 
     @classmethod
     def of(cls, size: Any, sheet: Any, bare: bool, mathtext: bool) -> "Page":
@@ -95,6 +99,13 @@ class Page(NamedTuple):
         if sheet is not None and not (Path(sheet).is_file() or sheet in style.available):
             raise InputError(f"there is no style sheet {sheet}; name a .mplstyle file")
         return cls(size, sheet and str(sheet), bare, mathtext)
+
+    def adjust(self, figure: Figure) -> None:
+        """Give each panel the axes that were asked for."""
+        for ax in figure.axes:
+            if ax.get_label() != "<colorbar>":
+                self.x_axis.apply(ax.xaxis, self.text)
+                self.y_axis.apply(ax.yaxis, self.text)
 
     def styled(self) -> AbstractContextManager[None]:
         sheets: list[Any] = []
