@@ -1,4 +1,4 @@
-"""Experiments from Python. The commands sweep, merge, plot, table and replay are this code too."""
+"""Experiments from Python. The commands of the same names are this code too."""
 
 import os
 import sys
@@ -10,13 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 from phaselab.errors import InputError
 from phaselab.experiments import runner
-from phaselab.experiments.analysis import overview, selection, tables
+from phaselab.experiments.analysis import cost_table, costs, overview, selection, tables
+from phaselab.experiments.analysis import thresholds as transitions
+from phaselab.experiments.analysis.layouts import Layout
 from phaselab.experiments.analysis.summary import Summary, load_summary, trials_of
 from phaselab.experiments.config import loading
 from phaselab.experiments.config.inputs import Inputs
 from phaselab.experiments.config.shipped import locate
 from phaselab.experiments.replay import Replay
 from phaselab.experiments.run import rows, traces
+from phaselab.experiments.run.store import Store
 from phaselab.numerics.arrays import Array
 
 if TYPE_CHECKING:
@@ -24,6 +27,12 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 Labels = str | Iterable[str]
+Within = str | Mapping[str, float]  # "products=500", or {"products": 500}.
+Limits = str | tuple[float | None, float | None]
+
+
+def _listed(labels: Labels) -> list[str]:
+    return [labels] if isinstance(labels, str) else list(labels)
 
 
 def _note(message: str) -> None:
@@ -59,6 +68,12 @@ class Run:
         return self._summary.records()
 
     @property
+    def tuning(self) -> list[dict[str, Any]]:
+        """The rows of tuning.csv. There are none unless an option is tuned."""
+        tried = Store(self.folder).tuning.read()
+        return _whole(rows.records(tried), rows.header_of(tried))
+
+    @property
     def traces(self) -> list[dict[str, Any]]:
         """The rows of traces.csv. There are none unless the config has `trace: true`."""
         return _whole(traces.records(self._summary.table), traces.header_of(self._summary.table))
@@ -75,13 +90,32 @@ class Run:
         style: PathLike | None = None,
         bare: bool = False,
         mathtext: bool = False,
+        cost: str | None = None,
+        within: Within | None = None,
+        reach: float | None = None,
+        level: float | None = None,
+        curves: str | None = None,
+        figure: Labels = (),
+        xlim: Limits | None = None,
+        ylim: Limits | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        log: Labels = (),
+        intervals: bool = True,
     ) -> "dict[str, Figure]":
         """The Matplotlib figures of `phaselab plot`, by name. Nothing is written."""
-        from phaselab.plots.draw import figures
+        from phaselab.plots.axes import Axis
+        from phaselab.plots.draw import Asked, figures
         from phaselab.plots.style import Page
 
-        summary = selection.narrowed(self._summary, only, where, success)
-        return figures(summary, Page.of(size, style, bare, mathtext), _warn, x, y)
+        summary = selection.narrowed(self._summary, only, where, success, within)
+        page = Page.of(size, style, bare, mathtext)._replace(
+            intervals=intervals,
+            x_axis=Axis.of("x", xlim, xlabel, log),
+            y_axis=Axis.of("y", ylim, ylabel, log),
+        )
+        asked = Asked(x, y, cost, reach, level, curves, tuple(_listed(figure)))
+        return figures(summary, page, _warn, asked)
 
     def table(
         self,
@@ -93,12 +127,70 @@ class Run:
         where: Mapping[str, Any] | None = None,
         success: float | None = None,
         mathtext: bool = False,
+        cost: str | None = None,
+        within: Within | None = None,
+        reach: float | None = None,
+        thresholds: bool = False,
+        x: str | None = None,
+        level: float | None = None,
+        bold: bool = False,
+        best: str | None = None,
+        intervals: bool = True,
     ) -> str:
-        """The text of `phaselab table`: "markdown", "latex" or "csv"."""
-        labels = [only] if isinstance(only, str) else list(only)
+        """The text of `phaselab table`: "markdown", "latex", "html" or "csv"."""
+        layout = Layout(format, mathtext, bold or best is not None, best, intervals).checked()
+        summary = self._chosen(only, where, success, within, against)
+        if not thresholds and (x or level is not None):
+            raise InputError("--x and --level are those of the thresholds; add --thresholds")
+        if thresholds:
+            if y or cost or reach is not None:
+                raise InputError("a threshold is of success; leave out --y, --cost and --reach")
+            return transitions.table(summary, layout, x, level, against, _note)
+        if reach is not None:
+            if y or against:
+                raise InputError("--reach makes a table of its own; leave out --y and --against")
+            return cost_table.table(summary, costs.Target.of(reach, cost), layout, _note)
+        if cost and not y:
+            y = costs.Cost.named(cost).in_rows(summary.points)
+        return tables.table(summary, layout, against, y, _note)
+
+    def report(
+        self,
+        only: Labels = (),
+        where: Mapping[str, Any] | None = None,
+        *,
+        against: str | None = None,
+        x: str | None = None,
+        y: str | None = None,
+        success: float | None = None,
+        mathtext: bool = False,
+        cost: str | None = None,
+        within: Within | None = None,
+        reach: float | None = None,
+        level: float | None = None,
+    ) -> str:
+        """The text of the page that `phaselab report` writes."""
+        from phaselab.plots.draw import Asked
+        from phaselab.plots.style import Page
+        from phaselab.report import page_of
+
+        summary = self._chosen(only, where, success, within, against)
+        asked = Asked(x, y, cost, reach, level)
+        return page_of(summary, Page(mathtext=mathtext), asked, against, _note)
+
+    def _chosen(
+        self,
+        only: Labels,
+        where: Mapping[str, Any] | None,
+        success: float | None,
+        within: Within | None,
+        against: str | None,
+    ) -> Summary:
+        if not self._summary.every_point:
+            raise InputError(f"{self.folder} has no results yet")
+        labels = _listed(only)
         labels += [against] if labels and against else []
-        summary = selection.narrowed(self._summary, labels, where, success)
-        return tables.table(summary, format, against, y, mathtext, _note)
+        return selection.narrowed(self._summary, labels, where, success, within)
 
     def instance(self, trial: int = 0, **where: Any) -> tuple[Any, Array, Array]:
         """A, b and x of one trial, at the grid point that the keywords choose."""
@@ -140,7 +232,7 @@ def sweep(
     loaded = loading.load(given, overrides, scheduler is None, shard)
     for message in loaded.notes:
         _note(message)
-    labels = [redo] if isinstance(redo, str) else list(redo)
+    labels = _listed(redo)
     root = None if out is None else Path(out)
     summary = runner.sweep(loaded, root, _note, jobs, scheduler, fresh, not quiet, labels)
     if summary.errors:

@@ -15,6 +15,7 @@ from phaselab.cli.merge import merge
 from phaselab.cli.methods import methods
 from phaselab.cli.plot import plot
 from phaselab.cli.replay import replay
+from phaselab.cli.report import report
 from phaselab.cli.reproduce import reproduce
 from phaselab.cli.solve.command import solve
 from phaselab.cli.sweep import sweep
@@ -81,7 +82,7 @@ def _how_to_go_on(ctx: click.Context) -> str:
 
 @click.group(
     cls=Commands,
-    commands=[sweep, plot, table, replay, merge, reproduce, solve, init, methods],
+    commands=[sweep, plot, table, report, replay, merge, reproduce, solve, init, methods],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__)

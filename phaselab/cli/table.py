@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from phaselab.cli.common import choosing, note
+from phaselab.cli.common import against_option, choosing, folder_option, intervals_option, note
 
 
 @click.command()
@@ -13,15 +13,20 @@ from phaselab.cli.common import choosing, note
 @click.option(
     "--format",
     "form",
-    type=click.Choice(("markdown", "latex", "csv"), case_sensitive=False),
+    type=click.Choice(("markdown", "latex", "html", "csv"), case_sensitive=False),
     default="markdown",
     help="[default: markdown]",
 )
-@click.option("--against", metavar="LABEL", help="Compare with this method, trial by trial.")
+@against_option
+@click.option("--thresholds", is_flag=True, help="Show where each success curve crosses --level.")
 @choosing
+@click.option("--bold", is_flag=True, help="Mark the best of each line.")
+@click.option("--best", type=click.Choice(("min", "max")), help="Which is, of your own number.")
+@intervals_option
+@folder_option
 def table(run: Path, form: str, against: str | None, out: Path | None, **flags: Any) -> None:
     """Print a run as a table, with intervals or with paired tests."""
-    from phaselab.experiments.analysis.tables import SUFFIXES
+    from phaselab.experiments.analysis.layouts import SUFFIXES
     from phaselab.files.atomic import write_text
     from phaselab.lab import load
 
