@@ -53,6 +53,20 @@ KEYWORDS = (
         is_light=True,
     ),
     Keyword(
+        "counts_per_unit",
+        "detector",
+        "b times this is a count, for the loss poisson.  [default: 1]",
+        "number",
+        "NUMBER",
+    ),
+    Keyword(
+        "dark_counts",
+        "detector",
+        "The mean count without light, for that loss.",
+        "number",
+        "COUNT",
+    ),
+    Keyword(
         "gains",
         "detector",
         "The exposure of each frame.",

@@ -13,6 +13,7 @@ from pydantic import ConfigDict
 from phaselab.errors import InputError, NoAnswerError, NotFiniteError, SettingError
 from phaselab.methods.base import Estimate, MethodOptions, Step, stopped
 from phaselab.model import watch
+from phaselab.model.detector import Counter
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, as_numbers
 from phaselab.operators import products
@@ -25,7 +26,7 @@ _OF_SHAPE = re.compile(
     "broadcast|shape|dimension|size|unpack|indices"
 )  # In what NumPy says of unlike arrays.
 # What a function is given if it has a parameter of that name.
-OFFERED = ("signal", "rng", "callback", "x0", "sparsity", "support", "valid")
+OFFERED = ("signal", "rng", "callback", "x0", "sparsity", "support", "valid", *Counter.model_fields)
 
 
 MATRIX_FREE = "matrix_free"  # An option of ours, unless the function takes it.
@@ -154,6 +155,7 @@ class _Call:
         offered: dict[str, Any] = {"signal": problem.signal, "rng": rng, "callback": self._callback}
         if prior.sparsity is not None:
             offered["sparsity"] = prior.sparsity
+        offered |= dict(problem.detector.counter or {})
         if prior.x0 is not None:
             offered["x0"] = self._theirs(prior.x0)
         if self.is_wider or self.function.requires("support"):
@@ -164,6 +166,8 @@ class _Call:
         keywords |= self.function.arguments(options)
         if self.function.requires("sparsity") and "sparsity" not in keywords:
             raise InputError(f"{self.function.name} needs `sparsity`; give the problem one")
+        for key in filter(self.function.requires, Counter.model_fields.keys() - keywords.keys()):
+            raise InputError(f"{self.function.name} needs `{key}`; give it")
         if self.function.requires("x0") and "x0" not in keywords:
             raise InputError(f"{self.function.name} needs `x0`; give it a `start`")
         return keywords

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from phaselab.model.detector import Detector
 from phaselab.model.problem import Problem
 from phaselab.operators.base import row_scaling
 from phaselab.operators.matrix import Matrix
@@ -10,7 +11,8 @@ from phaselab.operators.matrix import Matrix
 def measured_rows(problem: Problem) -> Problem:
     """The same x, from the rows at which b is a measurement."""
     A = Matrix(problem.A.matrix()[problem.used])
-    return Problem(A, problem.b[problem.used], problem.prior, whole=problem.whole)
+    detector = Detector(counter=problem.detector.counter)
+    return Problem(A, problem.b[problem.used], problem.prior, detector, whole=problem.whole)
 
 
 def balanced(problem: Problem) -> Problem:

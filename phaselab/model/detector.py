@@ -6,13 +6,22 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
+from pydantic import Field
 
 from phaselab.errors import InputError, suggest
 from phaselab.model.noise import Kind, Noise
 from phaselab.model.photons import Photons
 from phaselab.numerics.arrays import Array, as_flags, as_numbers, shaped
+from phaselab.settings import Settings
 
 FITTABLE = ("background", "gains")
+
+
+class Counter(Settings):
+    """b times `counts_per_unit` is a count, whose mean is that of x plus `dark_counts`."""
+
+    counts_per_unit: float = Field(1.0, gt=0)
+    dark_counts: float = Field(0.0, ge=0)
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,8 @@ class Detector:
     noise: Noise | None = None
     photons: Photons | None = None  # If the raw values are counts of a few.
 
+    counter: Counter | None = None  # If b is known to be counts.
+
     @classmethod
     def checked(cls, shape: tuple[int, ...], frames: int, given: Mapping[str, Any]) -> "Detector":
         """The detector that a caller's keywords describe, for data of this shape."""
@@ -42,6 +53,9 @@ class Detector:
         if "gains" in free and frames == 1 and "flat" not in known:
             raise InputError("b is one frame, whose gain only scales x; leave out gains")
         detector = cls(kind=_kind(known.get("noise", "auto")), free=free)
+        scale = {name: known[name] for name in Counter.model_fields if name in known}
+        if scale:
+            detector = replace(detector, counter=Counter.parse(scale))
         if "valid" in known:
             detector = replace(
                 detector, valid=layout.spread(as_flags(known["valid"], "valid"), "valid")

@@ -66,9 +66,9 @@ def noise_deviation(b: Array, snr_db: float, measured: bool) -> float:
 
 
 def photon_counts(
-    rng: np.random.Generator, b: Array, photons: float, read_noise: float = 0
+    rng: np.random.Generator, b: Array, photons: float, read_noise: float = 0, dark: float = 0
 ) -> Array:
     """b as seen by counting `photons` photons a measurement on average, in the units of b."""
     gain = photons / b.mean()
-    counts = rng.poisson(gain * b)
+    counts = rng.poisson(gain * b + dark)
     return (counts + read_noise * rng.standard_normal(b.shape) if read_noise else counts) / gain

@@ -19,6 +19,7 @@ from phaselab.methods.revisions import revision_of
 from phaselab.methods.search import starts
 from phaselab.methods.table import Method, find, refusal
 from phaselab.methods.uses import Knowledge, unusable
+from phaselab.model.detector import Counter
 from phaselab.model.prior import Prior
 from phaselab.operators.instruments import INSTRUMENTS
 from phaselab.operators.parameters import fittable, fitted_names
@@ -159,6 +160,10 @@ class Entries:
                 "method",
                 f"{name} needs `sparsity`, the number of nonzero entries; give the problem one",
             )
+        for key in Counter.model_fields if function else ():
+            has_counts = key in given or all(setup.photons for setup in self.setups)
+            if function and function.requires(key) and not has_counts:
+                raise SettingError("method", f"{name} needs `{key}`; give the problem `photons`")
         if function and function.requires("x0") and not (given.get("start") or "x0" in given):
             raise SettingError("method", f"{name} needs `x0`; add `start: optimal`")
 

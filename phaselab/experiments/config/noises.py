@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from phaselab.model import bounds
+from phaselab.model.detector import Counter
 from phaselab.numerics import sampling
 from phaselab.numerics.arrays import Array
 
@@ -23,6 +24,10 @@ class Noise(ABC):
     @abstractmethod
     def deviations(self, clean: Array) -> Array | float:
         """Of Gaussian noise that leaves as much Fisher information in each value."""
+
+    def counter(self, clean: Array) -> Counter | None:
+        """What a method may know of the scale of b, if b holds counts."""
+        return None
 
 
 @dataclass(frozen=True)
@@ -41,13 +46,20 @@ class Gaussian(Noise):
 class Poisson(Noise):
     photons: float
     read_noise: float | None
+    dark_counts: float | None
 
     def draw(self, rng: np.random.Generator, clean: Array) -> Array:
-        return sampling.photon_counts(rng, clean, self.photons, self.read_noise or 0)
+        more = self.read_noise or 0, self.dark_counts or 0
+        return sampling.photon_counts(rng, clean, self.photons, *more)
 
     def deviations(self, clean: Array) -> Array:
         gain = self.photons / clean.mean()
-        return bounds.counting_deviation(gain * clean + 1e-300, self.read_noise or 0) / gain
+        means = gain * clean + (self.dark_counts or 1e-300)
+        return bounds.counting_deviation(means, self.read_noise or 0) / gain
+
+    def counter(self, clean: Array) -> Counter:
+        gain = float(self.photons / clean.mean())
+        return Counter.model_construct(counts_per_unit=gain, dark_counts=self.dark_counts or 0.0)
 
 
 NOISES: tuple[type[Noise], ...] = (Gaussian, Poisson)

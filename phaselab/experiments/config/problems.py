@@ -29,6 +29,10 @@ KEYS = (*FIELDS, *FIELDLESS)
 ALWAYS_OURS = (*FUNCTION_KEYS, "n", "m", "oversampling", "shape", "signal", "matrix")
 
 
+# These go also to a function that takes just any key, since configs rely on that.
+LATER_FIELDS = ("dark_counts",)
+
+
 class Mark(Settings):
     decimal: Literal["point", "comma"]
 
@@ -66,7 +70,7 @@ def _with_parameters(
     """A key that one of the user's functions names is the function's, even if we know it too."""
 
     def is_theirs(key: str) -> bool:
-        if key in FIELDS:
+        if key in FIELDS and key not in LATER_FIELDS:
             return key not in ALWAYS_OURS and any(one.names(key) for one in functions)
         return any(one.takes(key) for one in functions)
 

@@ -47,6 +47,7 @@ class Setup(Settings):
     matrix: str | None = None
     # The detector.
     read_noise: float | None = Field(None, ge=0, le=1e9)
+    dark_counts: float | None = Field(None, ge=0, le=1e12)
     background: float | None = Field(None, ge=0, le=1e6)
     outliers: float | None = Field(None, ge=0, lt=1)
     saturated: float | None = Field(None, ge=0, lt=1)
@@ -184,8 +185,9 @@ class Setup(Settings):
         asked = list(noises.asked_for(dict(self)))
         if len(asked) > 1:
             raise SettingError(asked[1], f"choose one noise, {asked[0]} or {asked[1]}, not both")
-        if self.read_noise is not None and self.photons is None:
-            raise SettingError("read_noise", "is in counts, so it needs `photons`")
+        for key in "read_noise", "dark_counts":
+            if getattr(self, key) is not None and self.photons is None:
+                raise SettingError(key, "is in counts, so it needs `photons`")
         if self.noise and not is_function(self.noise):
             raise SettingError("noise", "must name a function as module:function; or use snr_db")
         room = math.prod(self.support_shape)

@@ -60,7 +60,8 @@ def _draw(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instance:
     raw_b, faulty = _faulty(rng, setup, b + (setup.background or 0) * clean.mean())
     if setup.errors and setup.optics:
         A = setup.optics.mistaken(A, rng)
-    problem = Problem(A, raw_b, prior, Detector().seeing(raw_b))
+    detector = Detector(counter=noise.counter(clean) if noise else None)
+    problem = Problem(A, raw_b, prior, detector.seeing(raw_b))
     return Instance(problem, truth, b - clean, faulty, int(rng.integers(2**62)))
 
 

@@ -364,6 +364,7 @@ def _as_told(problem: Problem, told: dict[str, Any], uses: frozenset[str]) -> Pr
     if not (told or withheld):
         return problem
     keywords: dict[str, Any] = {"support": problem.prior.support}
+    keywords |= dict(problem.detector.counter or {})
     if not withheld:
         keywords["sparsity"] = problem.prior.sparsity
     return api.Knowledge.checked(problem.instrument, problem.signal, keywords | told).problem(

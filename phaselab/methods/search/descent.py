@@ -48,6 +48,8 @@ class Flow(NamedTuple):
     # the variance 1. None is a backtracking search.
     rate: Callable[[int], float] | None
     start: str = "optimal"  # Unless the user names another.
+    # Without a rate: the loss's curvature in each field. The step is then the best for that.
+    curvature: Weights | None = None
 
 
 def lbfgs(
@@ -134,6 +136,10 @@ def _by_gradient(problem: Problem, flow: Flow, x: Array, cap: int) -> Estimate:
         step = (A.adjoint(gradient).real if problem.real else A.adjoint(gradient)) / gain
         if flow.rate:
             step = flow.rate(t) * step
+        elif flow.curvature:
+            dz = A.forward(step)
+            bend = flow.curvature(z, problem) @ np.abs(dz) ** 2
+            step = step * (np.vdot(gradient, dz).real / (bend or 1))
         else:  # Halve the step until it gains half of what the slope promises (Armijo).
             dz = A.forward(step)
             while norm(dz) > STILL * norm(z) and (
