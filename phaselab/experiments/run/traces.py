@@ -79,7 +79,7 @@ def attach(table: Table, path: Path) -> None:
     """Give each outcome its trace. One that was torn is left out, and a sweep computes it again."""
     text = read_text(path, rows.MAX_RESULT_BYTES)
     reader = csv.reader(lines_of(text), delimiter=rows.delimiter_of(text[: text.find("\n")], _TAIL))
-    header = next(reader, list(_TAIL))
+    header = list(map(from_cell, next(reader, _TAIL)))
     lost = [name for name in _TAIL if name not in header]
     if lost:
         raise InputError(f"{path}:1: columns are missing: {', '.join(lost)}; restore or delete it")
