@@ -92,10 +92,10 @@ def test_every_method_leaves_a_trace_that_changes_no_row(here):
             for name in ("wirtinger", "amplitude")
         ]
         loaded = load({"trials": 1, "problem": problem, "methods": [*sorted(names), *flows]})
-        for trial in missing({case: {} for case in loaded.cases}, loaded):
+        for trial in missing({case: {} for case in loaded.cases}, loaded, {}):
             plain, traced = (measure(trial._replace(traced=on))[0] for on in (False, True))
             assert plain._replace(seconds=0) == traced._replace(seconds=0, trace=None)
-            iterations, seconds, errors, _ = traced.trace.values.T
+            iterations, seconds, errors, *_ = traced.trace.values.T
             assert len(errors) > 2, trial.case.variant.label
             assert np.all(np.diff(iterations) > 0) and np.all(np.diff(seconds) >= 0)
             assert errors[-1] == plain.rel_mse

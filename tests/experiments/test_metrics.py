@@ -101,8 +101,8 @@ def test_keys_without_a_column_are_stored_and_read_again(here):
     phaselab.sweep(config, jobs=1, quiet=True)
     stored = read_csv("results/run/trials.csv")
     assert [(row["hop"], row["m"], row["format"]) for row in stored] == [
-        ("1", "32", "3"),
-        ("2", "16", "3"),
+        ("1", "32", "4"),
+        ("2", "16", "4"),
     ]
     assert set(read_rows(Path("results/run/trials.csv"))) == set(load(config).cases)
 

@@ -39,7 +39,7 @@ def loaded(methods, problem="n: 3, m: 12"):
 
 def seen(*arguments):
     config = loaded(*arguments)
-    for trial in missing({case: {} for case in config.cases}, config):
+    for trial in missing({case: {} for case in config.cases}, config, {}):
         measure(trial)
     return Path("seen").read_text().splitlines()
 

@@ -128,7 +128,7 @@ def test_labels_stay_text(run, cli):
     ("old", "new", "message"),
     [
         (",success,", ",hit,", r"trials.csv:1: columns are missing or repeated: success"),
-        (",1\n", ",4\n", r"trials.csv:2: this row has format 4, not 1 to 3; update phaselab"),
+        (",1\n", ",5\n", r"trials.csv:2: this row has format 5, not 1 to 4; update phaselab"),
         (",1\n", ",2\n", r"trials.csv:2: columns are missing: revision"),
         (",1\n", "\n", r"trials.csv:2: this row is cut short"),
         (",4,8,", ",4,08. Jan,", r"trials.csv:2: `m` is '08. Jan'"),

@@ -16,7 +16,7 @@ PLANES = {"measurement": "propagation", "shape": "8x8", "planes": 3, "distance":
 SCAN = {"measurement": "ptychography", "shape": "16x16", "probe": 8, "overlap": 0.6}
 EXAMPLES = [
     MATRIX | {"snr_db": 12.5, "signal_power": "measured", "signal": "real", "sparsity": 2},
-    MATRIX | {"photons": 9, "read_noise": 0.5, "background": 0.1, "support": 0.5},
+    MATRIX | {"photons": 9, "read_noise": 0.5, "dark_counts": 1, "background": 0.1, "support": 0.5},
     MATRIX | {"outliers": 0.1, "saturated": 0.1, "missing": 0.1, "x": "smooth"},
     MATRIX | {"measurement": "measured", "matrix": "A#0123456789"},
     MATRIX | {"noise": "mine:noise", "parameters": '{"level": 2}', "source": "abc"},

@@ -37,7 +37,7 @@ def test_one_and_two_workers_give_the_same_rows(sweep):
     assert result.stderr.splitlines()[0] == "run: 0 of 18 done"
     assert "\r" not in result.stderr
     record = json.loads(Path("results/run/run.json").read_text())
-    assert (record["format"], record["config"]["problem"]["m"]) == (3, [8, 16])
+    assert (record["format"], record["config"]["problem"]["m"]) == (4, [8, 16])
     assert record["environments"][0]["blas"]
     rows, summary = read_csv(TRIALS), read_csv("results/run/summary.csv")
     assert sum(int(r["success"]) for r in rows) == sum(int(s["successes"]) for s in summary) > 0

@@ -57,6 +57,6 @@ def test_an_interrupted_shrinkwrap_keeps_a_compact_x_over_one_that_fits_anything
     b = np.random.default_rng(0).poisson(1e3 * A.intensities(x)).ravel() / 1e3
     monitor = Monitor(Problem(A, b, Prior(shrinkwrap=True)))
     for candidate in x.ravel(), A.adjoint(np.sqrt(b) + 0j):
-        monitor(candidate.copy)
+        monitor(candidate.copy, dict)
         finding = monitor.finding("auto")
     assert np.count_nonzero(finding.x) == 36

@@ -30,7 +30,7 @@ def project(name, helper):
 
 def trials(path):
     config = load(path)
-    return list(missing({case: {} for case in config.cases}, config))
+    return list(missing({case: {} for case in config.cases}, config, {}))
 
 
 def test_two_configs_each_run_their_own_module_and_an_edited_helper_is_noticed(cli):
