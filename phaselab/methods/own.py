@@ -133,7 +133,8 @@ class _Call:
                 "its `iterations` is not its number of calls of `callback`, as a trace's are",
             )
         watch.count().done = int(iterations)
-        history = (Step.ended(self.problem.residual(x)),) if iterations else ()
+        with products.counting():  # This product is ours, and not the function's.
+            history = (Step.ended(self.problem.residual(x)),) if iterations else ()
         return Estimate(x, status, history, info=info, notes=notes)
 
     def _given(self, is_matrix_free: bool) -> Any:
