@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import counted, normal
-from scipy.optimize import minimize
+from scipy.optimize import approx_fprime, minimize
 
 import phaselab
 from phaselab.model import photons
@@ -95,3 +95,31 @@ def test_what_is_not_taken_for_a_few_photons():
     squares = rng.choice([0, 0, 1, 4], 3000)
     for b in dim(2 * photons.FEW)[2], rng.exponential(size=3000), far_field, squares:
         assert photons.few_photons(b.astype(float), None) is None
+
+
+@pytest.mark.parametrize("optimizer", ["lbfgs", "gradient"])
+def test_the_poisson_flow_ends_where_the_likelihood_of_the_counts_is_flat(optimizer):
+    A, _, light = counted(6, 400, mean=2)
+    counts = np.random.default_rng(0).poisson(light + 0.5)
+    scale = {"counts_per_unit": 10, "dark_counts": 0.5}
+    x = phaselab.solve(
+        A, counts / 10, "wirtinger_flow", loss="poisson", optimizer=optimizer, **scale
+    ).x
+
+    def likelihood(flat):
+        means = 10 * abs(A @ flat.view(complex)) ** 2 + 0.5
+        return np.sum(counts * np.log(means) - means)
+
+    slope = approx_fprime(x.view(float), likelihood, 1e-9)
+    assert np.linalg.norm(slope) * np.linalg.norm(x) < 1e-5 * counts.sum()
+
+
+def test_a_function_is_told_the_scale_and_the_dark_level_of_the_counts(here):
+    def method(A, b, counts_per_unit, dark_counts):
+        counts = b * counts_per_unit
+        numbers = {"off": abs(counts - counts.round()).max(), "mean": counts.mean()}
+        return np.ones(4), numbers | {"dark": dark_counts}
+
+    problem = {"n": 4, "m": 4000, "photons": 3, "dark_counts": 2}
+    (row,) = phaselab.sweep({"trials": 1, "problem": problem, "methods": [method]}).trials
+    assert row["off"] < 1e-9 and row["dark"] == 2 and row["mean"] == pytest.approx(5, abs=0.15)
