@@ -42,6 +42,9 @@ SECTIONS = {
         sweeps.scale,
         sweeps.bookkeeping,
         sweeps.traces,
+        sweeps.counting,
+        sweeps.report,
+        sweeps.coverage,
         sweeps.startup,
     )
 }
