@@ -84,13 +84,12 @@ def test_a_scan_counts_as_many_products_as_its_frames_make_up(monkeypatch):
     A = phaselab.Ptychography(normal(rng, 4, 4), 2 * np.mgrid[:3, :3].reshape(2, -1).T)
     x = normal(rng, *A.signal_shape)
     seen = []
+
+    def counting(product):
+        return lambda self, z, frames: seen.append(z.size / A.m) or product(self, z, frames)
+
     for name in "to_camera", "from_camera":
-
-        def counting(self, fields, *more, product=getattr(type(A), name), **options):
-            seen.append(fields.size / A.m)
-            return product(self, fields, *more, **options)
-
-        monkeypatch.setattr(type(A), name, counting)
+        monkeypatch.setattr(type(A), name, counting(getattr(type(A), name)))
     ours, calls = counted(A, A.intensities(x).ravel(), "rpie", seen, x0=x + 0.3)
     assert ours == pytest.approx(calls) and ours > 10
 
