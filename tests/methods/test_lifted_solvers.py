@@ -10,7 +10,7 @@ import phaselab
 from phaselab.methods.lifted import dca
 from phaselab.methods.lifted.subproblem import interior_point
 from phaselab.methods.lifted.subproblem.base import SolverOptions, Subproblem, leading_factor
-from phaselab.methods.lifted.subproblem.rank_one import certified_rank_one
+from phaselab.methods.lifted.subproblem.on_the_factor import certified_rank_one
 from phaselab.model.bounds import mu
 from phaselab.operators.rank_one import RankOne
 

@@ -28,7 +28,7 @@ from phaselab.methods.lifted.subproblem.base import (
 )
 from phaselab.methods.lifted.subproblem.fista import FISTA
 from phaselab.methods.lifted.subproblem.interior_point import InteriorPoint
-from phaselab.methods.lifted.subproblem.rank_one import is_nearly_rank_one
+from phaselab.methods.lifted.subproblem.on_the_factor import is_nearly_rank_one
 from phaselab.model import watch
 from phaselab.model.dense import balanced
 from phaselab.model.problem import Problem

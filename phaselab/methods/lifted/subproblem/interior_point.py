@@ -31,7 +31,7 @@ from phaselab.methods.lifted.subproblem.base import (
 )
 from phaselab.methods.lifted.subproblem.bounded import Slacks, WithEntries
 from phaselab.methods.lifted.subproblem.first_point import leaning_point
-from phaselab.methods.lifted.subproblem.rank_one import (
+from phaselab.methods.lifted.subproblem.on_the_factor import (
     NEWTON_STEPS,
     certified_rank_one,
     dominant_factor,
