@@ -8,11 +8,13 @@ from phaselab.errors import InputError
 if TYPE_CHECKING:
     from phaselab.lab import Run, load, merge, sweep
     from phaselab.numerics.metrics import relative_mse
+    from phaselab.operators.bilinear import Bilinear
     from phaselab.operators.coded_diffraction import CodedDiffraction
     from phaselab.operators.defocus import Defocus
     from phaselab.operators.fourier import Fourier
     from phaselab.operators.propagation import Propagation
     from phaselab.operators.ptychography import Ptychography
+    from phaselab.operators.quadratic import Quadratic
     from phaselab.solving.api import solve
     from phaselab.solving.many import solve_many
     from phaselab.solving.result import Result
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from phaselab.verdict.finding import Finding
 
 __all__ = [
+    "Bilinear",
     "CodedDiffraction",
     "Defocus",
     "Finding",
@@ -27,6 +30,7 @@ __all__ = [
     "InputError",
     "Propagation",
     "Ptychography",
+    "Quadratic",
     "Result",
     "Run",
     "assess",
@@ -42,12 +46,14 @@ __version__ = "1.3.0"
 # Imported on first use, so that `phaselab --help` need not wait for NumPy and SciPy.
 _HOMES = {
     **dict.fromkeys(("Run", "load", "merge", "sweep"), "lab"),
+    "Bilinear": "operators.bilinear",
     "CodedDiffraction": "operators.coded_diffraction",
     "Defocus": "operators.defocus",
     "Finding": "verdict.finding",
     "Fourier": "operators.fourier",
     "Propagation": "operators.propagation",
     "Ptychography": "operators.ptychography",
+    "Quadratic": "operators.quadratic",
     "Result": "solving.result",
     "assess": "verdict.assess",
     "relative_mse": "numerics.metrics",

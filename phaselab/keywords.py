@@ -102,6 +102,14 @@ KEYWORDS = (
         in_config=True,
     ),
     Keyword("sparsity", "signal", "At most K entries are nonzero.", "count", "K", in_config=True),
+    Keyword(
+        "signal_rank",
+        "signal",
+        "x has R modes: X = U U* has that rank.",
+        "count",
+        "R",
+        in_config=True,
+    ),
     Keyword("x0", "signal", "A first guess.", "array", "FILE"),
     Keyword(
         "start", "signal", "How to make one: a name, or a function of A and b.", in_config=True

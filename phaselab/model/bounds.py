@@ -5,6 +5,7 @@ from scipy.special import gammaln, xlogy
 
 from phaselab.numerics.arrays import Array
 from phaselab.operators.lifted import Lifted, linearised
+from phaselab.operators.sensing import Sensing
 
 
 def mu(lifted: Lifted, noise: Array) -> float:
@@ -19,6 +20,17 @@ def cramer_rao(A: Array, x: Array, sigma: float | Array, real: bool) -> float:
     """
     J = linearised(A, 2 * A @ x / sigma, real)
     freedom = len(x) if real else 2 * len(x) - 1  # The global phase leaves no trace.
+    return _of_jacobian(J, freedom, x)
+
+
+def of_a_factor(sensing: Sensing, V: Array, sigma: Array) -> float:
+    """The same bound for a factor with a row for each mode, which is real if V is."""
+    J = sensing.tangent(V).jacobian() / sigma[:, None]
+    return _of_jacobian(J, sensing.freedom(len(V), not np.iscomplexobj(V)), V)
+
+
+def _of_jacobian(J: Array, freedom: int, x: Array) -> float:
+    """J is that of b / sigma at x. b shows `freedom` of its directions."""
     if not np.isfinite(J).all():
         return np.inf
     squares = np.linalg.eigvalsh(J.T @ J)[::-1]  # Far quicker, but it has half the digits.

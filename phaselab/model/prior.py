@@ -20,17 +20,20 @@ class Prior:
     start: Any = None  # How to make an x0: a name, or a user's function.
     # If x is a transmission: true where it may differ from 1. Its modulus is at most 1.
     thin: Array | None = None
+    signal_rank: int | None = None  # If it was given: the modes of x.
 
     @classmethod
     def checked(cls, shape: tuple[int, ...], signal: Signal, given: Mapping[str, Any]) -> "Prior":
         """The prior that a caller's keywords describe, for a signal of this shape."""
+        rank = _count(given.get("signal_rank"), "signal_rank", "modes")
         prior = cls(
             signal,
             support=_support(given.get("support"), shape),
             shrinkwrap=isinstance(given.get("support"), str),
-            sparsity=_sparsity(given.get("sparsity")),
-            x0=_first_guess(given.get("x0"), shape),
+            sparsity=_count(given.get("sparsity"), "sparsity", "nonzero entries"),
+            x0=_first_guess(given.get("x0"), shape if rank in (None, 1) else (*shape, rank)),
             start=given.get("start"),
+            signal_rank=rank,
         )
         if prior.shrinkwrap and prior.sparsity:
             raise InputError("sparsity and a support of auto each find the support; keep one")
@@ -43,6 +46,10 @@ class Prior:
         return self.signal != "complex"
 
     @property
+    def rank(self) -> int:
+        return self.signal_rank or 1
+
+    @property
     def selective(self) -> bool:
         """Whether the search has to find which entries of x are zero."""
         return self.signal == "nonnegative" or self.shrinkwrap or self.sparsity is not None
@@ -50,11 +57,13 @@ class Prior:
     @property
     def linear(self) -> "Prior":
         """This prior, less all that is `selective`."""
-        return Prior("real" if self.real else "complex", self.support, x0=self.x0, thin=self.thin)
+        signal: Signal = "real" if self.real else "complex"
+        return replace(self, signal=signal, shrinkwrap=False, sparsity=None, start=None)
 
     def restricted(self, keep: Array) -> "Prior":
         """The prior on those entries alone."""
-        return replace(self, support=None, x0=None if self.x0 is None else self.x0[keep])
+        x0 = None if self.x0 is None else self.x0.reshape(len(keep), -1)[keep].ravel()
+        return replace(self, support=None, x0=x0)
 
     def project(self, x: Array) -> Array:
         """The nearest signal of this sign and sparsity, along the last axis."""
@@ -107,12 +116,12 @@ def _support(value: Any, shape: tuple[int, ...]) -> Array | None:
     return support
 
 
-def _sparsity(value: Any) -> int | None:
+def _count(value: Any, name: str, what: str) -> int | None:
     if value is None:
         return None
     is_whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
     if not (is_whole and value > 0):
-        raise InputError(f"sparsity must be a number of nonzero entries, not {value!r}")
+        raise InputError(f"{name} must be a number of {what}, not {value!r}")
     return int(value)
 
 

@@ -14,7 +14,7 @@ dense.py makes a matrix of a problem, and excerpts.py takes some frames of a sca
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -65,6 +65,8 @@ class Problem:
     tol: float = EXACT  # A relative misfit that is good enough.
     share: float = 1.0  # Of the values that x is fitted to, those that this problem holds.
 
+    is_low_rank: ClassVar[bool] = False  # Whether x is a factor: see low_rank.py.
+
     # The signal.
 
     @property
@@ -101,6 +103,18 @@ class Problem:
     def contract(self, full: Array) -> Array:
         """The inverse of `expand`."""
         return full if self.whole is None else full[..., self.whole.kept]
+
+    def oriented(self, x: Array) -> Array:
+        """Of the signals with the same b, the one that is most nearly of this kind."""
+        return self.prior.oriented(x)
+
+    def admissible(self, x: Array) -> Array:
+        """x made a signal of this kind, in the form in which it is returned."""
+        return self.prior.admissible(x)
+
+    def shaped(self, x: Array) -> Array:
+        """A flat x of all the pixels, as a user has it."""
+        return x.reshape(self.instrument.signal_shape)
 
     @property
     def svd(self) -> SVD:
@@ -297,7 +311,7 @@ class Problem:
 
 def as_raw_b(A: Instrument, b: Any) -> Array:
     """A caller's b as a flat vector, with NaN where it was not measured."""
-    values = as_numbers(b, "b", gaps=True)
+    values = A.as_data(as_numbers(b, "b", gaps=True))
     if np.iscomplexobj(values) and np.any(values.imag[np.isfinite(values)]):
         raise InputError("b is complex; pass the intensities abs(A @ x)**2, which are real")
     is_vector = values.size == max(values.shape, default=1)
@@ -305,7 +319,7 @@ def as_raw_b(A: Instrument, b: Any) -> Array:
         raise InputError(f"b must be a vector, not of shape {values.shape}; see solve_many")
     if is_vector and values.size != A.m:
         message = f"A has {A.m} rows but b has {values.size} values, and they must match"
-        if values.size == A.n:
+        if values.size == A.n and A.has_fields:
             message += "; for the paper's n x m layout pass A.conj().T"
         raise InputError(message)
     return np.ascontiguousarray(shaped(values.real, A.data_shape, "b"))

@@ -5,19 +5,31 @@ from typing import Any
 import numpy as np
 
 from phaselab.errors import InputError
+from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array, as_numbers, dot
 
 SUCCESS = 1e-6  # The paper counts a relative MSE below this as exact recovery.
 
 
-def relative_mse(x: Any, truth: Any) -> float:
+def relative_mse(x: Any, truth: Any, *, modes: bool = False) -> float:
     """min ||c x - truth||^2 / ||truth||^2 over |c| = 1.
+
+    With `modes`, the last axis of each counts the columns of a factor. The least is then over the
+    unitary matrices that mix them, and the narrower factor is padded with zeros.
 
     >>> relative_mse([1j, 2j], [1, 2]) < 1e-30
     True
+    >>> relative_mse([[0, 1], [2, 0]], [[1, 0], [0, 2]], modes=True) < 1e-30
+    True
     """
-    x = as_numbers(x, "x").squeeze()
-    truth = as_numbers(truth, "truth").squeeze()
+    x = as_numbers(x, "x")
+    truth = as_numbers(truth, "truth")
+    if modes and x.shape[:-1] == truth.shape[:-1]:
+        V, U = (one.reshape(-1, one.shape[-1]).T for one in (x, truth))
+        truth = factors.padded(U, len(V))
+        x = factors.rotated(factors.padded(V, len(U)), truth)
+    x = x.squeeze()
+    truth = truth.squeeze()
     if x.shape != truth.shape:
         raise InputError(f"x has shape {x.shape} but truth has {truth.shape}; they must match")
     if not truth.any():

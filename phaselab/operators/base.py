@@ -27,6 +27,7 @@ class Operator(ABC):
     """A linear map from n unknowns to m fields, whose squared moduli are measured."""
 
     is_dense = False  # Whether it is a matrix in memory, and no instrument or sparse matrix.
+    has_fields = True  # False if b is no squared modulus of a linear map: see sensing.py.
     frames = 1  # b is this many exposures of equal size.
     is_real = False
     only_real = False  # Whether it is defined only on real signals.

@@ -52,6 +52,7 @@ class Instrument(Operator, MatrixLike):
     aperture: float | None = None  # If x is a pupil: the numerical aperture at its edge.
     blur: Array | None = None  # The camera's, as a width in its pixels, in an array of one entry.
 
+    precision = 0.0  # The relative rounding of the arrays that it was made from, if it is known.
     tally: products.Tally | None = None  # If set, its products count there, from any thread.
 
     def __init_subclass__(cls, has_own_products: bool = True) -> None:
@@ -79,8 +80,12 @@ class Instrument(Operator, MatrixLike):
         return Advice(self)
 
     def intensities(self, x: Any) -> Array:
-        """|A x|^2, in the shape in which it is measured."""
+        """|A x|^2, in the shape in which it is measured. One more axis of x counts the modes of a
+        mixed state, whose intensities add.
+        """
         signal = as_numbers(x, "x")
+        if signal.shape[:-1] == self.signal_shape:
+            return np.sum([self.intensities(mode) for mode in np.moveaxis(signal, -1, 0)], axis=0)
         if signal.shape != self.signal_shape:
             raise InputError(f"x has shape {signal.shape}, but A needs {self.signal_shape}")
         return self.camera.seen(abs2(self.forward(signal.ravel()))).reshape(self.data_shape)
@@ -92,6 +97,10 @@ class Instrument(Operator, MatrixLike):
         """
         found = {name: self.optics.difference(name, x, slope) for name in self.free - {"blur"}}
         return found | {"x": self.adjoint_in_place(slope)}
+
+    def as_data(self, values: Array) -> Array:
+        """b, from any other form in which this A takes it."""
+        return values
 
     def as_given(self) -> Any:
         """A copy of A in the form that a user's own function is given."""

@@ -11,7 +11,7 @@ from phaselab.numerics.arrays import Array
 
 
 class Tangent(NamedTuple):
-    """The map x -> A(x x*) near one x."""
+    """The map x -> A(x x*) near one x. It may be a factor, with a row for each mode."""
 
     values: Array
     jacobian: Callable[[], Array]  # The real matrix that acts on dx.view(float).
@@ -21,6 +21,8 @@ class Tangent(NamedTuple):
 
 class Lifted(ABC):
     """From n x n Hermitian matrices, or symmetric ones if `real`, to m real numbers."""
+
+    is_positive = False  # Whether every A_i is known to be positive semidefinite.
 
     def __init__(self, m: int, n: int, real: bool) -> None:
         self.m = m
@@ -44,12 +46,23 @@ class Lifted(ABC):
         """
 
     @abstractmethod
+    def images(self, V: Array) -> Array:
+        """A_i times each row of V, in the shape (m, rank, n)."""
+
     def entries(self, X: Array, T: Array, i: Array, j: Array) -> Array:
         """For each measurement, the entries (i, j) of the symmetric part of X A_i T. All real."""
+        whole = self.images(X) @ T
+        return (whole[:, i, j] + whole[:, j, i]) / 2
 
-    @abstractmethod
     def tangent(self, x: Array) -> Tangent:
         """The map near X = x x*."""
+        J = np.ascontiguousarray(2 * self.images(np.atleast_2d(x))).reshape(self.m, -1).view(float)
+        return Tangent(
+            J @ x.ravel().view(float) / 2,
+            lambda: J,
+            lambda dx: J @ dx.ravel().view(float),
+            lambda y: (y @ J).view(x.dtype).reshape(x.shape),
+        )
 
     @property
     @abstractmethod
@@ -72,9 +85,19 @@ class Lifted(ABC):
         """The operator norm, from Frobenius to Euclidean (the paper's Section 3.3)."""
         return float(np.sqrt(np.linalg.eigvalsh(self.gram)[-1]))
 
+    @cached_property
+    def power(self) -> float:
+        """The sum of ||A_i||_F^2."""
+        return float(self.gram.trace())
+
     def unit(self, b: Array) -> float:
-        """An estimate of tr X / 2n from b = self(X). It is near 1 at the paper's scale."""
-        return float(np.abs(b).sum() / (2 * self.size))
+        """An estimate of tr X / 2n from b = self(X). It is near 1 at the paper's scale.
+
+        If the A_i are not positive, b tells only ||X||_F, which stands for the trace.
+        """
+        if self.is_positive:
+            return float(np.abs(b).sum() / (2 * self.size))
+        return float(np.linalg.norm(b) / (2 * np.sqrt(self.power)))
 
 
 def symmetric(lower: Array) -> Array:

@@ -17,6 +17,8 @@ class RankOne(Lifted):
     the 2m real `rows` [Re A; Im A], whose results are added in pairs.
     """
 
+    is_positive = True
+
     def __init__(self, A: Array, real: bool = False) -> None:
         super().__init__(len(A), A.shape[1], real)
         self.A = A
@@ -52,7 +54,12 @@ class RankOne(Lifted):
         Q = self.rows @ T
         return self.fold(P[:, i] * Q[:, j] + P[:, j] * Q[:, i]) / 2
 
+    def images(self, V: Array) -> Array:
+        return self.fold((self.rows @ V.T)[:, :, None] * self._conjugate[:, None])
+
     def tangent(self, x: Array) -> Tangent:
+        if x.ndim > 1:
+            return super().tangent(x)
         z = self.A @ x
 
         def pull(y: Array) -> Array:

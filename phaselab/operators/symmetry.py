@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.metrics import aligned, squared_error
 
@@ -17,6 +20,15 @@ class Symmetry:
     def fixes_phase(self) -> bool:
         """Whether b tells the global phase, as it does when x interferes with a known beam."""
         return False
+
+    @property
+    def of_factors(self) -> "Mixing":
+        """The symmetry of a signal of several modes."""
+        return Mixing(self.A)
+
+    def between(self, x: Array, other: Array) -> "Symmetry":
+        """The one by which to compare two flat signals, each of any number of modes."""
+        return self if x.size == other.size == self.A.n else self.of_factors
 
     def aligned(self, x: Array, target: Array) -> Array:
         """Of the signals that no b can tell from x, the nearest to `target`."""
@@ -35,3 +47,46 @@ class Symmetry:
         states. `freely`, the fit may change a little.
         """
         return self.A, x
+
+
+@dataclass(frozen=True)
+class Mixing(Symmetry):
+    """U Q has the same X as U, for any unitary Q. The narrower factor is padded with zeros."""
+
+    @property
+    def of_factors(self) -> "Mixing":
+        return self
+
+    def sides(self, V: Array) -> tuple[Array, Array]:
+        """The two factors of the matrix that is measured."""
+        return V, V
+
+    def principal(self, V: Array) -> Array:
+        """The same matrix from orthogonal modes, the strongest first."""
+        return factors.principal(V)
+
+    def nearest(self, V: Array, target: Array) -> Array:
+        return factors.rotated(V, target)
+
+    def aligned(self, x: Array, target: Array) -> Array:
+        return factors.as_flat(self.nearest(*self._alike(x, target)))
+
+    def error(self, x: Array, truth: Array) -> float:
+        V, target = self._alike(x, truth)
+        return squared_error(self.nearest(V, target), target)
+
+    def matrix_error(self, x: Array, truth: Array) -> float:
+        """The squared Frobenius error of the matrix that is measured, over its squared norm."""
+        V, target = self._alike(x, truth)
+        return factors.product_error(self.sides(V), self.sides(target))
+
+    def framed(self, x: Array) -> Array:
+        """The principal modes, each with its largest entry real and positive."""
+        V = self.principal(factors.as_modes(x, self.A.n))
+        peaks = np.take_along_axis(V, np.abs(V).argmax(axis=1, keepdims=True), axis=1)
+        return factors.as_flat(V * np.sign(peaks).conj())
+
+    def _alike(self, x: Array, other: Array) -> tuple[Array, Array]:
+        V = factors.as_modes(x, self.A.n)
+        W = factors.as_modes(other, self.A.n)
+        return factors.padded(V, len(W)), factors.padded(W, len(V))
