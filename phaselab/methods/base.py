@@ -1,6 +1,6 @@
 """What every method takes and returns."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -102,6 +102,16 @@ class MethodOptions(Settings):
         """The default of each option that every row has."""
         fields = cls.model_fields.items()
         return {key: one.default for key, one in fields if one.json_schema_extra != ONLY_IF_SET}
+
+    @classmethod
+    def for_low_rank(cls, values: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The options that were given, with any defaults that differ on a low-rank problem."""
+        return values
+
+    @property
+    def signal_rank(self) -> int | None:
+        """The modes that it seeks, if an option says so."""
+        return None
 
     def stored(self) -> dict[str, Any]:
         """The options as a row has them."""

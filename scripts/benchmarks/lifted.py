@@ -125,7 +125,7 @@ def shortcuts() -> None:
     solver = interior_point.InteriorPoint
     settings: dict[str, AbstractContextManager[Any]] = {
         "both shortcuts": nullcontext(),
-        "no rank-one Newton": patch.object(interior_point, "certified_rank_one", lambda *_: None),
+        "no rank-one Newton": patch.object(interior_point, "certified", lambda *_: None),
         "no warm start": patch.object(solver, "_warm_start", lambda self, W, _: self._start(W)),
     }
     noisy = instances(60, n=32, m=128, snr_db=5)

@@ -10,7 +10,7 @@ import phaselab
 from phaselab.methods.lifted import dca
 from phaselab.methods.lifted.subproblem import interior_point
 from phaselab.methods.lifted.subproblem.base import SolverOptions, Subproblem, leading_factor
-from phaselab.methods.lifted.subproblem.on_the_factor import certified_rank_one
+from phaselab.methods.lifted.subproblem.on_the_factor import certified
 from phaselab.model.bounds import mu
 from phaselab.operators.rank_one import RankOne
 
@@ -114,7 +114,7 @@ def test_rank_one_shortcut_is_taken_only_when_it_is_the_minimiser():
             x = phaselab.solve(A, b, "wirtinger_flow").x
             W -= np.outer(x, x.conj()) / norm(x) ** 2
             plain = interior_point.InteriorPoint(problem, SolverOptions.parse({}))(W).X
-            shortcut = certified_rank_one(problem, W, leading_factor(plain), 1e-8)
+            shortcut = certified(problem, W, leading_factor(plain), 1e-8)
             taken.add(shortcut is not None)
             assert (shortcut is not None) == (eigvalsh(plain)[-2] < 1e-6)
             assert shortcut is None or norm(shortcut.X - plain) < 1e-5 * norm(plain)

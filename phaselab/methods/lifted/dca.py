@@ -28,7 +28,7 @@ from phaselab.methods.lifted.subproblem.base import (
 )
 from phaselab.methods.lifted.subproblem.fista import FISTA
 from phaselab.methods.lifted.subproblem.interior_point import InteriorPoint
-from phaselab.methods.lifted.subproblem.on_the_factor import is_nearly_rank_one
+from phaselab.methods.lifted.subproblem.on_the_factor import dominant_factor
 from phaselab.model import watch
 from phaselab.model.dense import balanced
 from phaselab.model.problem import Problem
@@ -84,6 +84,7 @@ def subproblem(
     That is ||A*(b)|| for the loss l2, and about ||A||_F^2 / n for l1.
     """
     unit_of_lam = 1.0
+    rank = problem.prior.rank
     if lam is None:
         as_given = _stalling_lam(problem, loss)
         problem = balanced(problem)
@@ -93,17 +94,20 @@ def subproblem(
 
     def report(X: Array, passes: int, objective: Callable[[Array], float] | None = None) -> None:
         value = partial(objective, X) if objective else None
-        watch.offer(problem, partial(leading_factor, X), passes, value)
+        watch.offer(problem, partial(leading_factor, X, rank), passes, value)
 
     products.give_up()  # The lifted methods work on X.
 
     nonnegative = problem.signal == "nonnegative"
-    return Subproblem(problem.lifted, problem.b, lam, nonnegative, loss, report, unit_of_lam)
+    A = problem.lifted
+    return Subproblem(A, problem.b, lam, nonnegative, loss, report, unit_of_lam, rank=rank)
 
 
 def _stalling_lam(problem: Problem, loss: Loss) -> float:
     A = problem.lifted
-    return float(A.size / A.n if loss == "l1" else norm(A.adjoint(problem.b), 2))
+    if loss == "l1" and A.is_positive:
+        return A.size / A.n
+    return float(norm(A.adjoint(np.sign(problem.b) if loss == "l1" else problem.b), 2))
 
 
 def minimise(
@@ -113,18 +117,19 @@ def minimise(
     gradient: Callable[[Array], Array],
     tol: float,
     max_steps: int,
-    first: float = 1.0,
+    first: float | Array = 1.0,
     inner_tol: float = TOLERANCE,
 ) -> Estimate:
-    """Run the DCA from X = 0 and W = first I."""
+    """Run the DCA from X = 0 and the `first` W, which may be given as a multiple of I."""
     A = problem.A
     lam = problem.lam
-    W = first * np.eye(A.n, dtype=A.dtype)
+    W = np.dot(first, np.eye(A.n, dtype=A.dtype))
     X = 0 * W
     history: list[Step] = []
 
     def finish(status: Status) -> Estimate:
-        return Estimate(leading_factor(X), status, tuple(history), X, lam * problem.unit_of_lam)
+        x = leading_factor(X, problem.rank)
+        return Estimate(x, status, tuple(history), X, lam * problem.unit_of_lam)
 
     pull = A.adjoint(np.sign(problem.b) if problem.loss == "l1" else problem.b)
     if is_definite(lam * W - pull):  # Then X = 0 is optimal, for ever.
@@ -147,7 +152,7 @@ def minimise(
     def needs_every_digit(loose: Array) -> bool:
         """If it may be returned; or if it may give the last W, and lam lets that show in X."""
         may_be_last = step_to(loose) < tol or norm(loose) < NEARLY_ZERO * problem.unit
-        return bool(may_be_last or (biases and is_nearly_rank_one(loose)))
+        return bool(may_be_last or (biases and dominant_factor(loose, problem.rank) is not None))
 
     watched = replace(problem, report=partial(problem.report, objective=objective))
     solver = SOLVERS[options.solver](watched, options)

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from phaselab.errors import SettingError
 from phaselab.methods.base import ONLY_IF_SET, MethodOptions, Status
 from phaselab.model import watch
+from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array, Signal
 from phaselab.operators.lifted import Lifted
 from phaselab.settings import respell
@@ -88,6 +89,7 @@ class Subproblem:
     report: Callable[..., None] = lambda X, passes, objective=None: None
     unit_of_lam: float = 1.0  # If the rows were rescaled: what lam is worth on those as given.
     mu: float = 0.0  # The weight of a further term ||X||_1, which only ADMM takes.
+    rank: int = 1  # Of the X that is sought.
 
     @cached_property
     def unit(self) -> float:
@@ -124,7 +126,6 @@ def project_psd(H: Array) -> Array:
     return (kept * values[values > 0]) @ kept.conj().T
 
 
-def leading_factor(X: Array) -> Array:
-    """The x for which x x* is nearest to X."""
-    values, vectors = np.linalg.eigh(X)
-    return np.sqrt(max(values[-1], 0)) * vectors[:, -1]
+def leading_factor(X: Array, rank: int = 1) -> Array:
+    """The flat x of this rank for which x x* is nearest to X."""
+    return factors.as_flat(factors.leading_modes(X, rank))

@@ -8,7 +8,10 @@ Mehrotra's predictor-corrector follows X S = mu I down to mu = 0, in the directi
 Kojima and Monteiro. A step costs the map's Newton system and one Cholesky factorisation.
 
 A caller may ask for a loose solution, which is an early point of that path. Near a minimiser of
-rank one, a few Newton steps on its factor take the place of the rest of the path.
+the rank that is sought, a few Newton steps on its factor take the place of the rest of the path.
+
+If the A_i are not positive, no y is known that makes S positive. The path then starts from
+S = W + shift I, and each step takes a share of the shift away.
 
 Scalar slacks z > 0 extend this. For nonnegative signals they are the entries above the diagonal
 of X. For the loss l1 they are the two signs of each misfit, and take the place of lam y.
@@ -33,9 +36,8 @@ from phaselab.methods.lifted.subproblem.bounded import Slacks, WithEntries
 from phaselab.methods.lifted.subproblem.first_point import leaning_point
 from phaselab.methods.lifted.subproblem.on_the_factor import (
     NEWTON_STEPS,
-    certified_rank_one,
+    certified,
     dominant_factor,
-    is_nearly_rank_one,
 )
 from phaselab.model import watch
 from phaselab.numerics.arrays import Array
@@ -48,6 +50,8 @@ CENTRAL = 0.03  # The share of a central X in a warm start, which keeps it off t
 KEPT = (0.9, 0.55, 0.3, 0.2, 0.1)
 CLEARANCE = 0.02  # this share of the central S.
 MAX_STEPS = 200
+FIRST_SHIFT = 0.3  # Of the mean eigenvalue of W. From 0.1 to 1, the steps are about as many.
+FIRST_TRACE = 3  # Of the trace that b suggests. A path is short if it starts above its end.
 CURVATURE = 1.3  # The weight of the second-order term. Mehrotra's 1 takes more steps.
 # Step lengths to try: a few to gauge the predictor, and more for the step that is taken.
 _SHORT = tuple(0.3 * 0.5**k for k in range(30))
@@ -62,6 +66,7 @@ class Point(NamedTuple):
     S: Array
     y: Array
     z: Array
+    shift: float = 0.0  # S = W - A*(y) + shift I.
 
 
 class First(NamedTuple):
@@ -99,9 +104,9 @@ class InteriorPoint:
         is_loose = gap > TOLERANCE
         solution = None
         if self.last is not None:
-            solution = self._rank_one(W, self.last, is_loose)
+            solution = self._on_the_factor(W, self.last, is_loose)
             solution = solution or self._follow_path(self._warm_start(W, self.last), W, gap)
-        elif is_loose and not self.bounded:
+        elif is_loose and not self.bounded and self.problem.A.is_positive:
             with suppress(np.linalg.LinAlgError):  # A may be nearly rank-deficient.
                 point = Point(*leaning_point(self.problem, W), z=np.empty(0))
                 solution = self._follow_path(point, W, gap)
@@ -111,7 +116,7 @@ class InteriorPoint:
         return solution
 
     def _finish(self, point: Point, W: Array, done: int) -> Solution:
-        proved = self._rank_one(W, point.X, is_loose=True)
+        proved = self._on_the_factor(W, point.X, is_loose=True)
         if proved:
             solution = proved._replace(iterations=done + proved.iterations)
         else:
@@ -121,14 +126,14 @@ class InteriorPoint:
         self.last = solution.X
         return solution
 
-    def _rank_one(self, W: Array, X: Array, is_loose: bool) -> Solution | None:
-        """The minimiser, if it has rank one and lies near X."""
-        if self.problem.loss != "l2" or not is_nearly_rank_one(X):
+    def _on_the_factor(self, W: Array, X: Array, is_loose: bool) -> Solution | None:
+        """The minimiser, if it has the rank that is sought and lies near X."""
+        if self.problem.loss != "l2" or watch.left() < NEWTON_STEPS:
             return None
-        if watch.left() < NEWTON_STEPS:
+        x = dominant_factor(X, self.problem.rank)
+        if x is None:
             return None
-        reuse = SAME_HESSIAN if is_loose else 0
-        solution = certified_rank_one(self.problem, W, dominant_factor(X), TOLERANCE, reuse)
+        solution = certified(self.problem, W, x, TOLERANCE, SAME_HESSIAN if is_loose else 0)
         if solution:
             self.problem.report(solution.X, solution.iterations)
         return solution
@@ -137,6 +142,8 @@ class InteriorPoint:
         """A central point, whose A(X) is as large as b."""
         A = self.problem.A
         n = A.n
+        if not A.is_positive:
+            return self._shifted_start(W)
         squares = A.sizes
         y = -0.2 * _mean_eigenvalue(W) * n / A.m / np.maximum(squares, 1e-8 * squares.max())
         if self.problem.loss == "l1":
@@ -149,6 +156,14 @@ class InteriorPoint:
             S = W - self.A.adjoint(y)
         X = (X + X.conj().T) * (norm(self.problem.b) / norm(A(X)))
         return Point(X, S, y, self._slacks_of(X))
+
+    def _shifted_start(self, W: Array) -> Point:
+        A = self.problem.A
+        shift = FIRST_SHIFT * _mean_eigenvalue(W)
+        S = W + shift * np.eye(A.n)
+        X = np.linalg.inv(S)
+        X = (X + X.conj().T) * (FIRST_TRACE * A.n * self.problem.unit / X.trace().real)
+        return Point(X, S, np.zeros(A.m), self._slacks_of(X), shift)
 
     def _warm_start(self, W: Array, last: Array) -> Point:
         """A point between the last solution and a central one."""
@@ -165,7 +180,7 @@ class InteriorPoint:
             S = share * last_S + (1 - share) * central_S
             if is_definite(S - CLEARANCE * central_S):
                 y = share * self.last_y + (1 - share) * first.y
-                return Point(X, S, y, self._slacks_of(X))
+                return Point(X, S, y, self._slacks_of(X), (1 - share) * first.shift)
         self.last_y = None
         return self._warm_start(W, last)
 
@@ -185,12 +200,12 @@ class InteriorPoint:
         least = np.inf
         last = min(done + self.options.left(), MAX_STEPS)
         for iteration in range(done, last + 1):
-            X, S, y, z = point
+            X, S, y, z, shift = point
             gap = float(np.vdot(X, S).real)
             if self.bounded:
                 gap += self.slacks.multipliers(y) @ z
             size = X.trace().real + 1e-4 * self.problem.unit  # The optimum may be X = 0.
-            error = gap / (size * max(S.trace().real / len(S), weight))
+            error = (gap + shift * size) / (size * max(S.trace().real / len(S), weight))
             if error <= max(ACCEPTABLE, enough):  # Till then, the residual is not worth its cost.
                 error = max(error, self._residual(point))
             if error <= TOLERANCE:
@@ -226,7 +241,7 @@ class InteriorPoint:
         A = self.A
         slacks = self.slacks
         bounded = self.bounded
-        X, S, y, z = point
+        X, S, y, z, shift = point
         F = cholesky(X)
         R = cholesky(S)
         if F is None or R is None:
@@ -236,6 +251,8 @@ class InteriorPoint:
         S_inverse = G @ inverse
         diagonal = self.regularisation
         right = self.b - self.regularisation * y
+        if shift:
+            right -= shift * A(X @ S_inverse)
         aim = 0.0
         if bounded:
             u = slacks.multipliers(y)
@@ -248,6 +265,8 @@ class InteriorPoint:
             """Newton's step towards X = K (None is 0) and z = aim, and its dS S^-1."""
             dy = lapack.dpotrs(factor, right if K is None else right - A(K), lower=1)[0]
             dS = A.adjoint(-dy)
+            if shift:
+                np.einsum("ii->i", dS)[:] -= shift
             V = dS @ S_inverse
             T = X @ V
             if K is not None:
@@ -267,7 +286,9 @@ class InteriorPoint:
         step, _ = direction(mu * S_inverse - CURVATURE * affine.X @ V)
         t = (0.94 + 0.05 * reach) * self._reach(point, step, FINE)
         z = z + t * step.z if bounded else z
-        return Point(X + t * step.X, S + t * step.S, y + t * step.y, z) if t else None
+        if not t:
+            return None
+        return Point(X + t * step.X, S + t * step.S, y + t * step.y, z, (1 - t) * shift)
 
     def _reach(self, point: Point, direction: Point, lengths: tuple[float, ...]) -> float:
         """The longest of `lengths` that stays inside the cones.

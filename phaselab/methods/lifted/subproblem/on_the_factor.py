@@ -1,8 +1,11 @@
-"""A shortcut for when the minimiser has rank one: Newton's method on its factor.
+"""A shortcut for when the minimiser has the rank that is sought: Newton's method on its factor.
 
 The answer counts only with a dual certificate, which proves that it minimises the convex problem
-over all X to the interior-point method's own tolerance.
+over all X to the interior-point method's own tolerance. A factor is one vector x, or a row for each
+of several modes.
 """
+
+from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.linalg import norm
@@ -10,27 +13,36 @@ from scipy.linalg import lapack
 
 from phaselab.methods.base import Status
 from phaselab.methods.lifted.subproblem.base import Solution, Subproblem
+from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.definite import cholesky, is_definite
 
 NEWTON_STEPS = 8
 SETTLED = 1e-12  # A relative step that is rounding.
 NEARLY_RANK_ONE = 0.99  # ||X||_F / tr X. Below it, Newton's method seldom finds a certificate.
+STANDS_OUT = 10  # A mode is this many times stronger than all that a loose X has beyond its rank.
 
 
-def is_nearly_rank_one(X: Array) -> bool:
-    return bool(norm(X) > NEARLY_RANK_ONE * X.trace().real)
+def dominant_factor(X: Array, rank: int) -> Array | None:
+    """The factor of X, if X is nearly of this rank or less."""
+    if rank == 1:
+        return _by_the_power_method(X) if norm(X) > NEARLY_RANK_ONE * X.trace().real else None
+    V = factors.leading_modes(X, rank)
+    strengths = np.vecdot(V, V).real
+    rest = X.trace().real - strengths.sum()
+    if rest > (1 - NEARLY_RANK_ONE) * strengths.sum():
+        return None
+    return V[strengths > STANDS_OUT * max(rest, SETTLED * strengths[0])]
 
 
-def dominant_factor(X: Array) -> Array:
-    """The x with x x* near X, if X is nearly of rank one: three steps of the power method."""
+def _by_the_power_method(X: Array) -> Array:
     v = X[:, X.diagonal().real.argmax()]
     for _ in range(3):
         v = X @ (v / norm(v))
     return v / np.sqrt(norm(v))
 
 
-def certified_rank_one(
+def certified(
     problem: Subproblem, W: Array, x: Array, tol: float, reuse_below: float = 0.0
 ) -> Solution | None:
     """The minimiser x x*, sought from the given x, or None if there is no proof of one.
@@ -49,14 +61,15 @@ def certified_rank_one(
             factor = cholesky(_hessian(problem, W, x, tangent.jacobian(), r))
         if factor is None:
             return None
-        gradient = tangent.pull(r) + 2 * problem.lam * (W @ x)
-        step = lapack.dpotrs(factor, -gradient.view(float), lower=1)[0].view(x.dtype)
+        gradient = tangent.pull(r) + 2 * problem.lam * (W @ x.T).T
+        flat = lapack.dpotrs(factor, -gradient.ravel().view(float), lower=1)[0]
+        step = flat.view(x.dtype).reshape(x.shape)
         x = x + step
         change = float(norm(step) / norm(x))
         if change <= SETTLED:
             # The linearised residual, unlike a recomputed one, survives division by a small lam.
             y = -(r + tangent.push(step)) / problem.lam
-            X = np.outer(x, x.conj())
+            X = np.outer(x, x.conj()) if x.ndim == 1 else factors.outer(x)
             proved = _is_optimal(problem, W, X, y, tol)
             return Solution(X, hessians, Status.CONVERGED) if proved else None
     return None
@@ -65,11 +78,26 @@ def certified_rank_one(
 def _hessian(problem: Subproblem, W: Array, x: Array, J: Array, r: Array) -> Array:
     """Of 1/2 ||r||^2 + lam x* W x in x.view(float), where r = A(x x*) - b has the Jacobian J."""
     A = problem.A
-    hessian = J.T @ J + 2 * _as_real(A.adjoint(r) + problem.lam * W)
-    if not A.real:  # The objective is flat along the global phase; pin that direction.
-        phase = (1j * x).view(float) / norm(x)
-        hessian += np.trace(hessian) / len(hessian) * np.outer(phase, phase)
-    return hessian
+    V = np.atleast_2d(x)
+    hessian = J.T @ J
+    of_one_mode = 2 * _as_real(A.adjoint(r) + problem.lam * W)
+    for first in range(0, len(hessian), len(of_one_mode)):
+        block = slice(first, first + len(of_one_mode))
+        hessian[block, block] += of_one_mode
+    flat = _mixing_directions(V)  # The objective does not change along them, so they are pinned.
+    return hessian + np.trace(hessian) / len(hessian) * (flat.T @ flat)
+
+
+def _mixing_directions(V: Array) -> Array:
+    """Rows of norm 1 along which a unitary Q moves V. For one mode that is the global phase."""
+    moves = []
+    for j, k in combinations_with_replacement(range(len(V)), 2):
+        for turn in ([1] if j != k else []) + ([1j] if np.iscomplexobj(V) else []):
+            move = np.zeros_like(V)
+            move[k] = -np.conj(turn) * V[j]
+            move[j] = turn * V[k]
+            moves.append(move.ravel().view(float) / norm(move))
+    return np.reshape(moves, (len(moves), V.view(float).size))
 
 
 def _is_optimal(problem: Subproblem, W: Array, X: Array, y: Array, tol: float) -> bool:
