@@ -12,6 +12,7 @@ from pydantic import ConfigDict
 
 from phaselab.errors import InputError, NoAnswerError, NotFiniteError, SettingError
 from phaselab.methods.base import Estimate, MethodOptions, Step, stopped
+from phaselab.methods.uses import LOW_RANK
 from phaselab.model import watch
 from phaselab.model.detector import Counter
 from phaselab.model.problem import Problem
@@ -26,8 +27,10 @@ _OF_SHAPE = re.compile(
     "broadcast|shape|dimension|size|unpack|indices"
 )  # In what NumPy says of unlike arrays.
 # What a function is given if it has a parameter of that name.
-OFFERED = ("signal", "rng", "callback", "x0", "sparsity", "support", "valid", *Counter.model_fields)
-
+OFFERED = (
+    *("signal", "rng", "callback", "x0", "sparsity", "signal_rank", "support", "valid"),
+    *Counter.model_fields,
+)
 
 MATRIX_FREE = "matrix_free"  # An option of ours, unless the function takes it.
 
@@ -48,7 +51,7 @@ class Custom:
             raise SettingError("method", str(error)) from None
         if function.names("valid"):
             uses.add("bounds")
-        self.uses = frozenset(uses)
+        self.uses = LOW_RANK | uses
 
     def check(self, options: Options, key: str = "method") -> None:
         """Raise a SettingError unless the function, which `key` names, takes these options."""
@@ -156,6 +159,8 @@ class _Call:
         offered: dict[str, Any] = {"signal": problem.signal, "rng": rng, "callback": self._callback}
         if prior.sparsity is not None:
             offered["sparsity"] = prior.sparsity
+        if prior.signal_rank is not None or self.function.requires("signal_rank"):
+            offered["signal_rank"] = prior.rank
         offered |= dict(problem.detector.counter or {})
         if prior.x0 is not None:
             offered["x0"] = self._theirs(prior.x0)
@@ -184,13 +189,17 @@ class _Call:
 
     def _theirs(self, x: Array) -> Array:
         whole = self.problem.expand(x) if self.is_wider else x
-        return whole.reshape(self.signal_shape).copy()
+        modes = () if whole.size == self.A.n else (-1,)
+        return whole.reshape(*self.signal_shape, *modes).copy()
 
     def _ours(self, answer: Any) -> Array:
-        x = as_numbers(answer, "the function's result", gaps=True).ravel()
-        if x.size != self.A.n:
+        x = as_numbers(answer, "the function's result", gaps=True)
+        if x.size != self.A.n and not self.problem.is_low_rank:
             raise InputError(f"the function returned {x.size} values; x needs {self.A.n}")
-        return self.problem.contract(x) if self.is_wider else x
+        if x.size != self.A.n and x.shape[:-1] not in ((self.A.n,), self.A.signal_shape):
+            wanted = (*self.signal_shape, self.problem.prior.rank)
+            raise InputError(f"the function returned the shape {x.shape}; x needs {wanted}")
+        return self.problem.contract(x.ravel()) if self.is_wider else x.ravel()
 
 
 def _numbers(info: Mapping[Any, Any]) -> dict[str, Any]:

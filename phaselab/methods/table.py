@@ -32,9 +32,10 @@ from phaselab.methods.lifted import (
     sparse_phaseliftoff,
 )
 from phaselab.methods.lifted.subproblem.base import SolverOptions
+from phaselab.methods.low_rank import factored_gd, gradient, scaled_gd
 from phaselab.methods.search import alternation, starts
 from phaselab.methods.sparse import gamp, htp, sparta
-from phaselab.methods.uses import DESCENT, EVERYTHING, LIFTED, SPARSE, Knowledge
+from phaselab.methods.uses import DESCENT, EVERYTHING, LIFTED, LOW_RANK, SPARSE, Knowledge
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Signal
 from phaselab.settings import respell
@@ -65,9 +66,11 @@ class Method(NamedTuple):
         """A keyword that a user's function takes is left to it, even if we know it too."""
         return self.own_function is not None and self.own_function.takes(keyword)
 
-    def configure(self, values: Mapping[str, Any], signal: Signal) -> MethodOptions:
+    def configure(
+        self, values: Mapping[str, Any], signal: Signal, low_rank: bool = False
+    ) -> MethodOptions:
         """Checked options, with the defaults filled in."""
-        options = self.options.parse(values)
+        options = self.options.parse(self.options.for_low_rank(values) if low_rank else values)
         options.check(signal)
         if isinstance(self.solve, own.Custom) and isinstance(options, own.Options):
             self.solve.check(options)
@@ -88,16 +91,18 @@ class Method(NamedTuple):
 SETTLING = "ends with error reduction"
 
 METHODS = {  # Colours and markers follow this order.
-    "auto": Method("auto", auto.solve, auto.Options, EVERYTHING, 5),
+    "auto": Method("auto", auto.solve, auto.Options, EVERYTHING | LOW_RANK, 5),
     "rrr": Method("RRR", rrr.solve, rrr.Options, EVERYTHING, 3),
     "vamp": Method("VAMP", vamp.solve, vamp.Options, DESCENT, 3),
     "fienup": Method("Fienup", fienup.solve, fienup.Options, EVERYTHING, 3, SETTLING),
     "raar": Method("RAAR", raar.solve, raar.Options, EVERYTHING, 2, SETTLING),
-    "phaseliftoff": Method("PhaseLiftOff", phaseliftoff.solve, phaseliftoff.Options, LIFTED, 2),
-    "logdet": Method("log-det", logdet.solve, logdet.Options, LIFTED, 2),
-    "phaselift": Method("PhaseLift", phaselift.solve, dca.LossOptions, LIFTED),
+    "phaseliftoff": Method(
+        "PhaseLiftOff", phaseliftoff.solve, phaseliftoff.Options, LIFTED | LOW_RANK, 2
+    ),
+    "logdet": Method("log-det", logdet.solve, logdet.Options, LIFTED | LOW_RANK, 2),
+    "phaselift": Method("PhaseLift", phaselift.solve, dca.LossOptions, LIFTED | LOW_RANK),
     "phaselift_feasibility": Method(
-        "PhaseLift feasibility", phaselift_feasibility.solve, SolverOptions, LIFTED
+        "PhaseLift feasibility", phaselift_feasibility.solve, SolverOptions, LIFTED | {"modes"}
     ),
     "phasecut": Method("PhaseCut", phasecut.solve, phasecut.Options),
     "phasemax": Method("PhaseMax", phasemax.solve, phasemax.Options, DESCENT, 2),
@@ -126,7 +131,9 @@ METHODS = {  # Colours and markers follow this order.
         is_sparse=True,
     ),
     "phaselamp": Method("PhaseLamp", phaselamp.solve, phaselamp.Options, DESCENT, 2),
-    "start_only": Method("start only", start_only.solve, MethodOptions, DESCENT),
+    "start_only": Method("start only", start_only.solve, MethodOptions, DESCENT | LOW_RANK),
+    "factored_gd": Method("factored GD", factored_gd.solve, gradient.Options, DESCENT | LOW_RANK),
+    "scaled_gd": Method("ScaledGD", scaled_gd.solve, gradient.Options, DESCENT | LOW_RANK),
 }
 
 
@@ -167,4 +174,7 @@ def find(given: str | Callable[..., Any] | UserFunction) -> tuple[str, Method]:
 
 def refusal(name: str, knowledge: Knowledge) -> str:
     able = ", ".join(other for other, method in METHODS.items() if knowledge.use in method.uses)
+    if knowledge.use in LOW_RANK:
+        how = " with these options" if name in able.split(", ") else ""
+        return f"{name}{how} cannot take {knowledge.words}; use one of {able}"
     return f"{name} cannot use {knowledge.words}; leave it out, or use one of {able}"

@@ -9,6 +9,8 @@ EVERYTHING = frozenset({"bounds", "x0", "nonnegative", "sparsity", "shrinkwrap"}
 DESCENT = frozenset({"bounds", "x0"})
 SPARSE = frozenset({"sparsity", "x0"})
 LIFTED = frozenset({"nonnegative"})
+# "modes" is a signal_rank above 1, and "forms" an A that is Quadratic or Bilinear.
+LOW_RANK = frozenset({"modes", "forms"})
 
 
 class Knowledge(NamedTuple):
@@ -38,3 +40,12 @@ def unusable(uses: frozenset[str], prior: Prior) -> dict[str, Knowledge]:
         "signal": prior.signal == "nonnegative",
     }
     return {key: one for key, one in _BY_KEYWORD.items() if known[key] and one.use not in uses}
+
+
+def beyond_phase_retrieval(uses: frozenset[str], rank: int, has_fields: bool) -> Knowledge | None:
+    """What makes a problem one that a method with these uses cannot take at all."""
+    if not has_fields and "forms" not in uses:
+        return Knowledge("forms", "an A that is quadratic or bilinear")
+    if rank > 1 and "modes" not in uses:
+        return Knowledge("modes", "a signal_rank above 1")
+    return None

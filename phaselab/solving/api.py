@@ -17,6 +17,7 @@ from phaselab.methods.search import starts
 from phaselab.methods.table import find
 from phaselab.model import gaps, watch
 from phaselab.model.detector import Detector
+from phaselab.model.low_rank import posed
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem, as_raw_b
 from phaselab.numerics.arrays import Array, Signal
@@ -46,6 +47,7 @@ def solve(
 
     A is an m x n matrix, dense or sparse, one of phaselab's instruments, or anything with `shape`,
     `matvec` and `rmatvec`, such as an operator of SciPy or PyLops.
+    With a `signal_rank`, or a Quadratic or Bilinear A, x is the factor U of a low-rank X = U U*.
     `signal` is "complex", "real", "nonnegative" or "transmission"; `seed` fixes random starts.
 
     These keywords are for every method:
@@ -98,7 +100,7 @@ class Knowledge(NamedTuple):
         if not prior.sparsity:
             gaps.check_mask(A, raw_b, detector.valid)
         detector = gaps.without_marks(A, raw_b, detector.seeing(raw_b))
-        problem = Problem(A, raw_b, prior, detector)
+        problem = posed(A, raw_b, prior, detector)
         return problem if prior.thin is None else transmission.in_beam(problem)
 
 
@@ -117,11 +119,16 @@ def configure(
     kind: Signal = "complex" if plain.signal == "transmission" else plain.signal
     if A.only_real and kind == "complex":
         kind = "real"
-    call = Call(name, chosen, chosen.configure(options, kind), plain.seed, ours.get("callback"))
+    is_low_rank = not A.has_fields or ours.get("signal_rank") not in (None, 1)
+    configured = chosen.configure(options, kind, is_low_rank)
+    ours["signal_rank"] = configured.signal_rank or ours.get("signal_rank")
+    call = Call(name, chosen, configured, plain.seed, ours.get("callback"))
     if not (call.callback is None or callable(call.callback)):
         raise InputError("callback must be a function of x")
     known = Knowledge.checked(A, kind, ours)
     if plain.signal == "transmission":
+        if is_low_rank:
+            raise InputError("a transmission has one mode, under planes; use signal complex")
         known = Knowledge(*transmission.posed(known.A, known.prior, name), known.detector)
     return call, known
 
@@ -134,7 +141,7 @@ def run(given: Problem, call: Call, tally: products.Tally | None = None) -> Resu
 
     def show(signal: Callable[[], Array], _numbers: Any) -> None:
         assert call.callback
-        call.callback(signal().reshape(given.A.signal_shape).copy())
+        call.callback(given.shaped(signal()).copy())
 
     with (
         threads_for(given.instrument),

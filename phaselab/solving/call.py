@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phaselab.fitting import calibration
+from phaselab.fitting import calibration, factor, factor_noise
 from phaselab.fitting.local import MAX_STEPS, fit
 from phaselab.methods.base import Estimate, MethodOptions, Status, Step, stopped
 from phaselab.methods.iterative import rpie
@@ -16,6 +16,7 @@ from phaselab.methods.uses import unusable
 from phaselab.model import watch
 from phaselab.model.dense import measured_rows
 from phaselab.model.fit import Fit
+from phaselab.model.low_rank import LowRank
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, Signal
 
@@ -47,9 +48,10 @@ class Call(NamedTuple):
 
 def attempt(problem: Problem, call: Call) -> Estimate:
     """Run the method on a problem that has passed the checks."""
-    zero = np.zeros(problem.A.n)
+    zero = np.zeros(problem.A.n * problem.prior.rank)
     lit = problem.A.norms > 1e-12 * problem.A.norms.max()
-    if not np.any(lit & (problem.b > 0)):  # No method can do better than x = 0.
+    signs = problem.b > 0 if problem.A.has_fields else problem.b != 0
+    if not np.any(lit & signs):  # No method can do better than x = 0.
         return Estimate(zero, Status.STALLED_AT_ZERO if problem.b.any() else Status.CONVERGED, ())
     try:
         estimate = _estimate(problem, call)
@@ -117,6 +119,8 @@ def _wants_a_fit(problem: Problem, refine: bool, unfitted_optics: frozenset[str]
 
 def _fitted(problem: Problem, estimate: Estimate) -> Estimate:
     """Unless the noise was named, the values keep the weights that they have."""
+    if problem.is_low_rank:
+        return _fitted_factor(LowRank.of(problem), estimate)
     if estimate.X is not None:  # Its prior has done its work.
         problem = replace(problem, prior=problem.prior.linear)
     final = Fit(problem, problem.prior.oriented(estimate.x))
@@ -136,5 +140,19 @@ def _fitted(problem: Problem, estimate: Estimate) -> Estimate:
         history=(*estimate.history, Step.ended(r @ r / 2)),
         detector=final.problem.detector,
         A=final.problem.instrument,
+        is_fitted=True,
+    )
+
+
+def _fitted_factor(problem: LowRank, estimate: Estimate) -> Estimate:
+    final = factor.fit(factor.FactorFit(problem, problem.modes(estimate.x)))
+    if problem.detector.kind != "auto":
+        final = factor_noise.weighted(final)
+    return replace(
+        estimate,
+        x=final.x,
+        status=stopped(final.converged),
+        history=(*estimate.history, Step.ended(final.squares / 2)),
+        detector=final.problem.detector,
         is_fitted=True,
     )

@@ -85,7 +85,7 @@ def alone(problem: Problem, call: Call) -> Result:
         with machine.blas().limit(limits=1):
             return api.run(problem, call)
     except ReadingsError as error:
-        return Result.failed(problem.instrument, call.name, str(error))
+        return Result.failed(problem, call.name, str(error))
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,8 @@ class Batch:
         valid = x0 = None
         if _has_columns(shared.get("valid"), A.m, B.shape[1]):
             valid = as_flags(shared.pop("valid"), "valid").reshape(A.m, -1)
-        if _has_columns(shared.get("x0"), A.n, B.shape[1]):
+        has_one_mode = shared.get("signal_rank") in (None, 1)
+        if has_one_mode and _has_columns(shared.get("x0"), A.n, B.shape[1]):
             x0 = as_numbers(shared.pop("x0"), "x0").reshape(A.n, -1)
         call, known = api.configure(A, method, signal, seed, shared)
         return cls(known, B, call, valid, x0)
@@ -129,7 +130,7 @@ class Batch:
     def blocks(self) -> list[range]:
         """The blocks of columns to solve together; none if each signal needs its own solve."""
         is_plain = self.call.name == "auto" and self.x0 is None and not self.call.callback
-        if not is_plain or min(block_size(self.A), len(self)) < 2:
+        if not is_plain or self.problem(0).is_low_rank or min(block_size(self.A), len(self)) < 2:
             return []
         shared, _ = self._shared
         return blocks_of(self.A, len(self)) if together.suits(shared) else []

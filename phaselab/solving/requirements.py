@@ -4,10 +4,14 @@ import numpy as np
 
 from phaselab import machine
 from phaselab.errors import InputError, RankError
+from phaselab.methods.base import MethodOptions
+from phaselab.methods.search import starts
 from phaselab.methods.table import refusal
-from phaselab.methods.uses import unusable
+from phaselab.methods.uses import beyond_phase_retrieval, unusable
 from phaselab.model.dense import measured_rows
+from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem
+from phaselab.operators.sensing import sensing_of
 from phaselab.solving.call import Call
 
 MAX_SIZE = 1e30  # And its inverse. The lifted methods form eighth powers, which must not overflow.
@@ -37,6 +41,8 @@ def check(given: Problem, problem: Problem, call: Call) -> list[str]:
     """Refuse what cannot be done for the `problem` made of the one `given`, and note the rest."""
     notes = call.options.unused()
     prior = problem.prior
+    if problem.is_low_rank:
+        _check_low_rank(given, problem, call)
     for keyword, knowledge in unusable(call.uses, prior).items():
         if keyword != "signal":
             raise InputError(refusal(call.name, knowledge))
@@ -66,9 +72,38 @@ def check(given: Problem, problem: Problem, call: Call) -> list[str]:
         raise InputError(
             "b has too few values to fit the optics beside x; add frames, or leave out fit"
         )
-    if not (prior.sparsity or prior.shrinkwrap or given.instrument.free or is_transmission):
+    has_a_prior = prior.sparsity or prior.shrinkwrap or is_transmission
+    if problem.A.has_fields and not (has_a_prior or given.instrument.free):
         _require_full_rank(problem)
     return notes
+
+
+def _check_low_rank(given: Problem, problem: Problem, call: Call) -> None:
+    prior = problem.prior
+    detector = problem.detector
+    has_fields = problem.A.has_fields
+    beyond = beyond_phase_retrieval(call.uses, prior.rank, has_fields)
+    if beyond:
+        raise InputError(refusal(call.name, beyond))
+    largest = sensing_of(problem.A).largest_rank
+    if prior.rank > largest:
+        raise InputError(f"signal_rank is {prior.rank}, and can be at most {largest}; lower it")
+    if_at_rank_one = {
+        "sparsity": prior.sparsity,
+        "a support of auto": prior.shrinkwrap,
+        "a nonnegative signal": prior.signal == "nonnegative",
+        "a fit of the gains": "gains" in detector.free,
+        "a fit of the optics": given.instrument.free or given.is_blurred,
+    }
+    for words in (words for words, is_asked in if_at_rank_one.items() if is_asked):
+        raise InputError(f"{words} is only for phase retrieval at rank one; leave it out")
+    of_light = {
+        "Poisson noise": detector.kind == "poisson" or detector.counter,
+        "saturation": detector.saturation,
+        f"the start {prior.start}": prior.start in starts.OF_INTENSITIES,
+    }
+    for words in (words for words, is_asked in of_light.items() if is_asked and not has_fields):
+        raise InputError(f"{words} is for intensities, and this b has signs; leave it out")
 
 
 def _check_own_function(given: Problem, problem: Problem, call: Call) -> None:
@@ -89,8 +124,19 @@ def require_memory(problem: Problem, call: Call) -> float:
     if problem.A.is_dense:
         needed += matrix_memory(n, m)
     fix = "use a smaller problem, or a method that does not lift: auto, or phaseliftoff with rank"
+    if problem.is_low_rank:
+        needed = low_rank_memory(call.options, n, m, problem.prior, problem.A.has_fields)
+        fix = "use a smaller problem, or a method that does not lift: auto, or scaled_gd"
     machine.require_memory(needed, f"{call.name} at n = {n}, m = {m}", fix)
     return needed
+
+
+def low_rank_memory(
+    options: MethodOptions, n: int, m: int, prior: Prior, has_fields: bool
+) -> float:
+    """Bytes beside A. An A_i that is no intensity has two terms, or more."""
+    of_the_factor = 16 * prior.rank * (8 * m + 12 * n)
+    return of_the_factor + options.memory(n, m if has_fields else 2 * m, prior.signal)
 
 
 def matrix_memory(n: int, m: int) -> float:

@@ -45,7 +45,8 @@ class Result:
     """The outcome of `solve`."""
 
     x: Array = field(repr=False)
-    """The signal, with its largest entry real and positive."""
+    """The signal, with its largest entry real and positive. Any modes lie along its last axis, the
+    strongest first."""
     X: Array | None = field(repr=False)
     """The lifted matrix, for the lifted methods that form one."""
     status: Status
@@ -86,10 +87,11 @@ class Result:
         if optics or detector is not given.detector:
             fitted = replace(given, A=optics or given.A, detector=detector)
         x = problem.expand(estimate.x)
-        if prior.support is None and prior.x0 is None:  # Or else the user has said where x lies.
+        is_placed = prior.support is not None or prior.x0 is not None  # The user has said where.
+        if not (is_placed or given.is_low_rank):
             x = given.instrument.symmetry.framed(x)
         if np.isfinite(x).all():
-            x = prior.admissible(x)
+            x = given.admissible(x)
         X = estimate.X
         if X is not None:
             X = problem.expand(problem.expand(X).T).T
@@ -108,7 +110,7 @@ class Result:
             message="; ".join(remarks) or None,
         )
         return cls(
-            x=x.reshape(given.A.signal_shape),
+            x=given.shaped(x),
             X=X,
             status=estimate.status,
             residual=fitted.bright.residual(x),
@@ -126,10 +128,11 @@ class Result:
         )
 
     @classmethod
-    def failed(cls, A: Instrument, name: str, reason: str) -> "Result":
+    def failed(cls, problem: Problem, name: str, reason: str) -> "Result":
         """What stands for one of many signals that could not be solved."""
-        x = np.full(A.signal_shape, np.nan)
-        return cls(x, None, Status.ERROR, np.nan, name, None, (), notes=(reason,))
+        x = problem.shaped(np.full(problem.instrument.n * problem.prior.rank, np.nan))
+        account = Account(prior=problem.prior)
+        return cls(x, None, Status.ERROR, np.nan, name, None, (), notes=(reason,), account=account)
 
     @property
     def converged(self) -> bool:

@@ -8,11 +8,14 @@ import scipy  # Its submodules load when they are first used.
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from phaselab.errors import SettingError, suggest
+from phaselab.methods.low_rank.starts import first_modes, to_size
 from phaselab.methods.own import MATRIX_FREE, Custom, Options
 from phaselab.model import watch
 from phaselab.model.fit import Fit
+from phaselab.model.low_rank import LowRank
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, gaussian
+from phaselab.numerics.factors import as_flat
 from phaselab.settings import respell
 from phaselab.usercode.function import UserFunction
 
@@ -43,6 +46,7 @@ WEIGHTS: dict[str, Callable[[Array, float], Array]] = {
     "median": lambda y, ratio: (y - 1) / (y + 0.5),
 }
 NAMES = (*WEIGHTS, "random")
+OF_INTENSITIES = tuple(name for name in WEIGHTS if name != "spectral")  # They need b >= 0.
 TOO_LONG = 1.2  # Times the norm of x. A blind guess of that length has a relative MSE of 2.4.
 WRONG_SIZE = 3  # A flow's step is set by b, so from so many times too far it diverges or crawls.
 WRONG_SIZE_WORDS = (
@@ -95,7 +99,7 @@ def with_options(
 def doubt_of_size(problem: Problem, x: Array) -> str | None:
     """What to say of a user's start that is far from the size which b implies."""
     size = np.linalg.norm(x)
-    implied = np.linalg.norm(to_scale(problem, x))
+    implied = np.linalg.norm(to_size(problem, x) if problem.is_low_rank else to_scale(problem, x))
     if size > WRONG_SIZE * implied:
         return WRONG_SIZE_WORDS.format("large")
     if WRONG_SIZE * size < implied or not size:
@@ -111,11 +115,14 @@ def first_guess(problem: Problem, rng: np.random.Generator, usual: str = "optima
     prior = problem.prior
     noise = gaussian(rng, (problem.A.n,), problem.real)
     if prior.x0 is not None:
-        return prior.oriented(prior.x0)
+        return problem.oriented(prior.x0)
     if isinstance(prior.start, OwnStart):
         function, options = prior.start
         with watch.aside():
-            return prior.oriented(Custom(function)(problem, Options.parse(options), rng).x)
+            return problem.oriented(Custom(function)(problem, Options.parse(options), rng).x)
+    if problem.is_low_rank:
+        weights = WEIGHTS.get(prior.start or usual)
+        return as_flat(first_modes(LowRank.of(problem), prior.rank, weights, rng))
     x = None if prior.start else next(guided_starts(problem), None)
     name = prior.start or ("random" if prior.shrinkwrap else usual)
     if x is None:

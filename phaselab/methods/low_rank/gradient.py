@@ -1,0 +1,78 @@
+"""Gradient descent on the factor, for f(U) = ||A(U U*) - b||^2 / 4 with A scaled to an isometry.
+
+Tong, Ma and Chi, "Accelerating ill-conditioned low-rank matrix estimation via scaled gradient
+descent" (arXiv:2005.08898). The two methods differ only in what the gradient is divided by.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.linalg import norm
+from pydantic import Field
+
+from phaselab.methods.base import Estimate, MethodOptions, Step, stopped
+from phaselab.methods.search.starts import first_guess
+from phaselab.model import watch
+from phaselab.model.low_rank import LowRank
+from phaselab.model.problem import Problem
+from phaselab.numerics import factors
+from phaselab.numerics.arrays import Array
+
+STEP = 0.5  # That of the authors' code.
+SHRINKING = 0.8  # Of a step that is too long. It then stays so short.
+SUFFICIENT = (
+    0.2  # A step that is near the limit of stability gains less of what its slope promises.
+)
+STILL = 1e-14  # A relative change of the factor that is rounding.
+FLAT = 1e-13  # A relative change of f that is rounding.
+
+# From the start: what turns a gradient at V into a direction.
+Scaling = Callable[[Array], Callable[[Array, Array], Array]]
+
+
+class Options(MethodOptions):
+    max_iterations: int = Field(5000, ge=1, description="cap on iterations")
+    step: float | None = Field(
+        None, gt=0, description="a fixed step; default: 0.5, shortened if it is too long"
+    )
+    rank: int | None = Field(None, ge=1, description="modes to seek; default: signal_rank")
+
+    @property
+    def signal_rank(self) -> int | None:
+        return self.rank
+
+
+def descend(
+    given: Problem, options: Options, rng: np.random.Generator, scaling: Scaling
+) -> Estimate:
+    problem = LowRank.of(given)
+    V = problem.modes(first_guess(problem, rng, "spectral"))
+    direction_of = scaling(V)
+    gain = problem.sensing.gain(problem.real) * problem.used.mean()
+    step = options.step or STEP
+
+    def at(V: Array) -> tuple[float, Array]:
+        """f and its gradient."""
+        tangent = problem.sensing.tangent(V)
+        r = problem.excess(tangent.values, problem.b)
+        return float(r @ r) / (4 * gain), tangent.pull(r) / (2 * gain)
+
+    value, gradient = at(V)
+    ended = False
+    while watch.left() and not ended:
+        direction = direction_of(gradient, V)
+        slope = np.vdot(gradient, direction).real
+        while True:
+            moved = V - step * direction
+            lower, new_gradient = at(moved)
+            ended = not step * norm(direction) > STILL * norm(V)  # Settled, or no longer finite.
+            is_enough = lower <= value - SUFFICIENT * step * slope + FLAT * value
+            if options.step or is_enough or ended:
+                break
+            step *= SHRINKING
+        V = moved
+        value = lower
+        gradient = new_gradient
+        watch.offer(problem, partial(factors.as_flat, V), objective=partial(float, value))
+    return Estimate(factors.as_flat(V), stopped(ended), (Step.ended(value),))
