@@ -39,8 +39,9 @@ def assess(A: Any, b: Any, result: Result | Sequence[Result]) -> Finding | list[
     results: Sequence[Any] = result if isinstance(result, list | tuple) else [result]
     if not all(isinstance(one, Result) for one in results):
         raise InputError("result must be what solve returns; to judge an x, solve with x0=x")
-    origin = Origin(max(precision_of(A), precision_of(b)))
     operator = as_operator(A)
+    of_A = precision_of(A) if operator.has_fields else operator.precision
+    origin = Origin(max(of_A, precision_of(b)))
     if isinstance(result, Result):
         return judge(_given(operator, b, result), result, origin)
     B = many.as_columns(operator, b)
@@ -67,7 +68,10 @@ def assess(A: Any, b: Any, result: Result | Sequence[Result]) -> Finding | list[
 def _given(A: Instrument, b: Any, result: Result) -> Problem:
     """The problem that `result` claims to solve."""
     raw_b = as_raw_b(A, b)
-    shaped(as_numbers(result.x, "x", gaps=True), A.signal_shape, "the x of this result")
+    x = as_numbers(result.x, "x", gaps=True)
+    modes = x.shape[-1:] if result.account.prior.rank > 1 or not A.has_fields else ()
+    shape = A.signal_shape if x.size == A.n else (*A.signal_shape, *modes)
+    shaped(x, shape, "the x of this result")
     for flags in result.account.detector.valid, result.account.detector.outliers:
         if flags is not None and flags.shape != raw_b.shape:
             raise InputError("this result is of another b; pass the A and b that it was solved for")

@@ -16,7 +16,7 @@ from phaselab.numerics.metrics import SUCCESS, decibels
 from phaselab.solving import api
 from phaselab.solving.call import Call
 from phaselab.solving.result import Result
-from phaselab.verdict import checks, evidence, raw_data, uniqueness
+from phaselab.verdict import checks, evidence, low_rank, modes, raw_data, uniqueness
 from phaselab.verdict.advice import advice
 from phaselab.verdict.finding import Finding, Remark, cause, note, warning
 from phaselab.verdict.notes import blur_note, detector_fields, detector_notes
@@ -38,6 +38,8 @@ def judge(given: Problem, result: Result, origin: Origin) -> Finding:
         causes = list(result.notes) or ["x is not finite"]
         return Finding(result.x, "no_fit", result.method, str(result.status), causes=causes)
     with api.threads_for(given.instrument), np.errstate(all="ignore"):
+        if given.is_low_rank:
+            return low_rank.judge(given, result, _exact_to(origin))
         (review,) = _reviews(_fit(given, result), [result], origin)
         if review.evidence:
             nearly = _beside_an_exact_fit(review)
@@ -114,6 +116,7 @@ def _of_signal(review: Review) -> Iterator[Remark]:
     yield from raw_data.remarks(review.problem)
     yield from raw_data.of_a_zero(review.problem, review.fit.x)
     yield from checks.remarks(review)
+    yield from modes.of_phase_retrieval(review)
 
 
 def _of_setup(review: Review, rejected: bool) -> Iterator[Remark]:

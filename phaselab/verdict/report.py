@@ -21,7 +21,8 @@ def verdict_text(finding: Finding) -> str:
 
 
 def as_text(problem: Problem, findings: Sequence[Finding]) -> str:
-    lines = [("problem", f"m = {problem.A.m}, n = {problem.A.n}, {problem.signal} signal")]
+    rank = f" of rank {problem.prior.rank}" if problem.is_low_rank else ""
+    lines = [("problem", f"m = {problem.A.m}, n = {problem.A.n}, {problem.signal} signal{rank}")]
     lines += _one(findings[0]) if len(findings) == 1 else _many(findings)
     for title, attribute in ("likely cause", "causes"), ("warning", "warnings"), ("note", "notes"):
         said: dict[str, list[int]] = {}
