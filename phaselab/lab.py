@@ -198,7 +198,7 @@ class Run:
             self._summary, None, trial, where, self._inputs, _warn
         ).instance()
         A = problem.instrument
-        return A.as_given(), problem.raw_b.reshape(A.data_shape), x.reshape(A.signal_shape)
+        return A.as_given(), problem.raw_b.reshape(A.data_shape), problem.shaped(x)
 
     def replay(self, label: str | None = None, trial: int = 0, **where: Any) -> dict[str, Any]:
         """Run one trial in this process, and return its row. What the method raises is raised."""

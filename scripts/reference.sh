@@ -8,6 +8,7 @@ draft=results/reference-draft  # An interrupted run resumes from here.
 "$venv/bin/phaselab" reproduce --out "$draft"
 "$venv/bin/phaselab" sweep real_nonnegative methods phase_transition lambda_free \
     coded_diffraction outliers detector instruments sparse factored wrong_optics equal_cost \
+    low_rank conditioning \
     literature_flows literature_starts literature_vamp literature_sparse --out "$draft"
 "$venv/bin/phaselab" plot "$draft"
 "$venv/bin/phaselab" plot "$draft/literature_starts" --y cosine

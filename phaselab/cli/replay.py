@@ -82,7 +82,7 @@ def _draw(again: "Replay", path: Path) -> None:
     _, setup, variant = again.cases[0]
     if variant.method == OPERATOR_NORM:
         raise InputError("this run recovers no x, so there is nothing to draw; leave out --plot")
-    truth = again.instance().truth.reshape(setup.signal_shape)
+    truth = again.instance().truth.reshape(*setup.signal_shape, -1)
     settings = setup.effective()
     title = describe(f"trial {again.trial}", settings, settings).replace("=", " = ")
     draw_strip(path, truth, again.run_each(), title)

@@ -34,6 +34,7 @@ from phaselab.experiments.run.trials import (
 )
 from phaselab.experiments.run.tuning import stored_choices
 from phaselab.files.atomic import replacing
+from phaselab.operators.sensing import as_forms
 from phaselab.parallel.worker import DeadWorkerError, Worker
 from phaselab.usercode.function import UserFunction, as_loaded
 
@@ -148,9 +149,11 @@ class Replay(NamedTuple):
         A = problem.instrument
         b = problem.raw_b
         arrays = A.optics.values()
-        arrays |= {"b": b.reshape(A.data_shape), "x": x.reshape(A.signal_shape)}
-        if A.is_dense or A.m * A.n <= MAX_DENSE:
-            arrays |= {"A": A.matrix(), "b": b, "x": x}
+        arrays |= {"b": b.reshape(A.data_shape), "x": problem.shaped(x)}
+        if not A.has_fields:
+            arrays |= as_forms(A).arrays()
+        elif A.is_dense or A.m * A.n <= MAX_DENSE:
+            arrays |= {"A": A.matrix(), "b": b, "x": x.reshape(A.n, -1) if x.size > A.n else x}
         with replacing(path) as file:
             np.savez(file, **arrays)
 

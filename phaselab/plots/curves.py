@@ -18,6 +18,7 @@ from phaselab.plots.style import Page
 
 BOUND = "Cramér-Rao bound"
 BOUND_LOOK: dict[str, Any] = {"color": "0.8", "linewidth": 4, "markersize": 16, "zorder": 1}
+NEAR = 0.7  # The axis is widened for the count of unknowns, if that is this share of its first m.
 NOMINAL_AXIS = "nominal SNR (dB), taking b to have power 1"
 
 
@@ -104,13 +105,17 @@ def _limits(ax: Axes, curves: list[Curve], places: dict[Any, float]) -> None:
     if x not in M_KEYS or (x == "m" and len(sizes) > 1) or not places:
         return
     marks = {"2n": 2 * n}
-    if all(setup.signal != "complex" for setup in setups):
+    if any(setup.is_low_rank for setup in setups):
+        counts = {setup.freedom for setup in setups}
+        marks = {f"{count} unknowns": count for count in counts} if len(sizes) == 1 else {}
+    elif all(setup.signal != "complex" for setup in setups):
         marks["n"] = n
     elif len(sizes) == 1:
         marks |= {"3n \u2212 2": 3 * n - 2, "4n \u2212 2": 4 * n - 2}
     for name, m in marks.items():
         place = m if x == "m" else m / n
-        if min(places) <= place <= max(places):
+        is_near = name.endswith("unknowns") and place >= NEAR * min(places)
+        if (is_near or min(places) <= place) and place <= max(places):
             style.mark(ax, place, name, color=style.GUIDE, linewidth=0.7, zorder=0)
 
 

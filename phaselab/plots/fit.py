@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.metrics import aligned
+from phaselab.operators.instrument import Instrument
 from phaselab.operators.patched import as_scan
 from phaselab.plots import images, style
 from phaselab.verdict.finding import Finding
@@ -40,24 +41,30 @@ def draw_fit(path: Path, given: Problem, finding: Finding, truth: Array | None, 
         else:
             figure = Figure((8.4, 6), layout="constrained")
             (first, second), (fit, misfit) = figure.subplots(2, 2)
-            _line(
-                first,
-                second,
-                x,
-                None if truth is None else aligned(A.symmetry.aligned(truth, x), x),
-            )
+            _line(first, second, _as_one_vector(x, A.n), _truth_beside(x, truth, A))
             _dots(fit, misfit, measured, fitted, finding)
         figure.suptitle(style.plain(title))
         style.save(figure, {path.suffix[1:].lower(): path})
 
 
+def _as_one_vector(x: Array, n: int) -> Array:
+    return images.side_by_side(x.reshape(n, -1))
+
+
+def _truth_beside(x: Array, truth: Array | None, A: Instrument) -> Array | None:
+    if truth is None:
+        return None
+    nearest = _as_one_vector(A.symmetry.between(truth, x).aligned(truth, x), A.n)
+    return aligned(nearest, x) if len(nearest) == A.n else nearest
+
+
 def _of_an_image(given: Problem, problem: Problem, x: Array) -> tuple[Figure, Any]:
     """A figure with x and the optics of a scan; and its last part, which is for the frames."""
     A = problem.instrument
-    is_flat = x.squeeze().ndim == 2
+    is_flat = sum(size > 1 for size in A.signal_shape) == 2
     scan = as_scan(A) if A.is_scan and is_flat else None
     has_moved = scan is not None and "positions" in A.free
-    widths = [PANEL if is_flat else 3 * PANEL]
+    widths = [PANEL * min(x.size // A.n, MAX_FRAMES) if is_flat else 3 * PANEL]
     if scan:
         widths.append(PANEL)
     if has_moved:

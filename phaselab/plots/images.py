@@ -28,8 +28,9 @@ class Phases(NamedTuple):
 
 
 def draw_signal(figure: Any, A: Instrument, x: Array, crop: bool = False) -> None:
-    """Of a volume, the three slices through its middle."""
-    x = np.where(A.lighting.reshape(x.shape) > UNLIT, x, np.nan).squeeze()
+    """Of a volume, the three slices through its middle. Several modes stand side by side."""
+    lit = A.lighting.reshape(*A.signal_shape, 1) > UNLIT
+    x = side_by_side(np.where(lit, x.reshape(*A.signal_shape, -1), np.nan)).squeeze()
     if crop:
         x = cropped(x)
     views = [x] if x.ndim == 2 else [middle(np.moveaxis(x, axis, 0)) for axis in range(3)]
@@ -38,6 +39,11 @@ def draw_signal(figure: Any, A: Instrument, x: Array, crop: bool = False) -> Non
     if A.aperture and not crop:
         for ax in axes.ravel():
             ax.set_xlabel(f"numerical aperture \u00b1{A.aperture:.2g}")
+
+
+def side_by_side(modes: Array) -> Array:
+    """The modes, which lie along the last axis, as one long vector or one wide image."""
+    return np.concatenate(np.moveaxis(modes, -1, 0), axis=-1)
 
 
 def cropped(x: Array) -> Array:

@@ -22,9 +22,9 @@ from phaselab.methods.table import METHODS
 COLOURS = (
     "#000000", "#CC79A7", "#56B4E9", "#999933", "#882255", "#0072B2", "#E69F00", "#009E73",
     "#44AA99", "#AA4499", "#777777", "#D55E00", "#332288", "#117733", "#CC6677", "#DDAA33",
-    "#BB5566", "#004488", "#6699CC", "#33BBEE", "#EE7733", "#555555",
+    "#BB5566", "#004488", "#6699CC", "#33BBEE", "#EE7733", "#555555", "#AA3377", "#228833",
 )  # fmt: skip
-MARKERS = "*v<>Pos^XDhpdH8sD^voPX"
+MARKERS = "*v<>Pos^XDhpdH8sD^voPX<>"
 SPARE = tuple(COLOURS[k] for k in (11, 5, 7, 6, 1, 2, 4, 3, 12, 10, 13, 14, 8, 9))
 RAMPS = (("plasma", 0, 0.85), ("Greens", 1, 0.4), ("Blues", 1, 0.4), ("Greys", 1, 0.4))
 DASHES = ("-", "--", ":", "-.", (0, (7, 1.5)), (0, (5, 1, 1, 1, 1, 1)))

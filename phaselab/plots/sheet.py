@@ -23,7 +23,7 @@ LEGEND_ROW = 0.19  # Inches.
 SIDE_INCHES = 3  # The width of a legend beside its panel.
 _GROUPS = {
     "lifted and convex methods": ("phase", "logdet"),
-    "gradient flows": ("wirtinger_flow", "amplitude_flow"),
+    "gradient flows": ("wirtinger_flow", "amplitude_flow", "factored_gd", "scaled_gd"),
 }
 
 

@@ -27,14 +27,18 @@ class Part(NamedTuple):
 
 
 def draw_strip(path: Path, truth: Array, trials: dict[str, Measured], title: str) -> None:
-    """`truth` has the shape of x. Of a volume, the middle slice is drawn."""
+    """`truth` has the shape of one mode, and then an axis for the modes. Of a volume, the middle
+    slice is drawn.
+    """
+    *shape, rank = truth.shape
+    truth = images.side_by_side(truth)
     panels: list[tuple[str, Array | None]] = [("truth", truth)]
     for label, (outcome, _, estimate) in trials.items():
         if estimate is None:
             panels.append((f"{_name(label)}\nno x: {outcome.status}", None))
         else:
             caption = f"{_name(label)}\nrelative MSE {outcome.rel_mse:.2g}"
-            panels.append((caption, estimate.reshape(truth.shape)))
+            panels.append((caption, images.side_by_side(estimate.reshape(*shape, -1)[..., :rank])))
     parts = _parts(truth)
     columns = math.ceil(len(panels) / math.ceil(len(panels) / MAX_COLUMNS))
     bands = [panels[k : k + columns] for k in range(0, len(panels), columns)]

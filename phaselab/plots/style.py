@@ -35,6 +35,8 @@ AXIS_TITLES = {
     "missing": "share of missing values",
     "background": "background / mean of b",
     "sparsity": "nonzero entries",
+    "signal_rank": "rank of X",
+    "condition": "condition number of X",
     "probe_error": "error of the probe's phase (rad)",
     "position_error": "error of the positions (pixels)",
     "distance_error": "relative error of the distances",

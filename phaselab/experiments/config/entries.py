@@ -18,7 +18,7 @@ from phaselab.methods.own import MATRIX_FREE
 from phaselab.methods.revisions import revision_of
 from phaselab.methods.search import starts
 from phaselab.methods.table import Method, find, refusal
-from phaselab.methods.uses import Knowledge, unusable
+from phaselab.methods.uses import Knowledge, beyond_phase_retrieval, unusable
 from phaselab.model.detector import Counter
 from phaselab.model.prior import Prior
 from phaselab.operators.instruments import INSTRUMENTS
@@ -52,6 +52,7 @@ class Entries:
         self.tuning_trials = tuning_trials
         self.setups = setups
         self.finder = finder
+        self.has_low_rank = any(setup.is_low_rank for setup in setups)
 
     def variants(self, methods: Node) -> list[Variant]:
         found: dict[Variant, Node] = {}
@@ -131,10 +132,27 @@ class Entries:
         if source:
             stored[SOURCE] = source
         for signal in {setup.signal for setup in self.setups}:
-            options = method.configure(point, signal)
+            options = method.configure(point, signal, self.has_low_rank)
+        self._check_low_rank(name, options.uses(method.uses), options.signal_rank, told)
         self._check_told(name, options.uses(method.uses), told)
         self._check_required(name, method, point | told)
         return options.stored() | told | stored
+
+    def _check_low_rank(
+        self, name: str, uses: frozenset[str], own_rank: int | None, told: dict[str, Any]
+    ) -> None:
+        unlike = {(one.rank, one.measurement, one.unknowns): one for one in self.setups}
+        for setup in unlike.values():
+            rank = own_rank or told.get("signal_rank", setup.rank) or 1
+            beyond = beyond_phase_retrieval(uses, rank, setup.has_fields)
+            if beyond:
+                other_fix = ", or give it `signal_rank: 1`" if setup.has_fields else ""
+                raise SettingError("method", refusal(name, beyond) + other_fix)
+            if rank > setup.unknowns:
+                key = "rank" if own_rank else "signal_rank"
+                raise SettingError(key, f"can be at most n = {setup.unknowns}; lower it")
+            if not setup.has_fields and told.get("start") in starts.OF_INTENSITIES:
+                raise SettingError("start", "is for intensities; use spectral or random")
 
     def _check_told(self, name: str, uses: frozenset[str], told: dict[str, Any]) -> None:
         for measurement in {setup.measurement for setup in self.setups}:

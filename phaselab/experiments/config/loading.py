@@ -23,10 +23,12 @@ from phaselab.experiments.config.overrides import override
 from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.config.values import single
 from phaselab.files.text import as_path, read_text
+from phaselab.model.prior import Prior
 from phaselab.settings import Settings
-from phaselab.solving.requirements import matrix_memory
+from phaselab.solving.requirements import low_rank_memory, matrix_memory
 
 WORKER_MEMORY = 120e6  # Python, NumPy and SciPy.
+HERMITIAN_COPIES = 6  # Of its m matrices, while they are drawn and checked, or lifted.
 MAX_ROWS = 10_000_000
 
 
@@ -258,17 +260,23 @@ def _memory(
             return 16 * 4 * m * n + 40 * (m if setup.signal == "complex" else 2 * m) ** 2
         method, options, *_ = prepared[variant]
         dense = 0 if setup.optics else matrix_memory(n, m)
-        return dense + method.configure(options, setup.signal).memory(n, m, setup.signal)
+        configured = method.configure(options, setup.signal)
+        if not setup.is_low_rank:
+            return dense + configured.memory(n, m, setup.signal)
+        dense += HERMITIAN_COPIES * 16 * m * n**2 if setup.measurement == "hermitian" else 0
+        prior = Prior(setup.signal, signal_rank=setup.rank)
+        return dense + low_rank_memory(configured, n, m, prior, setup.has_fields)
 
-    sizes = {(s.unknowns, s.measurements, s.signal, s.measurement): s for s in setups}.values()
+    sizes = {(s.unknowns, s.measurements, s.signal, s.measurement, s.rank): s for s in setups}
     needed, setup, variant = max(
-        ((WORKER_MEMORY + peak(s, v), s, v) for s in sizes for v in variants),
+        ((WORKER_MEMORY + peak(s, v), s, v) for s in sizes.values() for v in variants),
         key=lambda item: item[0],
     )
     if blame:
         purpose = f"{variant.label} at n = {setup.unknowns}, m = {setup.measurements}"
+        fix = f"lower n and m, or use auto or {'scaled_gd' if setup.is_low_rank else 'vamp'}"
         try:
-            machine.require_memory(needed, purpose, "lower n and m, or use auto or vamp")
+            machine.require_memory(needed, purpose, fix)
         except InputError as error:
             raise blame.error(str(error)) from None
     return needed

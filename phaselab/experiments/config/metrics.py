@@ -1,6 +1,6 @@
 """More scores of an estimate than its relative MSE: ours, and the user's own functions."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,21 +11,27 @@ from phaselab.experiments.config.setup import is_function
 from phaselab.experiments.config.values import several
 from phaselab.numerics.arrays import Array, abs2
 from phaselab.numerics.metrics import decibels, overlaps
+from phaselab.operators.instrument import Instrument
 from phaselab.settings import respell
 from phaselab.usercode.function import UserFunction
 
 
-def cosine(estimate: Array, truth: Array) -> float:
+def cosine(estimate: Array, truth: Array, A: Instrument) -> float:
     """|<estimate, truth>| / (||estimate|| ||truth||)."""
     return float(overlaps(estimate.ravel(), truth.ravel()))
 
 
-def psnr(estimate: Array, truth: Array) -> float:
+def psnr(estimate: Array, truth: Array, A: Instrument) -> float:
     """The peak of |truth|^2 over the mean squared error, in dB."""
     return decibels(abs2(estimate - truth).mean() / abs2(truth).max())
 
 
-BUILT_IN: dict[str, Callable[[Array, Array], float]] = {"cosine": cosine, "psnr": psnr}
+def matrix_error(estimate: Array, truth: Array, A: Instrument) -> float:
+    """The squared Frobenius error of X, or of h g*, over its squared norm."""
+    return A.symmetry.of_factors.matrix_error(estimate.ravel(), truth.ravel())
+
+
+BUILT_IN = {metric.__name__: metric for metric in (cosine, psnr, matrix_error)}
 
 
 def column_of(word: str) -> str:
@@ -58,9 +64,11 @@ def versions(words: Sequence[str], functions: Mapping[str, UserFunction]) -> dic
     return {word: functions[word].fingerprint if is_function(word) else "" for word in words}
 
 
-def score(word: str, functions: Mapping[str, UserFunction], estimate: Array, truth: Array) -> float:
+def score(
+    word: str, functions: Mapping[str, UserFunction], estimate: Array, truth: Array, A: Instrument
+) -> float:
     if word in BUILT_IN:
-        return BUILT_IN[word](estimate, truth)
+        return BUILT_IN[word](estimate, truth, A)
     answer = functions[word].call(estimate.copy(), truth.copy())
     value = np.asarray(answer)
     if value.size != 1 or value.dtype.kind not in "biuf":

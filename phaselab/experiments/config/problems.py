@@ -30,7 +30,7 @@ ALWAYS_OURS = (*FUNCTION_KEYS, "n", "m", "oversampling", "shape", "signal", "mat
 
 
 # These go also to a function that takes just any key, since configs rely on that.
-LATER_FIELDS = ("dark_counts",)
+LATER_FIELDS = ("dark_counts", "signal_rank", "condition")
 
 
 class Mark(Settings):
@@ -137,6 +137,10 @@ def _with_signal(point: dict[str, Any], tag: str, finder: Finder) -> dict[str, A
         raise SettingError("x", "is zero everywhere; name another file")
     if kind != "complex" and (np.any(x.imag) or (kind == "nonnegative" and x.real.min() < 0)):
         raise SettingError("x", f"is not {kind}; leave out `signal`")
+    rank = point.get("signal_rank")
+    if rank not in (None, 1) and (x.ndim < 2 or x.shape[-1] != rank):
+        raise SettingError("x", f"has the shape {x.shape}; its last axis must count {rank} modes")
+    x = x if rank in (None, 1) else x[..., 0]
     imaged = respell(str(point.get("measurement")), INSTRUMENTS) in INSTRUMENTS or "shape" in point
     key, size = ("shape", "x".join(map(str, x.shape))) if imaged else ("n", x.size)
     if point.get(key, size) != size:

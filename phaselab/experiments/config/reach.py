@@ -13,7 +13,7 @@ _CONSEQUENCES = {"sparsity": ", so it is not told of it", "signal": "; it clips 
 
 def notes(setups: list[Setup], prepared: dict[Variant, Prepared]) -> list[str]:
     """A sentence on each prior, option and key that a method has to do without."""
-    unlike = {(s.signal, bool(s.sparsity), *s.model_fields_set, *s.own): s for s in setups}
+    unlike = {(s.signal, bool(s.sparsity), s.rank, *s.model_fields_set, *s.own): s for s in setups}
     found = (
         f"{variant.family}{words}"
         for setup in unlike.values()
@@ -31,6 +31,8 @@ def _of_entry(entry: Prepared, setup: Setup) -> Iterator[str]:
         yield f": {sentence}"
 
     function = entry.method.own_function
+    if function and setup.rank > 1 and not function.names("signal_rank"):
+        yield " is not told the signal_rank; give the function that parameter"
     given = {key: getattr(setup, key) for key in setup.model_fields_set} | setup.own
     for key in given if function else ():
         is_left_out = given[key] is not None and key not in (*entry.options, *own.OFFERED)

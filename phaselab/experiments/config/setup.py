@@ -13,14 +13,17 @@ from pydantic import Field, model_validator
 from phaselab.errors import InputError, SettingError, suggest
 from phaselab.experiments.config import noises
 from phaselab.experiments.config.values import as_json, comparable, written
+from phaselab.numerics import factors
 from phaselab.numerics.arrays import Signal
 from phaselab.operators.instruments import INSTRUMENTS
 from phaselab.operators.simulation import Length, Simulation, Size
 from phaselab.settings import Settings, respell
 
-MEASUREMENTS = ("gaussian", "real_gaussian", "measured", *INSTRUMENTS)
+FORMS = ("hermitian", "bilinear")  # Their b has signs.
+MEASUREMENTS = ("gaussian", "real_gaussian", "measured", *FORMS, *INSTRUMENTS)
 M_KEYS = ("m", "oversampling", "masks", "planes")  # The settings that are m, or m / n.
 OPTICS_KEYS = tuple({key: 0 for one in INSTRUMENTS.values() for key in one.settings.model_fields})
+OF_LIGHT = ("photons", "background", "saturated")  # The settings that need b >= 0.
 FUNCTION_KEYS = ("measurement", "x", "noise")
 INTERNAL = ("parameters", "source")
 OF_INSTRUMENT = "_instrument"  # Where `parameters` holds the instrument's keys.
@@ -55,6 +58,8 @@ class Setup(Settings):
     # The signal.
     sparsity: Size | None = None
     support: float | None = Field(None, gt=0, le=1)
+    signal_rank: Size | None = None
+    condition: float | None = Field(None, ge=1, le=1e12)
     # The instruments, which hold the defaults.
     planes: Size | None = None
     distance: Length | None = None
@@ -107,6 +112,29 @@ class Setup(Settings):
     def unknowns(self) -> int:
         """n, however it was given."""
         return math.prod(self.signal_shape)
+
+    @property
+    def rank(self) -> int:
+        return self.signal_rank or 1
+
+    @property
+    def has_fields(self) -> bool:
+        """Whether b holds intensities. What a user's function makes is taken to."""
+        return self.measurement not in FORMS
+
+    @property
+    def is_low_rank(self) -> bool:
+        return self.rank > 1 or not self.has_fields
+
+    @property
+    def freedom(self) -> int:
+        """The real unknowns of an x that has no support or sparsity."""
+        real = self.signal != "complex"
+        return factors.freedom(self.unknowns, self.rank, real, self.measurement == "bilinear")
+
+    @property
+    def shape_with_modes(self) -> tuple[int, ...]:
+        return (*self.signal_shape, self.rank) if self.rank > 1 else self.signal_shape
 
     @property
     def support_shape(self) -> tuple[int, ...]:
@@ -198,7 +226,28 @@ class Setup(Settings):
             self._check_instrument(optics)
         else:
             self._check_matrix()
+        if self.condition and self.signal_rank is None:
+            raise SettingError("condition", "is that of several modes, so it needs `signal_rank`")
+        if self.is_low_rank:
+            self._check_low_rank(room)
         return self
+
+    def _check_low_rank(self, room: int) -> None:
+        if self.measurement == "bilinear":
+            if self.unknowns % 2:
+                raise SettingError("n", "must be even for bilinear, since h and g have half each")
+            if self.measurements % 2:
+                reason = f"m = {self.measurements} must be even for bilinear: b is Re y and Im y"
+                raise SettingError("m" if self.m else "oversampling", reason)
+            room //= 2
+        if self.rank > room:
+            raise SettingError("signal_rank", f"can be at most {room} here; lower it, or raise n")
+        if self.sparsity or self.signal == "nonnegative":
+            key = "sparsity" if self.sparsity else "signal"
+            raise SettingError(key, "this is only for phase retrieval at rank one; leave it out")
+        for key in OF_LIGHT:
+            if getattr(self, key) is not None and not self.has_fields:
+                raise SettingError(key, f"is for light, and a {self.measurement} b has signs")
 
     def _check_instrument(self, optics: Simulation) -> None:
         if self.m or self.oversampling:
@@ -218,7 +267,7 @@ class Setup(Settings):
             raise SettingError("m", "give m, or oversampling (m/n), but not both")
         split = self.signal != "complex" and self.measurement != "real_gaussian"
         n = self.sparsity or math.prod(self.support_shape)
-        if self.measurements * (1 + split) < n:
+        if self.measurements * (1 + split) < n and self.has_fields:
             reason = f"m = {self.measurements} is too few for A to have rank n = {n}"
             raise SettingError("m" if self.m else "oversampling", f"{reason}; raise it")
 

@@ -9,15 +9,21 @@ import numpy as np
 from phaselab.errors import InputError
 from phaselab.experiments.config.inputs import Inputs
 from phaselab.experiments.config.noises import Noise
-from phaselab.experiments.config.setup import Setup, is_function
+from phaselab.experiments.config.setup import OF_LIGHT, Setup, is_function
 from phaselab.model.detector import Detector
+from phaselab.model.low_rank import posed
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem, as_raw_b
-from phaselab.numerics import sampling
+from phaselab.numerics import factors, sampling
 from phaselab.numerics.arrays import Array, abs2, as_numbers, gaussian, shaped
+from phaselab.operators.bilinear import Bilinear
 from phaselab.operators.instrument import Instrument
 from phaselab.operators.matrix import as_operator
+from phaselab.operators.quadratic import Quadratic
+from phaselab.operators.sensing import sensing_of
 from phaselab.usercode.function import seeded
+
+OF_MODES = ("signal_rank", "condition")
 
 
 class Instance(NamedTuple):
@@ -26,6 +32,13 @@ class Instance(NamedTuple):
     noise: Array
     faulty: Array  # True where b is an outlier, saturated or missing.
     solver_seed: int
+
+    def error(self, x: Array) -> float:
+        """The relative MSE of a flat x, whatever number of modes it has."""
+        return self.problem.instrument.symmetry.between(x, self.truth).error(x, self.truth)
+
+    def aligned(self, x: Array) -> Array:
+        return self.problem.instrument.symmetry.between(x, self.truth).aligned(x, self.truth)
 
     def deviations(self, noise: Noise) -> Array:
         """Of Gaussian noise that tells as much as each value does; infinite for a faulty one."""
@@ -36,6 +49,8 @@ def draw(seed: int, setup: Setup, index: int, inputs: Inputs | None = None) -> I
     """The instance that these three define. Stored results rely on this never changing."""
     settings = setup.model_dump(exclude_defaults=True, exclude={"oversampling", "source"})
     settings["m"] = setup.measurements
+    if setup.rank == 1:  # One mode is the same problem, whether or not it is named.
+        settings = {key: settings[key] for key in settings if key not in OF_MODES}
     inputs = inputs or Inputs()
     digest = hashlib.sha256(json.dumps([seed, settings, index], sort_keys=True).encode())
     entropy = int(digest.hexdigest(), 16)
@@ -44,12 +59,16 @@ def draw(seed: int, setup: Setup, index: int, inputs: Inputs | None = None) -> I
 
 
 def _draw(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instance:
-    truth = sampling.random_signal(rng, setup.unknowns, setup.signal)
+    truth = sampling.random_signal(rng, setup.unknowns * setup.rank, setup.signal)
     A = _operator(rng, setup, inputs)
     truth = truth if setup.x is None else _signal(rng, setup, A, inputs)
-    prior = Prior(setup.signal, _support(setup), sparsity=setup.sparsity)
-    truth = truth * _occupied(rng, A.lit, prior)
-    clean = abs2(A.forward(truth))
+    prior = Prior(
+        setup.signal, _support(setup), sparsity=setup.sparsity, signal_rank=setup.signal_rank
+    )
+    truth = truth * np.repeat(_occupied(rng, A.lit, prior), setup.rank)
+    if setup.condition and setup.rank > 1:
+        truth = _conditioned(truth, A.n, setup.condition)
+    clean = _clean(A, truth)
     noise = setup.built_in_noise
     b = noise.draw(rng, clean) if noise else clean
     if setup.noise:
@@ -57,12 +76,24 @@ def _draw(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instance:
             rng, b.reshape(A.data_shape).copy(), **setup.arguments
         )
         b = as_raw_b(A, noisy)
-    raw_b, faulty = _faulty(rng, setup, b + (setup.background or 0) * clean.mean())
+    raw_b, faulty = _faulty(rng, setup, b + (setup.background or 0) * clean.mean(), A.has_fields)
     if setup.errors and setup.optics:
         A = setup.optics.mistaken(A, rng)
     detector = Detector(counter=noise.counter(clean) if noise else None)
-    problem = Problem(A, raw_b, prior, detector.seeing(raw_b))
+    problem = posed(A, raw_b, prior, detector.seeing(raw_b))
     return Instance(problem, truth, b - clean, faulty, int(rng.integers(2**62)))
+
+
+def _conditioned(truth: Array, n: int, condition: float) -> Array:
+    """What was zero stays exactly zero."""
+    V = factors.as_modes(truth, n)
+    return factors.as_flat(factors.conditioned(V, condition) * V.any(axis=0))
+
+
+def _clean(A: Instrument, truth: Array) -> Array:
+    if A.has_fields and truth.size == A.n:
+        return abs2(A.forward(truth))
+    return sensing_of(A).values(factors.as_modes(truth, A.n))
 
 
 def _operator(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instrument:
@@ -76,15 +107,32 @@ def _operator(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instrum
         matrix = inputs.arrays[setup.matrix]
         return as_operator(matrix[np.sort(rng.choice(len(matrix), m, replace=False)), :n])
     name = setup.measurement
+    if name == "hermitian":
+        G = gaussian(rng, (m, n, n), real=setup.signal != "complex")
+        return Quadratic((G + G.conj().swapaxes(1, 2)) / 2)
+    if name == "bilinear":
+        return Bilinear(*gaussian(rng, (2, m // 2, n // 2), real=False))
     if not is_function(name):
         return as_operator(gaussian(rng, (m, n), real=name == "real_gaussian"))
     A = as_operator(inputs.functions[name].draw(rng, m, n, **setup.arguments))
     if A.shape != (m, n):
         raise InputError(f"{name} made an A of {A.m} x {A.n}, and the config has {m} x {n}")
+    for key in () if A.has_fields else OF_LIGHT:
+        if getattr(setup, key) is not None:
+            raise InputError(f"{key} is for light, and the b of {name} has signs; leave it out")
     return A
 
 
 def _signal(rng: np.random.Generator, setup: Setup, A: Instrument, inputs: Inputs) -> Array:
+    """A function may give all the modes at once, or else one at each call."""
+    first = _one_draw(rng, setup, A, inputs)
+    if first.size == A.n * setup.rank:
+        return first
+    others = [_one_draw(rng, setup, A, inputs) for _ in range(setup.rank - 1)]
+    return factors.as_flat(np.array([first, *others]))
+
+
+def _one_draw(rng: np.random.Generator, setup: Setup, A: Instrument, inputs: Inputs) -> Array:
     shape = setup.signal_shape if setup.shape else A.signal_shape
     name = str(setup.x)
     if name == "smooth":
@@ -97,7 +145,8 @@ def _signal(rng: np.random.Generator, setup: Setup, A: Instrument, inputs: Input
     )
     if not x.any() or (setup.signal != "complex" and np.any(x.imag)):
         raise InputError(f"{name} must return a {setup.signal} signal that is not zero")
-    return shaped(x, shape, f"the result of {name}")
+    modes = () if x.size == A.n or setup.rank == 1 else (setup.rank,)
+    return shaped(x, (*shape, *modes), f"the result of {name}")
 
 
 def _support(setup: Setup) -> Array | None:
@@ -119,13 +168,17 @@ def _occupied(rng: np.random.Generator, where: Array, prior: Prior) -> Array:
     return np.isin(np.arange(len(where)), chosen)
 
 
-def _faulty(rng: np.random.Generator, setup: Setup, b: Array) -> tuple[Array, Array]:
+def _faulty(
+    rng: np.random.Generator, setup: Setup, b: Array, is_light: bool
+) -> tuple[Array, Array]:
     """b as a faulty detector reads it, and where that is not b."""
     raw_b = b.copy()
     m = len(b)
     count = round((setup.outliers or 0) * m)
     if count:
-        raw_b[rng.choice(m, count, replace=False)] = rng.uniform(0, 10 * abs(b.mean()), count)
+        high = 10 * (abs(b.mean()) if is_light else np.abs(b).mean())
+        low = 0 if is_light else -high
+        raw_b[rng.choice(m, count, replace=False)] = rng.uniform(low, high, count)
     count = min(round((setup.saturated or 0) * m), m - 1)
     if count:
         raw_b = np.minimum(raw_b, np.sort(raw_b)[-count - 1 :][:2].mean())

@@ -105,9 +105,4 @@ class Recorder:
         return scores | self.metrics(x) if scores["rel_mse"] < math.inf else scores
 
     def error(self, x: Array) -> float:
-        finite = np.isfinite(np.vdot(x, x))
-        return (
-            self.instance.problem.instrument.symmetry.error(x, self.instance.truth)
-            if finite
-            else np.inf
-        )
+        return self.instance.error(x) if np.isfinite(np.vdot(x, x)) else np.inf

@@ -30,8 +30,10 @@ from phaselab.methods.base import MethodOptions, Status
 from phaselab.methods.uses import unusable
 from phaselab.model import bounds, watch
 from phaselab.model.problem import Problem
+from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array, Signal
 from phaselab.numerics.metrics import SUCCESS, decibels
+from phaselab.operators.sensing import sensing_of
 from phaselab.parallel.worker import DeadWorkerError, deadline
 from phaselab.solving import api
 from phaselab.solving.call import Call
@@ -228,7 +230,8 @@ def _solved(trial: Trial, instance: Instance) -> Measured:
         seconds = time.perf_counter() - start
         return Measured(Outcome("converged", operator_norm=norm, seconds=seconds))
     prepared, options = _prepare(variant, tuple(trial.inputs.functions.items()), setup.signal)
-    problem = _as_told(instance.problem, prepared.told, options.uses(prepared.method.uses))
+    told = prepared.told | ({"signal_rank": options.signal_rank} if options.signal_rank else {})
+    problem = _as_told(instance.problem, told, options.uses(prepared.method.uses))
     if prepared.lam_mu:
         lam = prepared.lam_mu * bounds.mu(problem.lifted, instance.noise)
         options = options.model_copy(update={"lam": lam})
@@ -263,8 +266,8 @@ def _solved(trial: Trial, instance: Instance) -> Measured:
         rel_mse = np.inf if lost else recorder.error(result.x.ravel())
         outcome = _scored(outcome, rel_mse, instance, setup)
         if rel_mse < np.inf:
-            estimate = problem.instrument.symmetry.aligned(result.x.ravel(), instance.truth)
-    outcome = _with_metrics(outcome, trial, estimate, instance.truth)
+            estimate = recorder.instance.aligned(result.x.ravel())
+    outcome = _with_metrics(outcome, trial, estimate, instance)
     outcome = outcome.with_defaults(recorder.cost)
     if trial.traced:
         outcome = _with_trace(outcome, recorder)
@@ -288,10 +291,13 @@ def _with_trace(outcome: Outcome, recorder: Recorder) -> Outcome:
     return outcome._replace(trace=trace, iterations=count or outcome.iterations)
 
 
-def _with_metrics(outcome: Outcome, trial: Trial, estimate: Array | None, truth: Array) -> Outcome:
+def _with_metrics(
+    outcome: Outcome, trial: Trial, estimate: Array | None, instance: Instance
+) -> Outcome:
     """A trial that gave no x is scored as if it gave zero, so that it counts in a mean."""
     if not trial.metrics:
         return outcome
+    truth = instance.truth
     pair = _as_scored(trial, np.zeros_like(truth) if estimate is None else estimate, truth)
     functions = trial.inputs.functions
     scores = {}
@@ -299,7 +305,7 @@ def _with_metrics(outcome: Outcome, trial: Trial, estimate: Array | None, truth:
         column = metrics.column_of(word)
         if column in outcome.own or column in Outcome._fields:
             raise InputError(f"a row already has a number called {column}; rename the metric")
-        scores[column] = metrics.score(word, functions, *pair)
+        scores[column] = metrics.score(word, functions, *pair, instance.problem.instrument)
     return outcome.with_scores(scores, metrics.versions(trial.metrics, functions))
 
 
@@ -307,19 +313,24 @@ def _metrics_of_an_iterate(trial: Trial, instance: Instance, x: Array) -> Iterat
     """A metric that raises here leaves a gap. Its error is reported if the answer raises it too."""
     if not trial.metrics:
         return {}
-    estimate = instance.problem.instrument.symmetry.aligned(x, instance.truth)
-    pair = _as_scored(trial, estimate, instance.truth)
+    pair = _as_scored(trial, instance.aligned(x), instance.truth)
+    A = instance.problem.instrument
     scores = {}
     for word in trial.metrics:
         with suppress(Exception):
-            scores[metrics.column_of(word)] = metrics.score(word, trial.inputs.functions, *pair)
+            scores[metrics.column_of(word)] = metrics.score(word, trial.inputs.functions, *pair, A)
     return scores
 
 
-def _as_scored(trial: Trial, estimate: Array, truth: Array) -> list[Array]:
+def _as_scored(trial: Trial, estimate: Array, truth: Array) -> tuple[Array, Array]:
+    """Both in the shape of x. If the estimate has more modes, the truth gets modes of zeros."""
     setup = trial.case.setup
-    pair = [x.reshape(setup.signal_shape) for x in (estimate, truth)]
-    return pair if setup.signal == "complex" else [x.real for x in pair]
+    rank = estimate.size // setup.unknowns
+    shape = (*setup.signal_shape, rank) if rank > 1 else setup.signal_shape
+    truth = factors.as_flat(factors.padded(factors.as_modes(truth, setup.unknowns), rank))
+    if setup.signal != "complex":
+        return estimate.real.reshape(shape), truth.real.reshape(shape)
+    return estimate.reshape(shape), truth.reshape(shape)
 
 
 def _check_worker(trial: Trial) -> None:
@@ -364,6 +375,7 @@ def _as_told(problem: Problem, told: dict[str, Any], uses: frozenset[str]) -> Pr
     if not (told or withheld):
         return problem
     keywords: dict[str, Any] = {"support": problem.prior.support}
+    keywords["signal_rank"] = problem.prior.signal_rank
     keywords |= dict(problem.detector.counter or {})
     if not withheld:
         keywords["sparsity"] = problem.prior.sparsity
@@ -375,16 +387,21 @@ def _as_told(problem: Problem, told: dict[str, Any], uses: frozenset[str]) -> Pr
 def _bound(instance: Instance, setup: Setup) -> float | None:
     """For an estimate that knows which entries of x are zero, and which values are faulty."""
     A = instance.problem.A
-    keep = instance.truth != 0
-    small = keep.sum() <= MAX_BOUND_SIZE and (
-        not setup.optics or A.m * keep.sum() <= MAX_BOUND_ENTRIES
-    )
+    size = np.count_nonzero(instance.truth)
+    small = size <= MAX_BOUND_SIZE and (not setup.optics or A.m * size <= MAX_BOUND_ENTRIES)
     noise = setup.built_in_noise
     if noise is None or not small or setup.noise or setup.errors:
         return None
-    matrix = (A if keep.all() else A.restricted(keep)).matrix()
-    x = instance.truth[keep]
-    bound = bounds.cramer_rao(matrix, x, instance.deviations(noise), instance.problem.real)
+    V = factors.as_modes(instance.truth, A.n)
+    keep = np.count_nonzero(V, axis=0) > 0
+    A = A if keep.all() else A.restricted(keep)
+    sigma = instance.deviations(noise)
+    real = instance.problem.real
+    if instance.problem.is_low_rank:
+        V = np.ascontiguousarray(V.real if real else V + 0j)
+        bound = bounds.of_a_factor(sensing_of(A), V.compress(keep, axis=1), sigma)
+    else:
+        bound = bounds.cramer_rao(A.matrix(), instance.truth[keep], sigma, real)
     return decibels(bound) if np.isfinite(bound) else None
 
 
