@@ -17,7 +17,7 @@ def methods() -> None:
         about = inspect.getdoc(inspect.getmodule(method.solve)) or method.title
         click.echo(textwrap.fill(f"{name}: " + about.split("\n\n")[0], 100))
         for key, field in reversed(method.options.model_fields.items()):
-            click.echo(f"  {key:<15} {show(field.default):<15} {field.description}")
+            click.echo(f"  {key:<16} {show(field.default):<15} {field.description}")
         click.echo()
     click.echo("In a config, lam_mu sets lam as a multiple of the paper's mu.")
     click.echo(f"The iterative methods also take start: {', '.join(starts.NAMES)}.")

@@ -11,6 +11,7 @@ import numpy as np
 from phaselab.errors import InputError
 from phaselab.model import watch
 from phaselab.model.problem import Problem
+from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.metrics import scaled_mse, squared_error
 from phaselab.operators.instrument import Instrument
@@ -87,20 +88,20 @@ def _one_by_one(
 
 def _failed(problem: Problem, method: str, error: BaseException) -> Finding:
     reason = f"the solve failed ({type(error).__name__}: {error})"
-    return judge(problem, Result.failed(problem.instrument, method, reason), Origin())
+    return judge(problem, Result.failed(problem, method, reason), Origin())
 
 
 def score(finding: Finding, A: Instrument, truth: Array) -> None:
     """Add the error against a known signal, where it is lit. The verdict was reached without it."""
     A = (finding.account and finding.account.optics) or A
     lit = np.sqrt(A.lighting)
-    x = finding.x.ravel() * lit
-    truth = truth * lit
+    x = factors.as_flat(factors.as_modes(finding.x, A.n) * lit)
+    truth = factors.as_flat(factors.padded(factors.as_modes(truth, A.n), x.size // A.n) * lit)
     if np.isfinite(x).all() and truth.any():
-        nearest = A.symmetry.aligned(x, truth)
+        nearest = A.symmetry.between(x, truth).aligned(x, truth)
         finding.rel_mse = squared_error(nearest, truth)
         finding.scaled_rel_mse = scaled_mse(nearest, truth)
-        is_wrong = finding.scaled_rel_mse > 1e-18
+        is_wrong = finding.scaled_rel_mse > 1e-18 and x.size == truth.size
         if is_wrong and scaled_mse(x.conj(), truth) < finding.scaled_rel_mse / 100:
             finding.warnings.append("the conjugate of x matches the truth; is A conjugated?")
 

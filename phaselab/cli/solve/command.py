@@ -132,7 +132,7 @@ def _many(
             findings[k] = finding
     except (KeyboardInterrupt, MemoryError):
         if output and findings:
-            blank = np.full(batch.A.signal_shape, np.nan)
+            blank = np.full(next(iter(findings.values())).x.shape, np.nan)
             signals = [findings[k].x if k in findings else blank for k in range(len(batch))]
             writing.write(output, batch.A, signals)
             rejected = sum(finding.verdict == "no_fit" for finding in findings.values())

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from phaselab.cli.solve import cameras, scans
+from phaselab.cli.solve import cameras, forms, scans
 from phaselab.cli.solve.inputs import Reader
 from phaselab.errors import InputError
 from phaselab.files import packed
@@ -36,6 +36,10 @@ def measurements(
     pixels = flags["pixel"]
     if pixels and len(pixels) > 1:
         raise InputError("--pixel is given twice; for oblong pixels write --pixel 2um,2.5um")
+    if flags["quadratic"] or flags["bilinear"]:
+        if _instrument(flags)[0]:
+            raise InputError("--quadratic and --bilinear take the place of an instrument; keep one")
+        return forms.measurements(reader, files, flags)
     if len(files) == 1 and packed.suffix(Path(files[0])) == ".cxi" and not flags["positions"]:
         from phaselab.files.cxi import read_scan
 

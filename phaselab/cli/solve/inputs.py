@@ -10,7 +10,7 @@ import numpy as np
 from phaselab.errors import InputError
 from phaselab.files.arrays import Source, read_array
 from phaselab.files.reading import Reading
-from phaselab.numerics.arrays import Array
+from phaselab.numerics.arrays import Array, to_single
 from phaselab.operators.instrument import Instrument
 from phaselab.operators.matrix import as_operator
 
@@ -47,7 +47,23 @@ class Reader:
         return A.T if A.ndim == 2 else np.moveaxis(A, -1, 0)
 
     def matrix(self, source: Source, alone: bool) -> Instrument:
-        return as_operator(self.optics(source, "A", alone))
+        A = self.optics(source, "A", alone)
+        if A.ndim == 3 and A.shape[1] == A.shape[2]:
+            raise InputError(f"A has shape {A.shape}; for m matrices of n x n, pass --quadratic")
+        return as_operator(A)
+
+    def matrices(self, source: Source, alone: bool) -> Array:
+        """A stack of square matrices, in the precision of its file."""
+        A = self.optics(source, "A", alone)
+        is_single = self.precision > np.finfo(float).eps
+        return to_single(A) if is_single else A
+
+    def values(self, source: Source, alone: bool) -> Array:
+        """A b that may be complex."""
+        self.sources = [source]
+        b = self._read(source, "b", alone, self.reading._replace(gaps=True))
+        self.shape = b.shape
+        return b
 
     def data(
         self, sources: Sequence[Source], amplitudes: bool, alone: bool, rows: int | None
@@ -131,7 +147,7 @@ class Reader:
                 self.reading.note(f"{path}: b has {A.m} columns, so each of its rows is one signal")
             return b.T
         sizes = f"A is {A.m} x {A.n} and b is {len(b)} x {b.shape[1]}"
-        if A.n in b.shape and A.n > A.m:
+        if A.n in b.shape and A.n > A.m and A.has_fields:
             raise InputError(
                 f"{sizes}, so A's measurements seem to be its columns. The data cannot tell "
                 "whether they are conjugated: pass --layout transpose if b = |A.T x|^2, or "
@@ -140,9 +156,13 @@ class Reader:
         raise InputError(f"{sizes}; b needs one value for each row of A")
 
     def truth(self, text: str, A: Instrument, count: int) -> Array:
-        """The known signals as an n x k array."""
+        """The known signals, with a flat one in each column. A single one may have modes."""
         x = self.array(text, "x")
-        if count == 1 and x.size == A.n and (x.shape == A.signal_shape or x.squeeze().ndim < 2):
+        if count == 1 and x.shape[:-1] == A.signal_shape:
+            x = x.reshape(-1, 1)
+        elif x.shape[:-2] == A.signal_shape and x.shape[-1] == count:
+            x = x.reshape(-1, count)
+        elif count == 1 and x.size == A.n and (x.shape == A.signal_shape or x.squeeze().ndim < 2):
             x = x.reshape(A.n, 1)
         elif x.shape == (*A.signal_shape, count):
             x = x.reshape(A.n, count)

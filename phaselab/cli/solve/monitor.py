@@ -42,7 +42,7 @@ class Monitor:
         self._look()
         if self.x is None:
             return None
-        x = self.problem.prior.admissible(self.x).reshape(self.problem.A.signal_shape)
+        x = self.problem.shaped(self.problem.admissible(self.x))
         misfit = None if self.problem.instrument.free else self.misfit
         words = "the solve was interrupted: this is the best x so far, and it has not been judged"
         return Finding(x, "no_fit", method, "interrupted", misfit, causes=[words])

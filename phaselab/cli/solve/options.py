@@ -42,9 +42,8 @@ def _flag(keyword: Keyword) -> click.Option:
     }
     kind = types.get(keyword.form or "", click.STRING)
     multiple = keyword.form == "names"
-    return _option(
-        f"--{keyword.name}", keyword.metavar, keyword.meaning, type=kind, multiple=multiple
-    )
+    name = f"--{keyword.name.replace('_', '-')}"
+    return _option(name, keyword.metavar, keyword.meaning, type=kind, multiple=multiple)
 
 
 def _flag_of(parameter: "Parameter") -> click.Option:
@@ -94,6 +93,8 @@ GROUPS: dict[str, list[click.Option]] = {
             "Use A as given, its transpose, or its conjugate transpose.",
             default="given",
         ),
+        _switch("--quadratic", "A has the shape (m, n, n), and b_i = x* A_i x."),
+        _switch("--bilinear", "FILE holds B and C, and b is y = (B h) conj(C g) for x = (h, g)."),
         _choice("--decimal", "point comma", "The decimal mark in text files."),
     ],
     INSTRUMENT: [],

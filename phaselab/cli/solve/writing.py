@@ -29,7 +29,8 @@ def signals(path: Path, batch: Batch, findings: Sequence[Finding]) -> None:
 def write(path: Path, A: Instrument, signals: Sequence[Array], **more: Array) -> None:
     if is_ome(path):
         remark = "the best x of an interrupted solve" if "interrupted" in more else "x"
-        write_ome(path, np.array(signals), A.pixel, remark)
+        modes = [np.moveaxis(x.reshape(*A.signal_shape, -1), -1, 0) for x in signals]
+        write_ome(path, np.concatenate(modes), A.pixel, remark)
     else:
         write_array(path, stacked(signals), "x", **more)
 

@@ -1,0 +1,51 @@
+"""From the files of --quadratic or --bilinear to A and b."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from phaselab.cli.solve.inputs import Reader
+from phaselab.errors import InputError
+from phaselab.files.arrays import Source
+from phaselab.numerics.arrays import Array
+from phaselab.operators.bilinear import Bilinear
+from phaselab.operators.instrument import Instrument
+from phaselab.operators.quadratic import Quadratic
+
+
+def measurements(
+    reader: Reader, files: Sequence[str], flags: dict[str, Any]
+) -> tuple[Instrument, Array]:
+    """A, and b with a column for each signal."""
+    if flags["quadratic"] and flags["bilinear"]:
+        raise InputError("--quadratic and --bilinear are two kinds of A; keep one")
+    if flags["amplitudes"]:
+        raise InputError("this b has signs, and no amplitudes; name its file after --intensities")
+    most = 2 if flags["bilinear"] else 1
+    if not 1 <= len(files) <= most or len(flags["intensities"]) > 1:
+        holds = "B and C, or one file for each" if flags["bilinear"] else "A"
+        raise InputError(f"name one file that holds {holds}; b may be there too, or --intensities")
+    sources = [Source.parse(text) for text in files]
+    of_b = Source.parse(flags["intensities"][0]) if flags["intensities"] else None
+    b_is_apart = of_b is not None and not any(of_b.path.samefile(one.path) for one in sources)
+    of_b = of_b or Source(sources[0].path)
+    if flags["bilinear"]:
+        alone = b_is_apart and len(sources) == 2
+        B = reader.optics(sources[0], "B", alone)
+        C = reader.optics(sources[-1], "C", alone)
+        A = Bilinear(B, C)
+        return A, reader.columns(_parts(reader.values(of_b, b_is_apart), len(B)), A, of_b.path)
+    quadratic = Quadratic(reader.matrices(sources[0], b_is_apart))
+    b = reader.data([of_b], False, b_is_apart, quadratic.m)
+    return quadratic, reader.columns(b, quadratic, of_b.path)
+
+
+def _parts(b: Array, rows: int) -> Array:
+    """Re y and then Im y, if the file holds y itself."""
+    b = b.reshape(-1, 1) if b.size == max(b.shape, default=1) else b
+    if len(b) == rows:
+        return np.concatenate([b.real, np.where(np.isnan(b), np.nan, b.imag)])
+    if np.nan_to_num(b.imag).any():
+        raise InputError(f"y has {len(b)} values, and B and C have {rows} rows; they must match")
+    return b.real
