@@ -13,7 +13,7 @@ from phaselab.machine import THREAD_VARIABLES
 
 os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # Before NumPy loads.
 
-from benchmarks import auto, beyond, calibration, lifted, peer, sweeps
+from benchmarks import auto, beyond, calibration, lifted, low_rank, peer, ranks, sweeps
 
 from phaselab.experiments.run.store import environment
 
@@ -36,6 +36,12 @@ SECTIONS = {
         auto.wrong,
         auto.bound,
         peer.peer,
+        low_rank.dca,
+        low_rank.manifold,
+        low_rank.modes,
+        low_rank.efficiency,
+        ranks.ranks,
+        ranks.ranks_tuning,
         calibration.verdict,
         calibration.tuning,
         sweeps.workers,

@@ -72,8 +72,9 @@ def timed(function: Callable[..., Value], *args: Any, **kwargs: Any) -> tuple[fl
 
 def run(instance: Instance, method: str = "phaseliftoff", **options: Any) -> Run:
     problem = instance.problem
+    options["signal_rank"] = problem.prior.signal_rank
     seconds, result = timed(phaselab.solve, problem.A, problem.b, method, **options)
-    return Run(seconds, phaselab.relative_mse(result.x.ravel(), instance.truth), result)
+    return Run(seconds, instance.error(result.x.ravel()), result)
 
 
 def mean_seconds(runs: list[Run]) -> float:

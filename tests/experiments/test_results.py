@@ -31,7 +31,7 @@ def run(here):
     shutil.copytree(STORED, "run")
 
 
-@pytest.mark.parametrize("number", [1, 2, 3])
+@pytest.mark.parametrize("number", [1, 2, 3, 4])
 def test_each_format_opens_whole_and_its_trials_can_be_drawn_again(number):
     folder = STORED.with_name(f"format_{number}")
     table = read_rows(folder / "trials.csv")
