@@ -21,7 +21,7 @@ def as_flat(V: Array) -> Array:
 
 def padded(V: Array, rank: int) -> Array:
     """V with modes of zeros, up to so many."""
-    return np.pad(V, [(0, max(rank - len(V), 0)), (0, 0)])
+    return V if len(V) >= rank else np.pad(V, [(0, rank - len(V)), (0, 0)])
 
 
 def outer(V: Array) -> Array:

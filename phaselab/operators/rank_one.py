@@ -59,7 +59,7 @@ class RankOne(Lifted):
 
     def tangent(self, x: Array) -> Tangent:
         if x.ndim > 1:
-            return super().tangent(x)
+            return self._tangent_of_modes(x)
         z = self.A @ x
 
         def pull(y: Array) -> Array:
@@ -70,6 +70,20 @@ class RankOne(Lifted):
             abs2(z),
             lambda: linearised(self.A, 2 * z, self.real),
             lambda dx: 2 * (z.conj() * (self.A @ dx)).real,
+            pull,
+        )
+
+    def _tangent_of_modes(self, V: Array) -> Tangent:
+        Z = self.rows @ V.T
+
+        def pull(y: Array) -> Array:
+            weights = np.tile(y, 2) if self._paired else y
+            return 2 * (Z.T * weights) @ self._conjugate
+
+        return Tangent(
+            self.fold(np.vecdot(Z, Z).real),
+            lambda: 2 * self.images(V).reshape(self.m, -1).view(float),
+            lambda dV: 2 * self.fold(np.vecdot(Z, self.rows @ dV.T).real),
             pull,
         )
 

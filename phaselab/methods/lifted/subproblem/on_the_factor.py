@@ -5,7 +5,7 @@ over all X to the interior-point method's own tolerance. A factor is one vector 
 of several modes.
 """
 
-from itertools import combinations_with_replacement
+from functools import cache
 
 import numpy as np
 from numpy.linalg import norm
@@ -90,14 +90,20 @@ def _hessian(problem: Subproblem, W: Array, x: Array, J: Array, r: Array) -> Arr
 
 def _mixing_directions(V: Array) -> Array:
     """Rows of norm 1 along which a unitary Q moves V. For one mode that is the global phase."""
-    moves = []
-    for j, k in combinations_with_replacement(range(len(V)), 2):
-        for turn in ([1] if j != k else []) + ([1j] if np.iscomplexobj(V) else []):
-            move = np.zeros_like(V)
-            move[k] = -np.conj(turn) * V[j]
-            move[j] = turn * V[k]
-            moves.append(move.ravel().view(float) / norm(move))
-    return np.reshape(moves, (len(moves), V.view(float).size))
+    moves = (_skew_basis(len(V), np.iscomplexobj(V)) @ V).reshape(-1, V.size).view(float)
+    return moves / norm(moves, axis=1, keepdims=True)
+
+
+@cache
+def _skew_basis(rank: int, is_complex: bool) -> Array:
+    """Of the skew-Hermitian matrices, or the real ones among them."""
+    units = np.eye(rank * rank).reshape(rank, rank, rank, rank)
+    above = units[np.triu_indices(rank, 1)]
+    real = above - above.swapaxes(1, 2)
+    if not is_complex:
+        return real
+    upper = units[np.triu_indices(rank)]
+    return np.concatenate([real, 0.5j * (upper + upper.swapaxes(1, 2))])
 
 
 def _is_optimal(problem: Subproblem, W: Array, X: Array, y: Array, tol: float) -> bool:
