@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
+import phaselab
 from phaselab.methods.table import METHODS
+from phaselab.operators.matrix import as_operator
 
 SPARSE = [name for name, method in METHODS.items() if method.needs_sparsity]
 OF_MATRICES = [name for name in METHODS if name not in ("rpie", "start_only", *SPARSE)]
@@ -92,3 +94,31 @@ def counts(light, photons=1000, rng=None):
     """The light under Poisson noise with this mean, in its own units."""
     gain = photons / light.mean()
     return (rng or np.random.default_rng(0)).poisson(gain * light) / gain
+
+
+LOW_RANK = ("intensities", "hermitian", "bilinear")
+
+
+def low_rank(kind, n, m, rank, seed=0, real=False):
+    """A as `solve` takes it, U, b, and the A_i by the formula of their kind."""
+    rng = np.random.default_rng(seed)
+    U = normal(rng, n, rank).real if real else normal(rng, n, rank)
+    if kind == "intensities":
+        A = normal(rng, m, n)
+        matrices = A.conj()[:, :, None] * A[:, None, :]
+    elif kind == "hermitian":
+        G = normal(rng, m, n, n)
+        matrices = G + G.conj().swapaxes(1, 2)
+        A = phaselab.Quadratic(matrices)
+    else:
+        B, C = normal(rng, m // 2, n // 2 - 1), normal(rng, m // 2, n - n // 2 + 1)
+        M = np.zeros((m // 2, n, n), complex)
+        M[:, B.shape[1] :, : B.shape[1]] = C.conj()[:, :, None] * B[:, None, :]
+        M = np.concatenate([M, -1j * M])
+        matrices = (M + M.conj().swapaxes(1, 2)) / 2
+        A = phaselab.Bilinear(B, C)
+    return A, U, np.einsum("jr,ijk,kr->i", U.conj(), matrices, U).real, matrices
+
+
+def factor_error(A, x, U):
+    return as_operator(A).symmetry.of_factors.error(x.ravel(), U.ravel())

@@ -172,7 +172,7 @@ def _as_few_terms(entries: Any, n: int, real: bool) -> FewTerms | None:
     With k terms in all that costs k^2 n, and the general one m n^3 + m^2 n^2 / 4.
     """
     m = entries.shape[0]
-    most = np.sqrt(m * n**2 + m**2 * n / 4)
+    most = max(np.sqrt(m * n**2 + m**2 * n / 4), 2 * m)  # Two each are never much dearer.
     terms: list[Array] = []
     weights: list[float] = []
     ends = [0]

@@ -130,5 +130,5 @@ def _some_entries(rng: np.random.Generator, n: int, real: bool) -> phaselab.Quad
     units = np.eye(n * n).reshape(n, n, n, n)
     chosen = units[np.triu(rng.random((n, n)) < rng.uniform(0.2, 0.8))]
     mirrored = chosen.swapaxes(1, 2)
-    imaginary = [] if real else 1j * (chosen - mirrored)
+    imaginary = [] if real else list(1j * (chosen - mirrored))
     return phaselab.Quadratic([*(chosen + mirrored), *imaginary])

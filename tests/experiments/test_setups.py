@@ -20,6 +20,7 @@ EXAMPLES = [
     MATRIX | {"outliers": 0.1, "saturated": 0.1, "missing": 0.1, "x": "smooth"},
     MATRIX | {"measurement": "measured", "matrix": "A#0123456789"},
     MATRIX | {"noise": "mine:noise", "parameters": '{"level": 2}', "source": "abc"},
+    MATRIX | {"measurement": "hermitian", "signal_rank": 2, "condition": 5},
     {"n": 6, "oversampling": 4.5},
     {"n": 6, "measurement": "coded_diffraction", "masks": 3},
     PLANES | {"wavelength": 4e-7, "pixel": 3e-6, "distance_error": 0.1},
