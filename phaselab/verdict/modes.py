@@ -62,7 +62,9 @@ def _could_hide(found: FactorFit, first: FactorFit) -> bool:
     return has_no_power or restarts.distance(found, first) > agreement.NEVER_SAME
 
 
-def _wider(found: FactorFit, is_given: bool, rng: np.random.Generator) -> tuple[FactorFit, FactorFit | None]:
+def _wider(
+    found: FactorFit, is_given: bool, rng: np.random.Generator
+) -> tuple[FactorFit, FactorFit | None]:
     """The fit with one more mode; and the widest that chance does not explain, if any."""
     problem = found.problem
     fits = [found]

@@ -1,6 +1,7 @@
 """The short table that a sweep prints. Each number belongs to one grid point."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -21,13 +22,23 @@ _HEADINGS = {
 def as_text(summary: Summary) -> str:
     parts = []
     for kind in KINDS:
-        found = summary.curves(kind)
-        for x in dict.fromkeys(curve.x for curve in found):
-            parts.append(_aligned(_table(kind, [curve for curve in found if curve.x == x])))
+        parts += [_aligned(_table(kind, group)) for group in _on_one_grid(summary.curves(kind))]
     if any(point.problem["signal_power"] == "unit" for point in summary.points):
         parts.append(NOMINAL)
     parts += [extra_work_of(summary.points), summary.left_out, summary.lost, *summary.cautions]
     return "\n\n".join(filter(None, parts))
+
+
+def _on_one_grid(curves: list[Curve]) -> list[list[Curve]]:
+    """Problems that are swept over different values get a table each."""
+    grids: dict[tuple[str, str], set[Any]] = {}
+    for curve in curves:
+        grids.setdefault((curve.x, curve.context), set()).update(curve.positions)
+    groups: dict[Any, list[Curve]] = {}
+    for curve in curves:
+        grid = frozenset(grids[curve.x, curve.context])
+        groups.setdefault((curve.x, grid), []).append(curve)
+    return list(groups.values())
 
 
 def _table(kind: str, curves: list[Curve]) -> list[list[str]]:
