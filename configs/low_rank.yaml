@@ -15,4 +15,4 @@ methods:
   - {method: phaseliftoff, penalty: frobenius, label: "PhaseLiftOff, the paper's penalty"}
   - logdet
   - phaselift
-  - {method: auto, budget: 0.2}
+  - auto

@@ -23,7 +23,8 @@ from phaselab.numerics.arrays import Array, gaussian
 WORK = 1e8  # The default budget is as many starts as this over the cost of a product,
 FEWEST_STARTS = 3  # but enough for two to agree though one fails,
 MOST_STARTS = 100  # and no more than a problem at its threshold is worth.
-AGREEING = 2  # Starts that must end at the best fit, with as many values to spare as unknowns.
+AGREEING = 2  # Starts that must end at the best fit, with as many values to spare as unknowns,
+MORE_IF_SMALL = 2  # and more where a start is cheap. A few unknowns leave few minima to fall into.
 WIDER_STEPS = 15  # With one more mode. More only fit the noise.
 ALIKE = 0.01  # Two ends whose squares differ by a smaller share may be the same minimum.
 FAINT = 0.1  # The amplitude of the other modes, beside a first one that the instrument offers.
@@ -99,7 +100,8 @@ def descended(start: FactorFit) -> FactorFit:
 def _needed(best: FactorFit) -> float:
     """With few values to spare there are many false minima, and starts often share one."""
     redundancy = max(best.residual_freedom, 1) / best.freedom
-    return AGREEING / min(redundancy, 1)
+    more = MORE_IF_SMALL if factor.is_small(best.problem, len(best.V)) else 0
+    return (AGREEING + more) / min(redundancy, 1)
 
 
 def overlap(one: FactorFit, other: FactorFit) -> float:
