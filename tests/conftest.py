@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -25,6 +26,18 @@ os.environ.update(dict.fromkeys(machine.THREAD_VARIABLES, "1"))
 @pytest.fixture(autouse=True)
 def one_worker_unless_asked(monkeypatch):
     monkeypatch.setattr("phaselab.experiments.runner.workers", lambda config, jobs: jobs or 1)
+
+
+@pytest.fixture(autouse=True)
+def workers_that_start_at_once(request, monkeypatch):
+    """A new Python takes a second to import SciPy, so most tests fork theirs from a server. Those
+    marked `spawned`, and all that `spawn` a command, start their workers as a user's sweep does.
+    """
+    if not request.node.get_closest_marker("spawned"):
+        multiprocessing.set_forkserver_preload(
+            ["phaselab.experiments.run.trials", "scipy.optimize"]
+        )
+        monkeypatch.setattr("phaselab.parallel.worker.START_METHOD", "forkserver")
 
 
 @pytest.fixture(autouse=True)

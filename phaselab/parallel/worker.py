@@ -24,6 +24,7 @@ from typing import IO, Any, NamedTuple
 from phaselab.machine import THREAD_VARIABLES, WORKER
 from phaselab.parallel import family
 
+START_METHOD = "spawn"  # A fork would inherit the threads of BLAS, and the state of a caller.
 POLL_SECONDS = 0.2  # A child of a dead worker may hold its pipe open, so its end is looked for.
 LAST_RITES_SECONDS = 2  # For a dead worker's guard to clear up, even on a busy machine.
 _STARTING = threading.Lock()
@@ -59,7 +60,7 @@ class DeadWorkerError(RuntimeError):
 
 class Worker:
     def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")
+        context: Any = multiprocessing.get_context(START_METHOD)
         descriptor, self._log_path = tempfile.mkstemp(prefix="phaselab-")
         self._log = os.fdopen(descriptor, errors="replace")
         self._pipe, far_end = context.Pipe()

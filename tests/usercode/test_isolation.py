@@ -107,6 +107,7 @@ def test_compiling_is_not_the_time_of_a_trial(here):
     assert swept(compiled).trials[0]["seconds"] < 0.3
 
 
+@pytest.mark.spawned
 def test_what_a_method_prints_reaches_the_log_and_logging_stays_on(here, capfd):
     def talks(A, b):
         print("a word from the method")

@@ -307,6 +307,5 @@ def test_a_small_scatterer_beats_back_propagation_and_has_no_evanescent_waves(pi
 def test_a_dark_level_that_is_found_without_a_request_is_kept_with_it():
     A, light, _, _ = scenes.focus(np.random.default_rng(0), 1)
     b = counts(gaussian_filter(light, (0, 1, 1)) + 2 * light.mean())
-    assert solve(A, b).background is not None
-    assert solve(A, b, fit="blur").background is not None
-    assert solve(A, b, gains="fit").background is not None
+    for request in {}, {"fit": "blur"}, {"gains": "fit"}:
+        assert solve(A, b, budget=0.05, **request).background is not None
