@@ -24,3 +24,13 @@ def span(counts: Iterable[int]) -> str:
     """
     least, *others = sorted(set(counts))
     return f"{least} to {others[-1]}" if others else str(least)
+
+
+def each_of(names: Iterable[str]) -> str:
+    """The subject of a sentence in the singular.
+
+    >>> each_of("A"), each_of("ABC")
+    ('A', 'Each of A, B and C')
+    """
+    *others, last = names
+    return f"Each of {', '.join(others)} and {last}" if others else last

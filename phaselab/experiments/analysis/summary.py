@@ -25,6 +25,7 @@ from phaselab.experiments.run.trials import ERROR, NO_ANSWER, TIMEOUT
 from phaselab.files.atomic import write_csv
 from phaselab.methods.table import METHODS, extra_work
 from phaselab.numerics.metrics import SUCCESS
+from phaselab.words import each_of
 
 # The kinds of point, and the column that each is judged by.
 KINDS = {"noiseless": "success", "noisy": "recovery_snr_db", OPERATOR_NORM: OPERATOR_NORM}
@@ -195,15 +196,14 @@ class Summary:
 
 
 def extra_work_of(points: Iterable[Point]) -> str:
-    """A sentence on the work of these methods that their names do not promise."""
+    """Sentences on the work of these methods that their names do not promise."""
     names: dict[str, dict[str, None]] = {}
     variants = dict.fromkeys(point.case.variant for point in points)
     work = {variant: work_of(variant) for variant in variants}
     for variant in filter(work.get, variants):
         is_shared = all(work[v] == work[variant] for v in variants if v.family == variant.family)
         names.setdefault(work[variant], {})[variant.family if is_shared else variant.label] = None
-    listed = "; ".join(f"{' and '.join(labels)}: {what}" for what, labels in names.items())
-    return listed and f"{listed}."
+    return " ".join(f"{each_of(labels)} {what}." for what, labels in names.items())
 
 
 def work_of(variant: Variant) -> str:
