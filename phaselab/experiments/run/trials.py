@@ -26,14 +26,13 @@ from phaselab.experiments.run.recorder import (
     beside,
     ending_with,
 )
+from phaselab.experiments.run.truth import as_scored, bound
 from phaselab.methods.base import MethodOptions, Status
 from phaselab.methods.uses import unusable
 from phaselab.model import bounds, watch
 from phaselab.model.problem import Problem
-from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array, Signal
 from phaselab.numerics.metrics import SUCCESS, decibels
-from phaselab.operators.sensing import sensing_of
 from phaselab.parallel.worker import DeadWorkerError, deadline
 from phaselab.solving import api
 from phaselab.solving.call import Call
@@ -49,8 +48,6 @@ QUICK = 0.1  # Seconds. A first call that takes less has compiled nothing,
 SLOW = 120  # and in one that takes more, compiling is a small share.
 METRICS = "_metrics"  # The entry of `info` that names the metrics.
 TUNED = "_tuned"  # The one that holds the options which tuning chose.
-MAX_BOUND_SIZE = 1024  # The Cramér-Rao bound takes an SVD, so it is left out above this n,
-MAX_BOUND_ENTRIES = 2**24  # and where an instrument's matrix would have more entries than this.
 
 
 _called: set[tuple[Any, ...]] = set()  # In a worker: the user's methods, at each size of problem.
@@ -298,7 +295,9 @@ def _with_metrics(
     if not trial.metrics:
         return outcome
     truth = instance.truth
-    pair = _as_scored(trial, np.zeros_like(truth) if estimate is None else estimate, truth)
+    pair = as_scored(
+        trial.case.setup, np.zeros_like(truth) if estimate is None else estimate, truth
+    )
     functions = trial.inputs.functions
     scores = {}
     for word in trial.metrics:
@@ -313,24 +312,13 @@ def _metrics_of_an_iterate(trial: Trial, instance: Instance, x: Array) -> Iterat
     """A metric that raises here leaves a gap. Its error is reported if the answer raises it too."""
     if not trial.metrics:
         return {}
-    pair = _as_scored(trial, instance.aligned(x), instance.truth)
+    pair = as_scored(trial.case.setup, instance.aligned(x), instance.truth)
     A = instance.problem.instrument
     scores = {}
     for word in trial.metrics:
         with suppress(Exception):
             scores[metrics.column_of(word)] = metrics.score(word, trial.inputs.functions, *pair, A)
     return scores
-
-
-def _as_scored(trial: Trial, estimate: Array, truth: Array) -> tuple[Array, Array]:
-    """Both in the shape of x. If the estimate has more modes, the truth gets modes of zeros."""
-    setup = trial.case.setup
-    rank = estimate.size // setup.unknowns
-    shape = (*setup.signal_shape, rank) if rank > 1 else setup.signal_shape
-    truth = factors.as_flat(factors.padded(factors.as_modes(truth, setup.unknowns), rank))
-    if setup.signal != "complex":
-        return estimate.real.reshape(shape), truth.real.reshape(shape)
-    return estimate.reshape(shape), truth.reshape(shape)
 
 
 def _check_worker(trial: Trial) -> None:
@@ -365,7 +353,7 @@ def _scored(outcome: Outcome, error: float, instance: Instance, setup: Setup) ->
         success=int(error < SUCCESS),
         rel_mse=error,
         recovery_snr_db=decibels(error),
-        crb_snr_db=_bound(instance, setup),
+        crb_snr_db=bound(instance, setup),
     )
 
 
@@ -382,27 +370,6 @@ def _as_told(problem: Problem, told: dict[str, Any], uses: frozenset[str]) -> Pr
     return api.Knowledge.checked(problem.instrument, problem.signal, keywords | told).problem(
         problem.raw_b
     )
-
-
-def _bound(instance: Instance, setup: Setup) -> float | None:
-    """For an estimate that knows which entries of x are zero, and which values are faulty."""
-    A = instance.problem.A
-    size = np.count_nonzero(instance.truth)
-    small = size <= MAX_BOUND_SIZE and (not setup.optics or A.m * size <= MAX_BOUND_ENTRIES)
-    noise = setup.built_in_noise
-    if noise is None or not small or setup.noise or setup.errors:
-        return None
-    V = factors.as_modes(instance.truth, A.n)
-    keep = np.count_nonzero(V, axis=0) > 0
-    A = A if keep.all() else A.restricted(keep)
-    sigma = instance.deviations(noise)
-    real = instance.problem.real
-    if instance.problem.is_low_rank:
-        V = np.ascontiguousarray(V.real if real else V + 0j)
-        bound = bounds.of_a_factor(sensing_of(A), V.compress(keep, axis=1), sigma)
-    else:
-        bound = bounds.cramer_rao(A.matrix(), instance.truth[keep], sigma, real)
-    return decibels(bound) if np.isfinite(bound) else None
 
 
 @cache
