@@ -3,7 +3,7 @@
 #   phaselab sweep conditioning
 #   phaselab table results/conditioning --reach 1e-12
 name: conditioning
-seed: 1
+seed: 2
 trials: 6
 trace: true
 

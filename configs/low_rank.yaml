@@ -1,7 +1,7 @@
 # The paper's penalty beyond phase retrieval: a mixed state, quadratic equations, and blind
 # deconvolution. Each is b_i = tr(A_i X) for an X of low rank.
 name: low_rank
-seed: 1
+seed: 2
 trials: 40
 
 problem:
