@@ -51,7 +51,8 @@ def test_against_an_operator_that_counts_its_calls(name, options):
         dtype=complex,
     )
     ours, calls = counted(as_operator(wrapper), b, name, seen, **options)
-    assert ours == calls + N > N  # The factorisation counts n.
+    factorised = 0 if name.endswith("_gd") else N
+    assert ours == calls + factorised > N
 
 
 @pytest.mark.parametrize("name", ON_ENTRIES)

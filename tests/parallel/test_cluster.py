@@ -37,6 +37,12 @@ def test_rows_equal_the_local_ones_though_a_worker_is_killed(spawn, cli, here):
     cli("sweep", "run.yaml", "--out", "local")
     assert untimed("results/run") == untimed("local/run")
 
+    tuned = "--set", "methods=[{method: raar, beta: {tune: [0.5, 0.9]}, max_iterations: 40}]"
+    tuned += "--set", "tuning_trials=2", "--trials", 2
+    cli(*sweep[2:], "--out", "tuned", *tuned)
+    cli("sweep", "run.yaml", "--out", "tuned here", *tuned)
+    assert untimed("tuned/run") == untimed("tuned here/run")
+
     Path("hold").touch()
     cli(*sweep[2:], "--out", "slow", "--trials", 1, "--set", "timeout=0.2")
     assert [row["status"] for row in untimed("slow/run")] == ["timeout"] * 2
