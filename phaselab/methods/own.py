@@ -15,6 +15,7 @@ from phaselab.methods.base import Estimate, MethodOptions, Step, stopped
 from phaselab.methods.uses import LOW_RANK
 from phaselab.model import watch
 from phaselab.model.detector import Counter
+from phaselab.model.low_rank import with_rank
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, as_numbers
 from phaselab.operators import products
@@ -108,11 +109,13 @@ class _Call:
         self.tally = products.tally()
         self.before = self.tally.done, self.tally.is_whole  # As the start has left it.
         self.dropped: dict[str, None] = {}  # What the callback was given, and is no number.
+        self.own_rank = 1  # Its option `signal_rank`, which lets it answer with so many modes.
 
     def run(self, options: Options, rng: np.random.Generator) -> Estimate:
         own = dict(options.model_extra or {})
         is_matrix_free = not self.function.takes(MATRIX_FREE) and own.pop(MATRIX_FREE, False)
         keywords = self._keywords(own, rng)
+        self.own_rank = own.get("signal_rank", 1)
         b = self.problem.b.reshape(self.data_shape).copy()
         with watch.watching(None):  # A solve inside the function is not one of its iterations.
             answer = self.function.call(self._given(is_matrix_free), b, **keywords)
@@ -185,6 +188,8 @@ class _Call:
         if "products" in numbers:  # The function's own count stands for ours.
             self.tally.done = self.before[0] + numbers.pop("products")
             self.tally.is_whole = self.before[1]
+        if self.own_rank != 1:
+            self._ours(x)  # It may show that the problem has several modes.
         self.context.run(watch.offer, self.problem, lambda: self._ours(x), numbers=numbers)
 
     def _theirs(self, x: Array) -> Array:
@@ -194,6 +199,8 @@ class _Call:
 
     def _ours(self, answer: Any) -> Array:
         x = as_numbers(answer, "the function's result", gaps=True)
+        if x.shape[:-1] in ((self.A.n,), self.A.signal_shape) and x.shape[-1] == self.own_rank:
+            self.problem = with_rank(self.problem, self.own_rank)
         if x.size != self.A.n and not self.problem.is_low_rank:
             raise InputError(f"the function returned {x.size} values; x needs {self.A.n}")
         if x.size != self.A.n and x.shape[:-1] not in ((self.A.n,), self.A.signal_shape):

@@ -4,7 +4,7 @@ That is a mixed state under a matrix or an instrument, or any signal under a Qua
 Bilinear. A flat x may have any number of modes, since a method may seek more or fewer than it has.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,16 @@ def posed(A: Operator, raw_b: Array, prior: Prior, detector: Detector) -> Proble
     """Phase retrieval, unless the rank or the kind of A makes it a low-rank problem."""
     kind = Problem if A.has_fields and prior.rank == 1 else LowRank
     return kind(A, raw_b, prior, detector)
+
+
+def with_rank(problem: Problem, rank: int) -> Problem:
+    """The problem that an answer of so many modes belongs to.
+
+    A user's function that takes `signal_rank` as its own option may answer with several.
+    """
+    if problem.is_low_rank or rank == 1:
+        return problem
+    return replace(LowRank.of(problem), prior=replace(problem.prior, signal_rank=rank, x0=None))
 
 
 @dataclass(frozen=True)

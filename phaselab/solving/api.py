@@ -17,7 +17,7 @@ from phaselab.methods.search import starts
 from phaselab.methods.table import find
 from phaselab.model import gaps, watch
 from phaselab.model.detector import Detector
-from phaselab.model.low_rank import posed
+from phaselab.model.low_rank import posed, with_rank
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem, as_raw_b
 from phaselab.numerics.arrays import Array, Signal
@@ -141,7 +141,8 @@ def run(given: Problem, call: Call, tally: products.Tally | None = None) -> Resu
 
     def show(signal: Callable[[], Array], _numbers: Any) -> None:
         assert call.callback
-        call.callback(given.shaped(signal()).copy())
+        x = signal()
+        call.callback(with_rank(given, x.size // given.A.n).shaped(x).copy())
 
     with (
         threads_for(given.instrument),
@@ -155,7 +156,9 @@ def run(given: Problem, call: Call, tally: products.Tally | None = None) -> Resu
             products.counting(tally) if tally else nullcontext(),
         ):
             estimate = attempt(problem, call)
-        return Result.of(given, problem, estimate, call, notes)
+        rank = estimate.x.size // problem.A.n
+        given = with_rank(given, rank)
+        return Result.of(given, with_rank(problem, rank), estimate, call, notes)
 
 
 @contextmanager

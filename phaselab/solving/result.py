@@ -8,6 +8,7 @@ import numpy as np
 from phaselab.methods import auto
 from phaselab.methods.base import Estimate, Rival, Status, Step
 from phaselab.model.detector import Detector
+from phaselab.model.low_rank import with_rank
 from phaselab.model.noise import Noise
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem
@@ -37,6 +38,7 @@ class Account:
 
     def applied(self, given: Problem) -> Problem:
         """The problem with all that was fitted beside x."""
+        given = with_rank(given, self.prior.rank)
         return replace(given, A=self.optics or given.A, detector=self.detector.seeing(given.raw_b))
 
 

@@ -153,3 +153,17 @@ def test_an_image_is_too_large_to_lift():
     A = phaselab.CodedDiffraction(np.ones((4, 256, 256)))
     with pytest.raises(InputError, match="does not lift: auto"):
         solved(A, np.ones(A.data_shape), 2, method="phaseliftoff")
+
+
+def test_a_function_that_takes_signal_rank_may_answer_with_modes_or_with_one_vector():
+    A, U, b, _ = low_rank("intensities", 4, 40, 2)
+
+    def method(A, b, signal_rank, callback, flat):
+        callback(U[:, 0] if flat else U)
+        return U[:, 0] * signal_rank if flat else U
+
+    seen = []
+    modes, vector = (solved(A, b, 2, method=method, flat=k, callback=seen.append) for k in (0, 1))
+    assert [x.shape for x in (*seen, modes.x, vector.x)] == [(4, 2), (4,)] * 2
+    assert phaselab.assess(A, b, modes).verdict == "exact"
+    assert norm(vector.x) == pytest.approx(2 * norm(U[:, 0]))

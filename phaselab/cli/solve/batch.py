@@ -10,6 +10,7 @@ import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.model import watch
+from phaselab.model.low_rank import with_rank
 from phaselab.model.problem import Problem
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array
@@ -50,6 +51,7 @@ def recover(
     try:
         result = solve(problem, call)
         seconds = time.perf_counter() - start
+        problem = with_rank(problem, result.account.prior.rank)
         watch.offer(problem, result.x.ravel)
         with watch.watching(None):
             finding = judge(problem, result, origin)

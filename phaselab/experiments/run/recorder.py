@@ -10,6 +10,7 @@ import numpy as np
 
 from phaselab.experiments.run.instances import Instance
 from phaselab.model import watch
+from phaselab.model.low_rank import with_rank
 from phaselab.numerics.arrays import Array
 from phaselab.operators import products
 from phaselab.parallel import worker
@@ -100,7 +101,9 @@ class Recorder:
         self.start += self.seconds - seconds
 
     def _scores(self, x: Array) -> Iterate:
-        scores = {"rel_mse": self.error(x), "residual": self.instance.problem.residual(x)}
+        problem = self.instance.problem
+        residual = with_rank(problem, x.size // problem.A.n).residual(x)
+        scores = {"rel_mse": self.error(x), "residual": residual}
         scores = {name: math.inf if math.isnan(value) else value for name, value in scores.items()}
         return scores | self.metrics(x) if scores["rel_mse"] < math.inf else scores
 
