@@ -53,11 +53,11 @@ def counted(product: Product) -> Product:
     """The method `forward` or `adjoint` of an instrument, with each vector counted."""
 
     @wraps(product)
-    def counting_product(A: Any, stack: Array, *more: Any, **options: Any) -> Array:
+    def counting_product(A: Any, stack: Array, *more: Any) -> Array:
         into = A.tally or _tally.get()
         if into:
-            into.done += stack.size // stack.shape[-1]
-        return product(A, stack, *more, **options)
+            into.done += 1 if stack.ndim == 1 else stack.size // stack.shape[-1]
+        return product(A, stack, *more)
 
     return counting_product
 
