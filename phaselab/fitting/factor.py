@@ -39,6 +39,7 @@ class FactorFit:
     V: Array  # A row for each mode.
     weights: Array | float = 1.0  # On each residual.
     converged: bool = True
+    copies: int = 0  # The values of b that follow from the others, noise and all.
 
     @property
     def x(self) -> Array:
@@ -65,7 +66,7 @@ class FactorFit:
 
     @property
     def residual_freedom(self) -> int:
-        return int(self.problem.used.sum()) - self.freedom
+        return int(self.problem.used.sum()) - self.copies - self.freedom
 
     def is_exact(self, tolerance: float = 0) -> bool:
         """Whether it reproduces b, in its weak rows as well as its strong ones."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
@@ -15,6 +16,7 @@ from phaselab.model import watch
 from phaselab.model.dense import balanced, measured_rows
 from phaselab.model.low_rank import LowRank
 from phaselab.numerics.arrays import Array, gaussian
+from phaselab.numerics.definite import is_definite
 from phaselab.verdict.finding import Remark, warning
 from phaselab.verdict.uniqueness import AS_IF_EXACT, MAX_LIFTED_ROWS, MAX_SECOND_START
 
@@ -39,21 +41,31 @@ def can_be_decomposed(found: FactorFit) -> bool:
     return max(found.problem.A.m, unknowns) * unknowns**2 <= DECOMPOSED
 
 
-def independent_values(problem: LowRank) -> int:
-    """How many of the measurements are linearly independent; all, if there are too many to ask."""
-    m = int(problem.used.sum())
-    if m > MAX_LIFTED_ROWS or problem.A.n > MAX_LIFTED_ROWS:
-        return m
-    gram = balanced(measured_rows(problem)).lifted.gram
-    return int(np.linalg.matrix_rank(gram, hermitian=True, rtol=VANISHING**2))
+class Dependence(NamedTuple):
+    independent: int  # Of the measurements.
+    copies: int  # The others, unless they have noise of their own, as repeated ones do.
+
+    @classmethod
+    def of(cls, problem: LowRank) -> "Dependence":
+        """Where there are too many to ask, all count as independent."""
+        m = int(problem.used.sum())
+        if max(m, problem.A.n) > MAX_LIFTED_ROWS:
+            return cls(m, 0)
+        even = balanced(measured_rows(problem))
+        gram = even.lifted.gram
+        if is_definite(gram - VANISHING**2 * gram.trace() * np.eye(m)):
+            return cls(m, 0)
+        values, vectors = np.linalg.eigh(gram)
+        relations = vectors[:, values <= VANISHING**2 * values[-1]]
+        are_obeyed = norm(even.b @ relations) <= VANISHING * norm(even.b)
+        return cls(m - relations.shape[1], relations.shape[1] if are_obeyed else 0)
 
 
 def _shows_all_of_X(problem: LowRank) -> bool:
     sensing = problem.sensing
     every = sensing.freedom(sensing.largest_rank, problem.real)
-    return every <= min(problem.used.sum(), MAX_LIFTED_ROWS) and every <= independent_values(
-        problem
-    )
+    m = problem.used.sum()
+    return bool(every <= m <= MAX_LIFTED_ROWS and every <= Dependence.of(problem).independent)
 
 
 def _too_few(found: FactorFit, rng: np.random.Generator) -> str | None:
@@ -98,7 +110,7 @@ def _not_rigid(found: FactorFit, rng: np.random.Generator) -> str | None:
     is_isolated = len(values) >= needed and values[needed - 1] > VANISHING * values[0]
     if is_isolated and _stresses_pin(found, basis[:, :needed], weights, rng):
         return None
-    independent = independent_values(problem)
+    independent = Dependence.of(problem).independent
     if is_isolated and _shows_all_of_X(problem):
         return None
     if independent <= needed:

@@ -83,10 +83,16 @@ def _remarks(
     yield from identifiability.remarks(best, is_exact, rng)
     error = 0.0
     if not is_exact:
-        best = factor_noise.with_noise(best)
+        independent, copies = identifiability.Dependence.of(best.problem)
+        best = factor_noise.with_noise(replace(best, copies=copies))
         error = _expected_error(best, rng)
         is_random = is_noise(structure(Fit(best.problem, best.x)), problem.A.m)
         yield from modes.remarks(best, rng)
+        if are_too_few(independent, best.freedom):
+            yield warning(
+                f"with only {independent} independent values for {best.freedom} unknowns, a wrong "
+                "x may fit this well"
+            )
         yield from _of_noise(best, settled, bool(is_random), error + distance)
         noise = best.problem.detector.noise
         finding.noise = noise and noise._asdict()
@@ -126,16 +132,10 @@ def _best_fit(
 
 
 def _of_noise(found: FactorFit, settled: bool, is_random: bool, error: float) -> Iterator[Remark]:
-    problem = found.problem
-    m = int(problem.used.sum())
     if _gain_over_no_signal(found) < BY_CHANCE:
         yield cause(
             "x fits b hardly better than chance: b is mostly noise, or does not belong to this A, "
             "or is in another order, or the rank is far too low"
-        )
-    if are_too_few(identifiability.independent_values(problem), found.freedom):
-        yield warning(
-            f"with only m = {m} for {found.freedom} unknowns, a wrong x may fit this well"
         )
     if not settled:
         yield warning("independent starts did not agree; search longer with --set budget=10")

@@ -92,3 +92,13 @@ def test_a_method_that_stops_short_is_held_against_auto():
     short = judged(A, b, 0.01, signal_rank=2, method="factored_gd", max_iterations=2)
     assert short.verdict == "no_fit" and "factored_gd stops short" in doubts(short)
     assert doubts(judged(A, b, 0.01, signal_rank=2, method="phaseliftoff")) == ""
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_noise_of_a_real_convolution_is_there_twice_and_is_no_second_mode(seed):
+    rng = np.random.default_rng(seed)
+    spectra = np.fft.fft(rng.standard_normal((48, 14)), axis=0)
+    A = phaselab.Bilinear(spectra[:, :5], spectra[:, 5:13].conj())
+    x = rng.standard_normal(13)
+    y = (A.B @ x[:5]) * (A.C @ x[5:]).conj() + 0.05 * spectra[:, 13]
+    assert doubts(judged(A, y, signal="real")) == ""
