@@ -18,7 +18,8 @@ MORE_MODES = 3  # That are tried on a small problem. With many, no single one ma
 STEPS = 40  # Of a fit with more modes. One that is to be exact needs about 15.
 FEW_STEPS = 6  # The same for a large problem, where only the significance is sought.
 PROMISING = 0.45  # Variances for each unknown. A large fit is skipped if its first step gains less.
-TINY = 32  # Above this n, a problem whose rank was not given counts as large.
+TINY = 32  # Above this n, a problem whose rank was not given counts as large,
+AMPLE = 12  # and so it does above this m / n, where the first step shows a mode well enough.
 MOVED = 0.01  # A relative MSE below which an x counts as right.
 LEAST_SPARE = 0.5  # For each unknown of one more mode. With fewer, a test for it has no power.
 
@@ -67,11 +68,12 @@ def _wider(
 ) -> tuple[FactorFit, FactorFit | None]:
     """The fit with one more mode; and the widest that chance does not explain, if any."""
     problem = found.problem
+    is_tiny = problem.A.n <= TINY and problem.A.m <= AMPLE * problem.A.n
     fits = [found]
     shown = None
     for _ in range(min(MORE_MODES, problem.sensing.largest_rank - len(found.V))):
         wider = factor_modes.with_another_mode(fits[-1], rng)
-        is_small = factor.is_small(problem, len(wider.V)) and (is_given or problem.A.n <= TINY)
+        is_small = factor.is_small(problem, len(wider.V)) and (is_given or is_tiny)
         if wider.residual_freedom > 0 and (is_small or _is_promising(wider, found)):
             steps = STEPS if is_small else FEW_STEPS
             wider = factor.fit(wider, gain=factor.ROUGH_GAIN, steps=steps)
