@@ -49,7 +49,7 @@ RIGHT_MODEL = (
     FEW,
 )
 TUNING = 1
-UNSEEN = 398217  # Once its totals have prompted a change, it is spent: take a new one.
+UNSEEN = 522339  # Once its totals have prompted a change, it is spent: take a new one.
 COUNT = 200  # Of each kind, and a quarter as many of those OF_CAMERAS.
 # A relative MSE above the first is a wrong x, and below the second a right one.
 WRONG = 0.1
