@@ -45,8 +45,24 @@ def test_each_format_opens_whole_and_its_trials_can_be_drawn_again(number):
             assert again.rel_mse == pytest.approx(outcomes[1].rel_mse, rel=1e-3)
 
 
-def test_the_traces_of_format_3_open_whole():
-    folder = STORED.with_name("format_3")
+def test_format_4_keeps_its_tuning_and_goes_on_from_its_folder(cli):
+    shutil.copytree(STORED.with_name("format_4"), "run")
+    run = phaselab.load("run")
+    assert len(run.tuning) == 4 and {row["signal_rank"] for row in run.trials} == {2, None}
+    cli("sweep", "run", "--trials", 3)
+    assert [row for row in phaselab.load("run").trials if row["trial"] < 2] == run.trials
+
+
+def test_format_3_resumes_and_keeps_its_rows(cli):
+    shutil.copytree(STORED.with_name("format_3"), "run")
+    before = {row["seconds"] for row in read_csv(TRIALS)}
+    cli("sweep", "run/config.yaml", "--out", ".")
+    assert before <= {row["seconds"] for row in read_csv(TRIALS)}
+
+
+@pytest.mark.parametrize("number", [3, 4])
+def test_traces_open_whole(number):
+    folder = STORED.with_name(f"format_{number}")
     stored = sorted(float(row["rel_mse"]) for row in read_csv(folder / "traces.csv"))
     assert sorted(row["rel_mse"] for row in phaselab.load(folder).traces) == stored
 
