@@ -12,5 +12,11 @@ draft=results/reference-draft  # An interrupted run resumes from here.
     literature_flows literature_starts literature_vamp literature_sparse --out "$draft"
 "$venv/bin/phaselab" plot "$draft"
 "$venv/bin/phaselab" plot "$draft/literature_starts" --y cosine
+"$venv/bin/phaselab" plot "$draft/equal_cost" --cost products --reach 1e-10
+"$venv/bin/phaselab" table "$draft/equal_cost" --cost products --reach 1e-10 --no-intervals --bold \
+    --out "$draft/equal_cost"
+"$venv/bin/phaselab" table "$draft/conditioning" --reach 1e-12 --no-intervals \
+    --out "$draft/conditioning"
+rm "$draft"/*/traces.csv  # They take tens of megabytes, and a sweep computes them again.
 rm -rf results/reference
 mv "$draft" results/reference

@@ -113,6 +113,7 @@ def remarks(choices: dict[Case, str]) -> Iterator[str]:
     for case, choice in choices.items():
         for words in at_an_end(case, choice):
             where = describe("", case.setup.effective(), keys)
+            where = f"({where})" if len(keys) > 1 else where
             places.setdefault((case.variant.label, words), []).append(where)
     for (label, words), found in places.items():
         where = f" at {first_few(found)}" if keys else ""
