@@ -17,6 +17,7 @@ from phaselab.experiments.run.trials import ERROR, Outcome, Trial
 from phaselab.numerics.metrics import decibels
 from phaselab.words import first_few
 
+ROUNDING_DB = 180  # An SNR above this owes digits to rounding, which differs between machines.
 DECIMALS = 6  # Of a mean SNR in dB. Machines round alike to there, and closer means are a tie.
 
 
@@ -73,18 +74,18 @@ def missing(tried: Table, cases: Iterable[Case], config: Config) -> list[Trial]:
 def merit(outcomes: list[Outcome], noisy: bool) -> tuple[float, ...]:
     """The greater the better. A trial that raised has failed.
 
-    Without noise: the most successes, and then the fewest iterations in those. Under noise, or
-    where nothing succeeds: the greatest mean SNR.
+    Without noise: the most successes, and then the fewest iterations in those. Under noise, where
+    nothing succeeds, or where those tie: the greatest mean SNR.
     """
     worst = decibels(np.inf)
     snrs = [worst if one.recovery_snr_db is None else one.recovery_snr_db for one in outcomes]
-    snr = round(float(np.mean(snrs)), DECIMALS)
+    snr = round(float(np.mean(np.minimum(snrs, ROUNDING_DB))), DECIMALS)
     if noisy:
         return snr, -sum(one.iterations or 0 for one in outcomes)
     successes = [one for one in outcomes if one.success]
     if not successes:
         return 0, snr
-    return len(successes), -sum(one.iterations or 0 for one in successes)
+    return len(successes), -sum(one.iterations or 0 for one in successes), snr
 
 
 def choose(tried: Table, case: Case) -> str:
