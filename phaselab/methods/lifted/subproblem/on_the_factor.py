@@ -90,8 +90,8 @@ def _hessian(problem: Subproblem, W: Array, x: Array, J: Array, r: Array) -> Arr
 
 def _mixing_directions(V: Array) -> Array:
     """Rows of norm 1 along which a unitary Q moves V. For one mode that is the global phase."""
-    moves = (_skew_basis(len(V), np.iscomplexobj(V)) @ V).reshape(-1, V.size).view(float)
-    return moves / norm(moves, axis=1, keepdims=True)
+    moves = (_skew_basis(len(V), np.iscomplexobj(V)) @ V).reshape(-1, V.size)
+    return moves.view(float) / np.reshape([norm(move) for move in moves], (-1, 1))
 
 
 @cache
