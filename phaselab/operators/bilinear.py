@@ -145,11 +145,16 @@ class Bilinear(RealParts, has_own_products=False):
         super().__init__(np.vstack([self.B, -1j * self.B]), np.vstack([self.C, self.C]))
 
     def as_data(self, values: Array) -> Array:
-        """y may stand for b."""
-        if values.size == len(self.B) == max(values.shape, default=1):
-            y = values.ravel()
-            return np.concatenate([y.real, np.where(np.isnan(y), np.nan, y.imag)])
-        return values
+        """y may stand for b, as a vector or with a column for each signal."""
+        y = values.ravel() if values.size == max(values.shape, default=1) else values
+        if len(y) != len(self.B):
+            return values
+        if not np.iscomplexobj(y) and (self.B.imag.any() or self.C.imag.any()):
+            raise InputError(
+                f"y has {len(y)} real values, and under a complex B or C it is complex; give "
+                "complex numbers, two columns headed real and imag, or Re y and then Im y"
+            )
+        return np.concatenate([y.real, np.where(np.isnan(y), np.nan, y.imag)])
 
 
 def _real_products(of_h: Array, of_g: Array) -> Array:

@@ -130,6 +130,7 @@ def test_a_bilinear_error_is_the_least_over_the_trade(size):
         (lambda: phaselab.Quadratic(np.ones((2, 2, 5))), r"shape \(m, n, n\)"),
         (lambda: phaselab.Quadratic([sparse.eye(2), sparse.eye(3)]), "one shape"),
         (lambda: phaselab.Bilinear(np.ones((4, 2)), np.ones((5, 2))), "a row for each y"),
+        (lambda: phaselab.solve(low_rank("bilinear", 4, 8, 1)[0], np.ones(4)), "y has 4 real"),
         (lambda: phaselab.Quadratic([np.eye(2)]).measure(np.eye(3)), "X has shape"),
         (lambda: phaselab.Quadratic([np.eye(2)]) @ np.ones(2), "use A.intensities"),
     ],

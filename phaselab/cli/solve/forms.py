@@ -35,17 +35,12 @@ def measurements(
         B = reader.optics(sources[0], "B", alone)
         C = reader.optics(sources[-1], "C", alone)
         A = Bilinear(B, C)
-        return A, reader.columns(_parts(reader.values(of_b, b_is_apart), len(B)), A, of_b.path)
+        b = A.as_data(reader.values(of_b, b_is_apart))
+        if np.nan_to_num(b.imag).any():
+            raise InputError(
+                f"y has shape {b.shape}, and B and C have {len(B)} rows; they must match"
+            )
+        return A, reader.columns(b.real, A, of_b.path)
     quadratic = Quadratic(reader.matrices(sources[0], b_is_apart))
     b = reader.data([of_b], False, b_is_apart, quadratic.m)
     return quadratic, reader.columns(b, quadratic, of_b.path)
-
-
-def _parts(b: Array, rows: int) -> Array:
-    """Re y and then Im y, if the file holds y itself."""
-    b = b.reshape(-1, 1) if b.size == max(b.shape, default=1) else b
-    if len(b) == rows:
-        return np.concatenate([b.real, np.where(np.isnan(b), np.nan, b.imag)])
-    if np.nan_to_num(b.imag).any():
-        raise InputError(f"y has {len(b)} values, and B and C have {rows} rows; they must match")
-    return b.real
