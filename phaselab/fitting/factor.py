@@ -172,7 +172,7 @@ def _with_its_background(found: FactorFit, loss: _Loss) -> FactorFit:
     problem = found.problem
     along = loss.weights * problem.used / problem.response
     level = (problem.detector.background or 0.0) - float(along @ found.residuals / (along @ along))
-    return replace(found, problem=LowRank.of(problem.with_detector(background=level)))
+    return replace(found, problem=problem.with_detector(background=level))
 
 
 def _by_cholesky(loss: _Loss, point: _Point) -> Steps:

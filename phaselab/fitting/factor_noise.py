@@ -37,7 +37,7 @@ def noise_of(found: FactorFit) -> Noise:
 def with_noise(found: FactorFit) -> FactorFit:
     """The same x, with each residual in deviations of the noise that they show."""
     noise = noise_of(found)
-    problem = LowRank.of(found.problem.with_detector(noise=noise))
+    problem = found.problem.with_detector(noise=noise)
     variances = noise.variance(problem.response * found.values) / problem.response**2
     return replace(found, problem=problem, weights=variances**-0.5)
 
@@ -72,7 +72,7 @@ def without_outliers(found: FactorFit) -> FactorFit | None:
     for _ in range(2):
         if not 0 < outliers.sum() <= found.residual_freedom / 2:
             return None
-        rest = LowRank.of(robust.problem.with_detector(outliers=outliers))
+        rest = robust.problem.with_detector(outliers=outliers)
         cleaned = weighted(factor.fit(replace(robust, problem=rest)))
         confirmed = outliers & _are_outlying(cleaned, problem)
         if np.array_equal(confirmed, outliers):

@@ -14,7 +14,7 @@ dense.py makes a matrix of a problem, and excerpts.py takes some frames of a sca
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -205,7 +205,7 @@ class Problem:
 
     # The same x with other things fitted beside it.
 
-    def with_detector(self, **changes: Any) -> "Problem":
+    def with_detector(self, **changes: Any) -> Self:
         changed = replace(self, detector=replace(self.detector, **changes))
         of_b = [key for key in changes if key != "noise"]
         if all(changes[key] is getattr(self.detector, key) for key in of_b):
