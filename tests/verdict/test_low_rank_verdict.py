@@ -7,6 +7,7 @@ from helpers import LOW_RANK, factor_error, low_rank, normal
 import phaselab
 from phaselab.fitting import factor_modes
 from phaselab.verdict import modes
+from phaselab.verdict.low_rank import NO_MODE
 
 
 def judged(A, b, noise=0, **options):
@@ -102,3 +103,9 @@ def test_the_noise_of_a_real_convolution_is_there_twice_and_is_no_second_mode(se
     x = rng.standard_normal(13)
     y = (A.B @ x[:5]) * (A.C @ x[5:]).conj() + 0.05 * spectra[:, 13]
     assert doubts(judged(A, y, signal="real")) == ""
+
+
+def test_a_faint_mode_of_an_exact_fit_is_not_taken_for_zero():
+    A, U, *_ = low_rank("hermitian", 6, 60, 2)
+    finding = judged(A, A.intensities(U * [1, 0.7 * NO_MODE]), signal_rank=2)
+    assert (finding.verdict, doubts(finding), finding.notes) == ("exact", "", [])
