@@ -10,6 +10,7 @@ from phaselab.fitting.factor import FactorFit
 from phaselab.methods.low_rank import restarts
 from phaselab.model import watch
 from phaselab.model.low_rank import LowRank
+from phaselab.verdict.checks import POORLY_DETERMINED
 from phaselab.verdict.finding import Remark, cause, note, warning
 from phaselab.verdict.review import Review
 
@@ -57,10 +58,14 @@ def _too_low(found: FactorFit, wider: FactorFit, is_given: bool) -> Remark:
 
 
 def _could_hide(found: FactorFit, first: FactorFit) -> bool:
-    """Whether one more mode could make x wrong, and yet not show."""
+    """Whether one more mode could make x wrong, and yet not show. The loss of a mode that the
+    user expects counts as an error of x, and has the same limit.
+    """
     added = first.freedom - found.freedom
     has_no_power = first.residual_freedom < LEAST_SPARE * added
-    return has_no_power or restarts.distance(found, first) > agreement.NEVER_SAME
+    is_expected = len(found.V) < found.problem.prior.rank
+    limit = POORLY_DETERMINED if is_expected else agreement.NEVER_SAME
+    return has_no_power or restarts.distance(found, first) > limit
 
 
 def _wider(
