@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phaselab.diagnostics import agreement, residuals
+from phaselab.diagnostics import residuals
 from phaselab.fitting import factor, factor_modes
 from phaselab.fitting.factor import FactorFit
 from phaselab.methods.low_rank import restarts
 from phaselab.model import watch
 from phaselab.model.low_rank import LowRank
-from phaselab.verdict.checks import POORLY_DETERMINED
 from phaselab.verdict.finding import Remark, cause, note, warning
 from phaselab.verdict.review import Review
 
@@ -22,6 +21,7 @@ PROMISING = 0.45  # Variances for each unknown. A large fit is skipped if its fi
 TINY = 32  # Above this n, a problem whose rank was not given counts as large,
 AMPLE = 12  # and so it does above this m / n, where the first step shows a mode well enough.
 MOVED = 0.01  # A relative MSE below which an x counts as right.
+HIDDEN = 0.05  # By which one more mode may move x: half the relative MSE of a wrong x.
 LEAST_SPARE = 0.5  # For each unknown of one more mode. With fewer, a test for it has no power.
 
 
@@ -58,14 +58,10 @@ def _too_low(found: FactorFit, wider: FactorFit, is_given: bool) -> Remark:
 
 
 def _could_hide(found: FactorFit, first: FactorFit) -> bool:
-    """Whether one more mode could make x wrong, and yet not show. The loss of a mode that the
-    user expects counts as an error of x, and has the same limit.
-    """
+    """Whether one more mode could make x wrong, and yet not show."""
     added = first.freedom - found.freedom
     has_no_power = first.residual_freedom < LEAST_SPARE * added
-    is_expected = len(found.V) < found.problem.prior.rank
-    limit = POORLY_DETERMINED if is_expected else agreement.NEVER_SAME
-    return has_no_power or restarts.distance(found, first) > limit
+    return has_no_power or restarts.distance(found, first) > HIDDEN
 
 
 def _wider(

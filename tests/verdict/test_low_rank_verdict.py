@@ -42,10 +42,9 @@ def test_a_weak_second_mode_is_named_though_no_rank_was_given(n):
     assert "--signal-rank 2" in doubts(judged(A, (abs(A @ U) ** 2) @ [1, 0.05], 0.005))
 
 
-@pytest.mark.parametrize(
-    ("noise", "rank", "is_warned"), [(0.1, 2, False), (0.25, 2, True), (0.25, 1, False)]
-)
-def test_noise_that_could_hide_an_expected_mode_is_named(noise, rank, is_warned):
+@pytest.mark.parametrize("rank", [1, 2])
+@pytest.mark.parametrize(("noise", "is_warned"), [(0.1, False), (0.3, True)])
+def test_noise_that_could_hide_a_mode_is_named(noise, rank, is_warned):
     A, _, b, _ = low_rank("hermitian", 10, 160, 1)
     finding = judged(A, b, noise, signal_rank=rank)
     assert ("a rank above 1 cannot be ruled out" in doubts(finding)) == is_warned
