@@ -38,7 +38,7 @@ EVENTS = (
     "right and warned",
 )
 TUNING = 1
-UNSEEN = 582917  # Once its totals have prompted a change, it is spent: take a new one.
+UNSEEN = 164803  # Once its totals have prompted a change, it is spent: take a new one.
 COUNT = 150  # Of each kind.
 
 
