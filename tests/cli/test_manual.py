@@ -1,22 +1,27 @@
 """The manual's worked examples run as pasted, and its links lead somewhere."""
 
+import inspect
+import json
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
-import sys
 import sysconfig
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import read_csv
+from helpers import read_csv, untimed
 
 import phaselab
+from phaselab.experiments.config.loading import load
 from phaselab.methods.table import METHODS
 
 ROOT = Path(__file__).parents[2]
+DOCS = ROOT / "docs"
+REFERENCE = ROOT / "results" / "reference"
 README = " ".join((ROOT / "README.md").read_text("utf-8").split())
 
 
@@ -71,37 +76,96 @@ def assert_alike(shown, printed):
     assert [float(number) for number in NUMBER.findall(printed)] == pytest.approx(expected, 0.05)
 
 
-def test_python_example(capsys):
-    exec(blocks("python.md", "python")[0], {})
-    verdict, outliers, error = capsys.readouterr().out.split()
-    assert (verdict, outliers) == ("exact", "[325]")
-    assert float(error) < 1e-18
+PROGRAMS = {
+    f"{page}-{k}": pair
+    for page in ("python.md", "low-rank.md")
+    for k, pair in enumerate(zip(blocks(page, "python"), blocks(page, "text"), strict=True))
+}
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_python_examples(here, capsys, name):
+    program, printed = PROGRAMS[name]
+    Path("example.py").write_text(program, "utf-8")
+    runpy.run_path("example.py", run_name="__main__")
+    assert capsys.readouterr().out == printed
+
+
+def test_each_call_that_the_manual_lists_can_be_made_as_it_is_written():
+    calls = re.findall(r"^\| `(\w+)(\(.*?\))` \|", (DOCS / "python.md").read_text("utf-8"), re.M)
+    calls = {name: text for name, text in calls if name in phaselab.__all__}
+    assert set(phaselab.__all__) - calls.keys() == {"Finding", "InputError", "Result", "Run"}
+    for name, text in calls.items():
+        shown = inspect.signature(eval(f"lambda {text[1:-1]}: None")).parameters.values()
+        real = inspect.signature(getattr(phaselab, name)).parameters.values()
+        assert [(one.name, one.kind) for one in shown] == [(p.name, p.kind) for p in real][
+            : len(shown)
+        ]
+        for one, other in zip(shown, real, strict=False):
+            assert one.default in (one.empty, other.default), name
 
 
 def test_config_examples(cli):
     np.savez("bench.npz", TM=np.ones((108, 24)))
-    for text in blocks("config.md", "yaml"):
+    for text in *blocks("config.md", "yaml"), *blocks("comparisons.md", "yaml"):
         Path("c.yaml").write_text(text.replace("bench.mat", "bench.npz"), "utf-8")
         assert "left" in cli("sweep", "c.yaml", "--dry-run").stdout
 
 
 def test_the_tutorial_goes_from_a_method_to_a_paper(cli):
-    method, script, world = blocks("own-method.md", "python")
-    config, own_problem = blocks("own-method.md", "yaml")
-    files = {"mine.py": method, "try.py": script, "world.py": world}
-    for name, text in (files | {"mine.yaml": config, "world.yaml": own_problem}).items():
+    texts = *blocks("own-method.md", "python"), *blocks("own-method.md", "yaml")
+    for name, text in zip(("mine.py", "world.py", "mine.yaml", "world.yaml"), texts, strict=True):
         Path(name).write_text(text)
     output = follow("".join(blocks("own-method.md", "sh")), cli)
-    sys.path.insert(0, str(Path.cwd()))
-    runpy.run_path("try.py", run_name="__main__")
-    recovered, compared = blocks("own-method.md", "text")
-    printed = [line.split()[:4] for line in output.splitlines()]  # The times come after these.
-    assert all(line.split()[:4] in printed for line in recovered.splitlines())
-    assert compared in output
-    for name in "paper/all/success.pdf", "paper/convergence.pdf", "success.pdf":
+    recovered, *tables = blocks("own-method.md", "text")
+    printed = [line.split()[:5] for line in output.splitlines()]  # The times come after these.
+    assert all(line.split()[:5] in printed for line in recovered.splitlines())
+    assert all(table in output for table in tables)
+    for name in "paper/success.pdf", "paper/convergence.pdf":
         assert Path(name).read_bytes().startswith(b"%PDF")
-    assert r"\begin{tabular}" in Path("paper/table.tex").read_text()
-    assert float(read_csv("results/mine/summary.csv")[-1]["success_rate"]) > 0.5
+    assert "Tuned values" in Path("mine.html").read_text("utf-8")
+    assert untimed("again/mine") == untimed("results/mine")
+
+
+def test_the_commands_for_thresholds(cli):
+    shutil.copytree(REFERENCE / "noiseless", "results/reference/noiseless")
+    output = follow(blocks("comparisons.md", "sh")[1], cli)
+    assert "crosses 0.5" in output and "crosses 0.9, less that of log-det" in output
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("configs/*.yaml")))
+def test_each_reference_run_is_of_its_config_and_of_todays_methods(name):
+    record = json.loads((REFERENCE / name / "run.json").read_text("utf-8"))
+    resolved = load(ROOT / "configs" / f"{name}.yaml").resolved()
+    assert record["config"] == json.loads(json.dumps(resolved))
+
+
+def test_each_picture_of_the_readme_comes_from_a_config_that_it_names():
+    pictures = re.findall(r"!\[.*?\]\((.*?)\)", README)
+    names = [re.fullmatch(r"results/reference/(\w+)/\w+\.png", path)[1] for path in pictures]
+    assert names == ["noiseless", "noisy", "equal_cost", "low_rank"]
+    assert all(f"phaselab sweep {name}" in README for name in names[2:])
+
+
+@pytest.mark.parametrize(
+    ("page", "name"), [("comparisons.md", "equal_cost"), ("low-rank.md", "conditioning")]
+)
+def test_a_table_of_costs_is_that_of_the_reference(page, name):
+    table = (REFERENCE / name / "table.md").read_text("utf-8").partition("\n\n")[0]
+    assert re.sub(" +", " ", re.sub("--+", "---", table)) in (DOCS / page).read_text("utf-8")
+
+
+def test_the_low_rank_thresholds_are_those_of_the_reference():
+    rows = read_csv(REFERENCE / "low_rank/thresholds.csv")
+    half = {}
+    for row in rows:
+        n = re.match(r"n=(\d+)", row["problem"])[1]
+        half[row["label"], n] = f"{float(row['half_point']):.0f}"
+    page = (DOCS / "low-rank.md").read_text("utf-8")
+    for label in {label for label, _ in half}:
+        assert f"| {label} | {' | '.join(half[label, n] for n in ('10', '16', '20'))} |" in page
+    ours, plain = half["PhaseLiftOff, Ky Fan's penalty", "16"], half["PhaseLift", "16"]
+    assert f"from {ours} measurements, where PhaseLift needs {plain}" in README
 
 
 def test_the_figures_of_the_comparison_are_those_of_the_reference():
@@ -117,7 +181,8 @@ def test_the_figures_of_the_comparison_are_those_of_the_reference():
     half = {label: figure for label, figure, *_ in shown}
     assert (
         f"from {half['PhaseLift']} measurements by PhaseLift, "
-        f"from {half['PhaseLiftOff, as in the paper']} by PhaseLiftOff, "
+        f"from {half['PhaseLiftOff, as in the paper']} by PhaseLiftOff with the paper's "
+        "`lam: 1e-4`, "
         f"and from {half['auto']} by the default method"
     ) in README
 
@@ -134,7 +199,9 @@ def test_the_readme_counts_the_claims_as_the_report_does():
 
 
 def test_the_readme_repeats_the_manual():
-    assert f"against {len(METHODS)} built-in" in README
+    assert f"with {len(METHODS)} built-in" in README
+    baselines = (DOCS / "methods.md").read_text("utf-8").partition("## The baselines")[2]
+    assert {name for name in METHODS if f"`{name}`" not in baselines} == {"start_only"}
     trusted = re.search(r"it trusted (\d+ of [\d,]+ wrong answers)", README)[1]
     assert trusted in (ROOT / "docs/verdict.md").read_text("utf-8")
     ratio = re.search(r"is (\d+) times faster", README)[1]
