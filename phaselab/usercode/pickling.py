@@ -21,9 +21,13 @@ from phaselab.usercode import definitions
 
 _CACHED = type(functools.cache(len))
 _LAYOUT_STEPS = {"NOP", "EXTENDED_ARG"}  # Line breaks and docstrings add or remove these.
+# Python 3.13 joins two of these into one instruction, but only if they stand on one line.
+_JOINED_STEPS = {
+    "LOAD_FAST_LOAD_FAST": ("LOAD_FAST", "LOAD_FAST"),
+    "STORE_FAST_LOAD_FAST": ("STORE_FAST", "LOAD_FAST"),
+    "STORE_FAST_STORE_FAST": ("STORE_FAST", "STORE_FAST"),
+}
 _LAYOUT_KEYS = {"__doc__", "__file__", "__firstlineno__"}
-
-
 _VERSION_KEYS = {"__static_attributes__", "__type_params__"}  # Later Pythons add these.
 
 
@@ -124,6 +128,8 @@ class _Hasher(_Sender):
         """The signature and the instructions, with the targets of jumps counted in those."""
         bytecode: Any = dis.Bytecode(code)
         steps = [step for step in bytecode if step.opname not in _LAYOUT_STEPS]
+        if self.by_source:  # Release 1.3 left them joined.
+            steps = [single for step in steps for single in _taken_apart(step)]
 
         def index(offset: int) -> int:
             return sum(step.offset < offset for step in steps)
@@ -142,6 +148,13 @@ class _Hasher(_Sender):
         for handler in bytecode.exception_entries:
             found.append([index(handler.start), index(handler.end), index(handler.target)])
         return found
+
+
+def _taken_apart(step: dis.Instruction) -> list[dis.Instruction]:
+    if step.opname not in _JOINED_STEPS:
+        return [step]
+    pairs = zip(_JOINED_STEPS[step.opname], step.argval, strict=True)
+    return [step._replace(opname=name, argval=variable) for name, variable in pairs]
 
 
 def _without(ignored: set[str], state: dict[str, Any]) -> dict[str, Any]:
