@@ -24,7 +24,8 @@ def list_mat(path: Path, wanted: str) -> dict[str, Variable]:
     """Versions up to 7. A struct or a cell has to be read to be listed, so only if need be."""
 
     def read(name: str) -> Any:
-        return loadmat(packed.whole(path), variable_names=[name], appendmat=False)[name]
+        source = packed.whole(path)
+        return loadmat(source, variable_names=[name], appendmat=False, spmatrix=False)[name]
 
     def walk(name: str, value: Any) -> Listing:
         if sparse.issparse(value) or value.dtype.kind in "biufc":
