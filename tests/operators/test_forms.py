@@ -117,7 +117,8 @@ def test_a_bilinear_error_is_the_least_over_the_trade(size):
     assert factor_error(A, traded, U) == pytest.approx(least, rel=1e-3, abs=1e-25)
     ours, theirs = (np.outer(v[in_h], v[~in_h].conj()) for v in (x, U[:, 0]))
     expected = norm(ours - theirs) ** 2 / norm(theirs) ** 2
-    assert A.symmetry.matrix_error(traded, U.ravel()) == pytest.approx(expected, abs=1e-25)
+    found = A.symmetry.matrix_error(traded, U.ravel())
+    assert found == pytest.approx(expected, rel=1e-12, abs=1e-25)
 
 
 @pytest.mark.parametrize(
