@@ -79,7 +79,7 @@ class CodedDiffraction(Instrument):
         return x
 
     def adjoint_in_place(self, z: Array) -> Array:
-        return self.adjoint(z, True)
+        return self.adjoint(z, scratch=True)
 
     def with_columns(self, factors: Array) -> "CodedDiffraction":
         return CodedDiffraction(self.masks * factors.reshape(self.signal_shape), self.centred)

@@ -72,7 +72,7 @@ class Fourier(Instrument):
         return x if self._ramp is None else x * self._ramp.conj()
 
     def adjoint_in_place(self, z: Array) -> Array:
-        return self.adjoint(z, True)
+        return self.adjoint(z, scratch=True)
 
     def diagonal(self) -> Array:
         return np.ones(self.n)

@@ -53,11 +53,17 @@ def counted(product: Product) -> Product:
     """The method `forward` or `adjoint` of an instrument, with each vector counted."""
 
     @wraps(product)
-    def counting_product(A: Any, stack: Array, *more: Any) -> Array:
+    def counting_product(A: Any, first: Array | None = None, /, *more: Any, **named: Any) -> Array:
+        if first is None:
+            stack = product(A, **named)
+        elif more or named:
+            stack = product(A, first, *more, **named)
+        else:  # The usual call. To unpack would add 1 % to the time of a small solve.
+            stack = product(A, first)
         into = A.tally or _tally.get()
         if into:
             into.done += 1 if stack.ndim == 1 else stack.size // stack.shape[-1]
-        return product(A, stack, *more)
+        return stack
 
     return counting_product
 

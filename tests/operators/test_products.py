@@ -100,3 +100,12 @@ def test_a_lifted_method_has_no_count(name):
     A, _, b = instance(3, 12)
     options = {"sparsity": 3} if name in SPARSE else {}
     assert counted(as_operator(A), b, name, [], **options)[0] is None
+
+
+def test_a_product_takes_its_arguments_by_name_and_is_counted():
+    A = phaselab.CodedDiffraction(np.ones((2, 4)))
+    x = normal(np.random.default_rng(0), 3, 4)
+    with products.counting() as tally:
+        back = A.adjoint(z=A.forward(x=x), scratch=True)
+    assert tally.count == 6
+    assert np.array_equal(back, A.adjoint(A.forward(x)))
