@@ -133,10 +133,6 @@ class Setup(Settings):
         return factors.freedom(self.unknowns, self.rank, real, self.measurement == "bilinear")
 
     @property
-    def shape_with_modes(self) -> tuple[int, ...]:
-        return (*self.signal_shape, self.rank) if self.rank > 1 else self.signal_shape
-
-    @property
     def support_shape(self) -> tuple[int, ...]:
         return tuple(max(round(size * (self.support or 1)), 1) for size in self.signal_shape)
 
