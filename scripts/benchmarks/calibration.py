@@ -54,7 +54,7 @@ COUNT = 200  # Of each kind, and a quarter as many of those OF_CAMERAS.
 # A relative MSE above the first is a wrong x, and below the second a right one.
 WRONG = 0.1
 RIGHT = 0.01
-EVENTS: tuple[str, ...] = (
+OUTCOMES = (
     "problems",
     "wrong",
     "wrong and trusted",
@@ -62,7 +62,7 @@ EVENTS: tuple[str, ...] = (
     "right and rejected",
     "right and warned",
 )
-EVENTS += ("error stated", "off by over 3", "invented")
+EVENTS = (*OUTCOMES, "error stated", "off by over 3", "invented")
 NOISES: list[dict[str, Any]] = [
     *({"snr_db": snr, "signal_power": "measured"} for snr in (10, 20, 30, 50)),
     *({"photons": photons} for photons in (10, 100, 1000)),
@@ -206,12 +206,10 @@ def registered(x: Array, truth: Array, weights: Array) -> Array:
     return moved(minimize(error, start, method="BFGS").x)
 
 
-def events(kind: str, one: Judged) -> list[str]:
-    finding = one.finding
-    wrong = one.error > WRONG
-    right = one.error < RIGHT
-    terms = finding.outliers, finding.saturated, finding.background, finding.gains
-    stated = finding.expected_rel_mse
+def outcomes(error: float, finding: phaselab.Finding) -> list[str]:
+    """Those of `OUTCOMES` that hold for an x with this error and this verdict."""
+    wrong = error > WRONG
+    right = error < RIGHT
     happened = (
         True,
         wrong,
@@ -219,11 +217,20 @@ def events(kind: str, one: Judged) -> list[str]:
         right,
         right and finding.verdict == "no_fit",
         right and finding.verdict != "no_fit" and finding.warnings,
-        stated,
-        stated and not stated / 3 < one.error < 3 * stated,
-        kind in ("clean", "noisy", "exact optics") and any(terms),
     )
-    return [event for event, true in zip(EVENTS, happened, strict=True) if true]
+    return [outcome for outcome, true in zip(OUTCOMES, happened, strict=True) if true]
+
+
+def events(kind: str, one: Judged) -> list[str]:
+    finding = one.finding
+    terms = finding.outliers, finding.saturated, finding.background, finding.gains
+    stated = finding.expected_rel_mse
+    happened = {
+        "error stated": stated,
+        "off by over 3": stated and not stated / 3 < one.error < 3 * stated,
+        "invented": kind in ("clean", "noisy", "exact optics") and any(terms),
+    }
+    return outcomes(one.error, finding) + [event for event, true in happened.items() if true]
 
 
 def _of_few_photons(rng: np.random.Generator) -> Setup:

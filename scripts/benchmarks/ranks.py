@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import phaselab
-from benchmarks.calibration import RIGHT, WRONG
+from benchmarks.calibration import OUTCOMES, outcomes
 from benchmarks.scenes import one_of
 from benchmarks.tools import table
 from phaselab import machine
@@ -28,14 +28,6 @@ KINDS = (
     "outliers or gaps",
     "b from another A",
     "matrix completion",
-)
-EVENTS = (
-    "problems",
-    "wrong",
-    "wrong and trusted",
-    "right",
-    "right and rejected",
-    "right and warned",
 )
 TUNING = 1
 UNSEEN = 164803  # Once its totals have prompted a change, it is spent: take a new one.
@@ -62,22 +54,12 @@ def _report(seed: int) -> None:
         ):
             counts[kind].update(events)
             counts["all"].update(events)
-    rows = ([kind, *(found[event] for event in EVENTS)] for kind, found in counts.items())
-    table(" | ".join(("kind", *EVENTS)), rows)
+    rows = ([kind, *(found[event] for event in OUTCOMES)] for kind, found in counts.items())
+    table(" | ".join(("kind", *OUTCOMES)), rows)
 
 
 def judged(seed: int, kind: str, index: int) -> list[str]:
-    error, finding = solved(seed, kind, index)
-    rejected = finding.verdict == "no_fit"
-    events = {
-        "problems": True,
-        "wrong": error > WRONG,
-        "wrong and trusted": error > WRONG and not (rejected or finding.warnings),
-        "right": error < RIGHT,
-        "right and rejected": error < RIGHT and rejected,
-        "right and warned": error < RIGHT and not rejected and finding.warnings,
-    }
-    return [event for event in EVENTS if events[event]]
+    return outcomes(*solved(seed, kind, index))
 
 
 def solved(seed: int, kind: str, index: int) -> tuple[float, phaselab.Finding]:
