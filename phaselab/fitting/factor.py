@@ -83,10 +83,15 @@ def even_weights(problem: LowRank) -> Array | float:
     return 1.0 if scaling is None else scaling**2
 
 
+def jacobian_cost(problem: LowRank, rank: int) -> int:
+    """The multiplications in J' J, or in its factorisation if those are more."""
+    unknowns = rank * problem.A.n * (1 if problem.real else 2)
+    return max(problem.A.m, unknowns) * unknowns**2
+
+
 def is_small(problem: LowRank, rank: int) -> bool:
     """Whether its Jacobian is to be formed."""
-    unknowns = rank * problem.A.n * (1 if problem.real else 2)
-    return max(problem.A.m, unknowns) * unknowns**2 <= FACTORISED
+    return jacobian_cost(problem, rank) <= FACTORISED
 
 
 class _Point(NamedTuple):
@@ -108,7 +113,7 @@ class _Loss:
         self.weights = np.broadcast_to(start.weights, problem.A.m)
         self.level = None
         if "background" in problem.detector.free:
-            along = self.weights * problem.used / problem.response
+            along = _of_a_background(start)
             self.level = along / norm(along)
         self.amplitudes = amplitudes and problem.A.has_fields and self.level is None
         self.target = self.weights * problem.b
@@ -165,12 +170,17 @@ def fit(
         objective = partial(float, point.squares / 2)
         watch.offer(problem, partial(factors.as_flat, point.V), objective=objective)
     final = replace(start, V=point.V, converged=settled)
-    return final if loss.level is None else _with_its_background(final, loss)
+    return final if loss.level is None else _with_its_background(final)
 
 
-def _with_its_background(found: FactorFit, loss: _Loss) -> FactorFit:
+def _of_a_background(found: FactorFit) -> Array:
+    """What a background of 1 adds to the residuals."""
+    return found.weights * found.problem.used / found.problem.response
+
+
+def _with_its_background(found: FactorFit) -> FactorFit:
     problem = found.problem
-    along = loss.weights * problem.used / problem.response
+    along = _of_a_background(found)
     level = (problem.detector.background or 0.0) - float(along @ found.residuals / (along @ along))
     return replace(found, problem=problem.with_detector(background=level))
 

@@ -68,6 +68,11 @@ def with_leading_modes(found: FactorFit, rank: int) -> FactorFit:
     return replace(found, V=problem.modes(problem.contract(factors.as_flat(leading))))
 
 
+def mode_norms(found: FactorFit) -> Array:
+    """Of its principal modes, the strongest first."""
+    return norm(with_leading_modes(found, len(found.V)).V, axis=1)
+
+
 def chance_of_the_gain(wider: FactorFit, narrower: FactorFit) -> float:
     """About how often noise alone lets more modes gain so much, under the same weights.
 

@@ -37,8 +37,7 @@ def remarks(found: FactorFit, is_exact: bool, rng: np.random.Generator) -> Itera
 
 
 def can_be_decomposed(found: FactorFit) -> bool:
-    unknowns = found.V.view(float).size
-    return max(found.problem.A.m, unknowns) * unknowns**2 <= DECOMPOSED
+    return factor.jacobian_cost(found.problem, len(found.V)) <= DECOMPOSED
 
 
 class Dependence(NamedTuple):

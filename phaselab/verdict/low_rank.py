@@ -57,7 +57,7 @@ def _as_fit(given: Problem, result: Result) -> FactorFit:
     """With the modes of x that are not zero, or that an exact fit needs."""
     problem = LowRank.of(result.account.applied(given).determined())
     found = FactorFit(problem, problem.modes(problem.contract(result.x.ravel())))
-    sizes = np.linalg.norm(factor_modes.with_leading_modes(found, len(found.V)).V, axis=1)
+    sizes = factor_modes.mode_norms(found)
     fewer = factor_modes.with_leading_modes(found, max(int(np.sum(sizes > NO_MODE * sizes[0])), 1))
     return found if sizes[-1] and found.is_exact() and not fewer.is_exact() else fewer
 

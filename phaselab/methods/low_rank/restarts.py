@@ -137,7 +137,7 @@ def _finished(found: FactorFit) -> FactorFit:
 def _with_one_mode_less(found: FactorFit) -> FactorFit | None:
     """If the weakest mode explains no more than chance does."""
     rank = len(found.V)
-    sizes = np.linalg.norm(factor_modes.with_leading_modes(found, rank).V, axis=1)
+    sizes = factor_modes.mode_norms(found)
     if sizes[-1] > (WEAK if found.is_exact() else STRONG) * sizes[0]:
         return None
     fewer = factor.fit(factor_modes.with_leading_modes(found, rank - 1))
