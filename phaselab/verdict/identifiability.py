@@ -109,9 +109,9 @@ def _not_rigid(found: FactorFit, rng: np.random.Generator) -> str | None:
     is_isolated = len(values) >= needed and values[needed - 1] > VANISHING * values[0]
     if is_isolated and _stresses_pin(found, basis[:, :needed], weights, rng):
         return None
-    independent = Dependence.of(problem).independent
     if is_isolated and _shows_all_of_X(problem):
         return None
+    independent = Dependence.of(problem).independent
     if independent <= needed:
         return (
             f"too few measurements: only {independent} of the {problem.used.sum()} values are "
