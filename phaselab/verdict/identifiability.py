@@ -18,7 +18,7 @@ from phaselab.model.low_rank import LowRank
 from phaselab.numerics.arrays import Array, gaussian
 from phaselab.numerics.definite import is_definite
 from phaselab.verdict.finding import Remark, warning
-from phaselab.verdict.uniqueness import AS_IF_EXACT, MAX_LIFTED_ROWS, MAX_SECOND_START
+from phaselab.verdict.uniqueness import AS_IF_EXACT, MAX_LIFTED_ROWS, MAX_SECOND_START, REAL_A
 
 DECOMPOSED = 5e9  # Multiplications in J' J, up to which J is decomposed: a second or two.
 VANISHING = 1e-6  # A relative singular value that is zero, even if A is in single precision.
@@ -87,7 +87,7 @@ def _conjugate(found: FactorFit, rng: np.random.Generator) -> str | None:
     values = problem.sensing.values(V) * problem.used
     if norm(values - problem.sensing.values(V.conj()) * problem.used) > VANISHING * norm(values):
         return None
-    return "A is real, so the conjugate of x fits as well; if x is real, pass --signal real"
+    return REAL_A
 
 
 def _not_rigid(found: FactorFit, rng: np.random.Generator) -> str | None:

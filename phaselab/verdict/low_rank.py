@@ -139,7 +139,7 @@ def _of_noise(found: FactorFit, settled: bool, is_random: bool, error: float) ->
             "or is in another order, or the rank is far too low"
         )
     if not settled:
-        yield warning("independent starts did not agree; search longer with --set budget=10")
+        yield warning(checks.NO_AGREEMENT)
     if not is_random:
         yield warning(
             "the misfit is smooth, so it is no noise but an error of the model or a false minimum; "

@@ -27,6 +27,7 @@ AS_IF_EXACT = 1e-6  # A misfit that no measurement could tell from an exact fit.
 USUAL_BLUR = 0.8  # Pixels: about that of a camera, or of a beam that is nearly coherent.
 NOT_RULED_OUT = 3  # Nats. The true model loses more to another once in seventy.
 SLACK = 0.05  # A fit takes back all but a hundredth of a change to x that b shows.
+REAL_A = "A is real, so the conjugate of x fits as well; if x is real, pass --signal real"
 
 
 def too_few(review: Review) -> Iterator[Remark]:
@@ -65,9 +66,7 @@ def conjugate(review: Review) -> Iterator[Remark]:
     x = next(probes(A.n))
     light = abs2(A.forward(x))
     if np.allclose(light, abs2(A.forward(x.conj())), rtol=1e-5, atol=1e-12 * light.max()):
-        yield warning(
-            "A is real, so the conjugate of x fits as well; if x is real, pass --signal real"
-        )
+        yield warning(REAL_A)
 
 
 def of_the_instrument(review: Review) -> Iterator[Remark]:
