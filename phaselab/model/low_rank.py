@@ -35,6 +35,11 @@ def with_rank(problem: Problem, rank: int) -> Problem:
     return replace(LowRank.of(problem), prior=replace(problem.prior, signal_rank=rank, x0=None))
 
 
+def with_rank_of(problem: Problem, x: Array) -> Problem:
+    """The same, for as many modes as this flat x has."""
+    return with_rank(problem, x.size // problem.A.n)
+
+
 @dataclass(frozen=True)
 class LowRank(Problem):
     is_low_rank = True

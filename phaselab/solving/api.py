@@ -17,7 +17,7 @@ from phaselab.methods.search import starts
 from phaselab.methods.table import find
 from phaselab.model import gaps, watch
 from phaselab.model.detector import Detector
-from phaselab.model.low_rank import posed, with_rank
+from phaselab.model.low_rank import posed, with_rank, with_rank_of
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem, as_raw_b
 from phaselab.numerics.arrays import Array, Signal
@@ -142,7 +142,7 @@ def run(given: Problem, call: Call, tally: products.Tally | None = None) -> Resu
     def show(signal: Callable[[], Array], _numbers: Any) -> None:
         assert call.callback
         x = signal()
-        call.callback(with_rank(given, x.size // given.A.n).shaped(x).copy())
+        call.callback(with_rank_of(given, x).shaped(x).copy())
 
     with (
         threads_for(given.instrument),

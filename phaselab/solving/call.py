@@ -16,7 +16,7 @@ from phaselab.methods.uses import unusable
 from phaselab.model import watch
 from phaselab.model.dense import measured_rows
 from phaselab.model.fit import Fit
-from phaselab.model.low_rank import LowRank, with_rank
+from phaselab.model.low_rank import LowRank, with_rank_of
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, Signal
 
@@ -74,7 +74,7 @@ def _estimate(problem: Problem, call: Call) -> Estimate:
     with watch.counting(cap - reserve) as count:
         estimate = call.method.solve(seen, call.options, rng)
         count.cap = cap
-        problem = with_rank(problem, estimate.x.size // problem.A.n)
+        problem = with_rank_of(problem, estimate.x)
         optics = estimate.A or seen.instrument
         if optics.free:
             problem = problem.with_instrument(optics)

@@ -8,7 +8,7 @@ import numpy as np
 
 from phaselab.methods.auto import shrinkwrap
 from phaselab.model.fit import Fit
-from phaselab.model.low_rank import with_rank
+from phaselab.model.low_rank import with_rank_of
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 from phaselab.verdict.finding import Finding
@@ -57,7 +57,7 @@ class Monitor:
             with np.errstate(all="ignore"):
                 x = self.latest()
                 self.latest = None
-                self.problem = with_rank(self.problem, x.size // self.problem.A.n)
+                self.problem = with_rank_of(self.problem, x)
                 # Under optics that is being fitted we cannot score x, and the latest is the best.
                 misfit = self.problem.residual(x)
                 cost = misfit
