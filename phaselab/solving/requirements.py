@@ -95,15 +95,17 @@ def _check_low_rank(given: Problem, problem: Problem, call: Call) -> None:
         "a fit of the gains": "gains" in detector.free,
         "a fit of the optics": given.instrument.free or given.is_blurred,
     }
-    for words in (words for words, is_asked in if_at_rank_one.items() if is_asked):
-        raise InputError(f"{words} is only for phase retrieval at rank one; leave it out")
+    for words, is_asked in if_at_rank_one.items():
+        if is_asked:
+            raise InputError(f"{words} is only for phase retrieval at rank one; leave it out")
     of_light = {
         "Poisson noise": detector.kind == "poisson" or detector.counter,
         "saturation": detector.saturation,
         f"the start {prior.start}": prior.start in starts.OF_INTENSITIES,
     }
-    for words in (words for words, is_asked in of_light.items() if is_asked and not has_fields):
-        raise InputError(f"{words} is for intensities, and this b has signs; leave it out")
+    for words, needs_light in of_light.items():
+        if needs_light and not has_fields:
+            raise InputError(f"{words} is for intensities, and this b has signs; leave it out")
 
 
 def _check_own_function(given: Problem, problem: Problem, call: Call) -> None:
