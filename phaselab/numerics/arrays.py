@@ -1,11 +1,12 @@
 """Array types, and the check that turns what a caller passed into one."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import issparse
+from scipy.sparse import coo_array, csr_array, issparse, vstack
 
 from phaselab.errors import InputError
 
@@ -33,6 +34,34 @@ def as_numbers(value: Any, name: str, gaps: bool = False) -> Array:
             f"{name} holds NaN or infinity, first at index {first}; remove or repair those entries"
         )
     return np.ascontiguousarray(array, dtype=complex if array.dtype.kind == "c" else float)
+
+
+def as_sparse(value: Any, name: str) -> csr_array:
+    """A checked copy of a sparse matrix in double precision, which is real if its entries are.
+
+    Its indices are sorted and unique. SciPy would otherwise sort them when it pleases, in place,
+    and so scramble any matrix that shares them.
+    """
+    matrix = csr_array(value, copy=True)
+    matrix.sum_duplicates()
+    values = as_numbers(matrix.data, name) if matrix.nnz else np.zeros(0)
+    return csr_array((real_if_possible(values), matrix.indices, matrix.indptr), matrix.shape)
+
+
+def real_if_possible(array: Array) -> Array:
+    is_complex = np.iscomplexobj(array) and array.imag.any()
+    return np.ascontiguousarray(array if is_complex else array.real)
+
+
+def stacked(arrays: Sequence[Any], name: str) -> Any:
+    """Arrays of one shape along a new first axis. If any is sparse, so is the stack."""
+    shapes = {np.shape(one) for one in arrays}
+    if len(shapes) > 1:
+        raise InputError(f"the entries of {name} must have one shape, not {sorted(shapes)}")
+    if not any(map(issparse, arrays)):
+        return np.stack(arrays)
+    rows = [coo_array(as_sparse(one, name)).reshape(1, -1) for one in arrays]
+    return coo_array(vstack(rows)).reshape(len(arrays), *shapes.pop())
 
 
 def precision_of(value: Any) -> float:

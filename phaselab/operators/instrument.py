@@ -53,6 +53,7 @@ class Instrument(Operator, MatrixLike):
     blur: Array | None = None  # The camera's, as a width in its pixels, in an array of one entry.
 
     precision = 0.0  # The relative rounding of the arrays that it was made from, if it is known.
+    was_scrambled = False  # Whether release 1.4.0 mixed up its entries.
     tally: products.Tally | None = None  # If set, its products count there, from any thread.
 
     def __init_subclass__(cls, has_own_products: bool = True) -> None:

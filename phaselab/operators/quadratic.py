@@ -9,7 +9,14 @@ from scipy import sparse
 from phaselab import machine
 from phaselab.errors import InputError
 from phaselab.numerics import factors
-from phaselab.numerics.arrays import Array, as_numbers, precision_of
+from phaselab.numerics.arrays import (
+    Array,
+    as_numbers,
+    as_sparse,
+    precision_of,
+    real_if_possible,
+    stacked,
+)
 from phaselab.operators.few_terms import FewTerms
 from phaselab.operators.general import General
 from phaselab.operators.lifted import Lifted, Tangent
@@ -37,19 +44,25 @@ class Quadratic(Forms, has_own_products=False):
     def _keep(self, entries: Any, n: int) -> None:
         """`entries` has a row for each matrix."""
         super().__init__(entries.shape[0], n)
+        entries = as_sparse(entries, "A") if sparse.issparse(entries) else real_if_possible(entries)
         self._entries = entries
         self.is_real = entries.dtype.kind != "c"
         self.cost = entries.size
 
     def _derived(self, entries: Any, n: int) -> "Quadratic":
         twin = self.copied()
-        twin._keep(sparse.csr_array(entries) if sparse.issparse(entries) else entries, n)
+        twin._keep(entries, n)
         return twin
 
     @property
     def matrices(self) -> Array:
         """The A_i, as an array of shape (m, n, n)."""
-        return _dense(self._entries).reshape(self.m, self.n, self.n)
+        self._hand_over()
+        return _dense(self._entries).reshape(self.m, self.n, self.n).copy()
+
+    @property
+    def was_scrambled(self) -> bool:  # type: ignore[override]
+        return sparse.issparse(self._entries) and not self.is_real
 
     @cached_property
     def _stacked(self) -> Any:
@@ -127,32 +140,24 @@ def _row_norms(entries: Any) -> Array:
 def _as_rows(matrices: Any) -> tuple[Any, int, float]:
     """A row of n^2 entries for each matrix, n, and the precision in which they were given."""
     is_list = isinstance(matrices, list | tuple) and len(matrices) > 0
+    precision = max(map(precision_of, matrices)) if is_list else precision_of(matrices)
     if is_list and any(map(sparse.issparse, matrices)):
-        shapes = {np.shape(one) for one in matrices}
-        if len(shapes) > 1:
-            raise InputError(f"the matrices must have one shape, not {sorted(shapes)}")
-        shape = (len(matrices), *shapes.pop())
-        rows = [sparse.coo_array(one).reshape(1, -1) for one in matrices]
-        given = sparse.csr_array(sparse.vstack(rows))
-        values = as_numbers(given.data, "A") if given.nnz else np.zeros(0)
-        entries = sparse.csr_array((values, given.indices, given.indptr), given.shape)
-    else:
-        given = matrices[0] if is_list else matrices
-        entries = as_numbers(matrices, "A")
-        shape = entries.shape
+        matrices = stacked(matrices, "A")
+    entries = matrices if sparse.issparse(matrices) else as_numbers(matrices, "A")
+    shape = entries.shape
     if len(shape) != 3 or shape[1] != shape[2]:
         raise InputError(
             f"A must hold m square matrices, in the shape (m, n, n), not {shape}; if they lie "
             "along its last axis, move that to the front (--layout transpose)"
         )
     entries = entries.reshape(shape[0], -1)
-    if not sparse.issparse(entries) and np.count_nonzero(entries) < SPARSE_SHARE * entries.size:
-        entries = sparse.csr_array(entries)
-    return entries, shape[1], precision_of(given)
+    if sparse.issparse(entries) or np.count_nonzero(entries) < SPARSE_SHARE * entries.size:
+        entries = as_sparse(entries, "A")
+    return entries, shape[1], precision
 
 
 def _hermitian(entries: Any, n: int, precision: float) -> Any:
-    """The matrices, with their rounding made Hermitian too, and real if they all are."""
+    """The matrices, with their rounding made Hermitian too."""
     adjoints = entries[:, np.arange(n * n).reshape(n, n).T.ravel()].conj()
     wrong = _row_norms(entries - adjoints) > ROUNDINGS * precision * _row_norms(entries)
     if wrong.any():
@@ -160,10 +165,7 @@ def _hermitian(entries: Any, n: int, precision: float) -> Any:
             f"matrix {wrong.argmax()} of A (counted from 0) is not Hermitian; if b is the real "
             "part of x* A x, pass (A + A*) / 2"
         )
-    entries = (entries + adjoints) / 2
-    if entries.dtype.kind == "c" and not abs(entries.imag).sum():
-        entries = entries.real
-    return entries if sparse.issparse(entries) else np.ascontiguousarray(entries)
+    return (entries + adjoints) / 2
 
 
 def _as_few_terms(entries: Any, n: int, real: bool) -> FewTerms | None:

@@ -164,6 +164,11 @@ class Forms(Instrument, Sensing, has_own_products=False):
     def adjoint(self, z: Array) -> Array:
         return self.forward(z)
 
+    def _hand_over(self) -> None:
+        """A user's function has taken the entries of A, and nobody counts its work on them."""
+        if self.tally:
+            self.tally.is_whole = False
+
     def _count(self, uses: int = 1) -> None:
         (self.tally or products.tally()).done += uses
 

@@ -6,20 +6,17 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import norm
 
-from phaselab.numerics.arrays import Array, as_numbers
+from phaselab.numerics.arrays import Array, as_sparse
 from phaselab.operators.instrument import Instrument
 
 
 class Sparse(Instrument):
     def __init__(self, entries: Any) -> None:
         super().__init__(entries.shape[1:], entries.shape[:1])
-        entries = sparse.csr_array(entries)
-        values = as_numbers(entries.data, "A")
-        self.is_real = not values.imag.any()
-        values = np.ascontiguousarray(values.real) if self.is_real else values
-        self._entries = sparse.csr_array((values, entries.indices, entries.indptr), entries.shape)
+        self._entries = as_sparse(entries, "A")
+        self.is_real = self._entries.dtype.kind != "c"
         self._adjoint = self._entries.conj().T.tocsr()
-        self.cost = 10 * entries.nnz + 100 * self.m
+        self.cost = 10 * self._entries.nnz + 100 * self.m
 
     def forward(self, x: Array) -> Array:
         return np.ascontiguousarray((self._entries @ x.T).T)
