@@ -17,7 +17,7 @@ def unwrapped(phase: Array) -> Array | None:
     """NaN stands for no phase. None if the phase is too rough to unwrap."""
     known = np.isfinite(phase).ravel()
     values = np.nan_to_num(phase).ravel()
-    index = np.arange(phase.size).reshape(phase.shape)
+    index = np.arange(phase.size, dtype=np.int32).reshape(phase.shape)  # As SciPy < 1.17.1 needs.
     ones = np.concatenate([index[:-1].ravel(), index[:, :-1].ravel()])
     others = np.concatenate([index[1:].ravel(), index[:, 1:].ravel()])
     are_known = known[ones] & known[others]
