@@ -121,8 +121,9 @@ KEYWORDS = (
 def as_text() -> str:
     """A line for each, for a docstring."""
     lines = []
+    width = max(len(keyword.name) for keyword in KEYWORDS)
     for keyword in KEYWORDS:
         words = " or ".join(f'"{word}"' for word in keyword.words)
         meaning = f"{keyword.meaning} It takes {words}." if words else keyword.meaning
-        lines.append(f"{keyword.name:<12}{meaning}")
+        lines.append(f"{keyword.name:<{width}}  {meaning}")
     return "\n        ".join(lines)
