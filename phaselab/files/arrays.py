@@ -3,8 +3,10 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scipy.sparse import issparse
 
@@ -13,7 +15,7 @@ from phaselab.files.containers import Variable
 from phaselab.files.formats import blaming, list_variables
 from phaselab.files.limits import check_size
 from phaselab.files.reading import Reading
-from phaselab.numerics.arrays import Array, as_numbers, precision_of
+from phaselab.numerics.arrays import Array, as_numbers, precision_of, stacked
 
 PLAIN_READING = Reading()
 COMPANIONS = {
@@ -64,7 +66,9 @@ def read_array(
     path = source.path
     with blaming(path):
         variables = list_variables(path, source.name or role, reading)
+        variables |= _cells(variables)
         name = _choose(source, role, variables, alone, reading)
+        reading.taken(Source(path, name))
         shape, read, is_sparse, *_ = variables[name]
         what = str(Source(path, name))
         if read is None:
@@ -108,11 +112,18 @@ def _choose(
         return arrays.popitem()[1] if len(arrays) == 1 else None
 
     wanted = source.name or role
-    if wanted in variables:
-        return wanted
-    for own in str.lower, _field, lambda name: _field(name).lower():
-        found = only(name for name in variables if own(name) in (wanted, wanted.lower()))
+    words = [wanted] if source.name else [wanted, *filter(None, [reading.alias])]
+    if not source.name:
+        taken = [name for name in variables if name and Source(source.path, name) in reading.others]
+        variables = {name: one for name, one in variables.items() if name not in taken}
+    for spelling, word in product((str, str.lower, _field, _bare), words):
+        spellings = (word,) if spelling is str else (word, word.lower())
+        found = only(name for name in variables if spelling(name) in spellings)
         if found:
+            rivals = [n for n in variables if n != found and n.lower() in map(str.lower, words)]
+            if not source.name and (found != wanted or rivals):
+                beside = f", and not from {' or '.join(rivals)}" if rivals else ""
+                reading.note(f"{source.path}: {role} is taken from {found}{beside}")
             return found
     within = [
         name for name in variables if name.startswith((f"{wanted}.", f"{wanted.rstrip('/')}/"))
@@ -120,7 +131,8 @@ def _choose(
     found = only(name for name in within if _field(name).lower() == role.lower())
     if found:
         return found
-    free = list(variables) if alone and source.name is None else []
+    whole = [name for name in variables if name.partition("{")[0] not in variables.keys() - {name}]
+    free = whole if alone and source.name is None else []
     found = only(free)
     if found is not None:
         return found
@@ -153,3 +165,26 @@ def _choose(
 def _field(name: str) -> str:
     """The last part of data.A or of entry/data."""
     return re.split(r"[./]", name)[-1]
+
+
+def _bare(name: str) -> str:
+    return _field(name).lower()
+
+
+def _cells(variables: dict[str, Variable]) -> dict[str, Variable]:
+    """Each MATLAB cell of arrays as one variable: their stack, along a new first axis."""
+    cells: dict[str, list[Variable]] = {}
+    for name, variable in variables.items():
+        entry = re.fullmatch(r"(.*)\{\d+\}", name)
+        if entry:
+            cells.setdefault(entry[1], []).append(variable)
+
+    def read(name: str) -> Any:
+        stack = stacked([one.read() for one in cells[name] if one.read], name)
+        return stack[0] if stack.shape[0] == 1 and not issparse(stack) else stack
+
+    return {
+        name: Variable((len(every), *every[0].shape), partial(read, name), every[0].sparse)
+        for name, every in cells.items()
+        if all(one.read for one in every)
+    }

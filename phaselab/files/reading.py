@@ -1,8 +1,8 @@
 """What a command tells the reader of a file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,9 @@ class Reading(NamedTuple):
     rows: int | None = None  # How many are expected. That tells an empty cell from a blank line.
     numbered: bool = True  # Whether a column that counts the rows is no part of the data.
     one_of_many: bool = False  # Whether the user has named the other files of its stack too.
+    alias: str | None = None  # Another name that the array may have.
+    others: Container[Any] = ()  # The sources that were taken for other roles,
+    taken: Callable[[Any], None] = lambda _: None  # and who is told of the one for this.
     opened: Callable[[Path], None] = lambda _: None  # Told of each file that this one refers to.
 
     def without(self, path: Path, values: Array, missing: Array, cause: str) -> Array:

@@ -50,19 +50,24 @@ def read_table(path: Path, reading: Reading) -> Array:
             lines.append((number, line))
     delimiter = _delimiter(path, lines, reading)
     rows = [(number, _split(line, delimiter)) for number, line in lines]
-    (above, header), rows = _find_body(path, rows, reading)
+    headers, rows = _find_body(path, rows, reading)
+    above = headers[-1][0] if headers else 0
     parse = _number_parser(path, rows, reading, delimiter)
     rows = _with_empty_rows(rows, [number for number in blanks if number > above], reading)
     table = np.array([[parse(number, cell) for cell in cells] for number, cells in rows])
-    names = [""] * (table.shape[1] - len(header)) + header[-table.shape[1] :]
+    width = table.shape[1]
+    names = np.array([([""] * width + cells)[-width:] for _, cells in headers]).reshape(-1, width)
     numbering = _numbering(table) if reading.numbered else []
     if numbering:
         which = "the first column" if numbering == [0] else f"column {numbering[-1] + 1}"
         reading.note(f"{path}: {which} numbers the rows, so it was left out")
         table = np.delete(table, numbering, axis=1)
-        names = list(np.delete(names, numbering))
-    if _are_parts(names):
-        return table[:, ::2] + 1j * table[:, 1::2]
+        names = np.delete(names, numbering, axis=1)
+    for header in names.tolist():  # A row of units may stand below the names.
+        if _are_parts(header):
+            return table[:, ::2] + 1j * table[:, 1::2]
+        if _are_parts(header[::-1]):
+            return table[:, 1::2] + 1j * table[:, ::2]
     return table if table.imag.any() else table.real
 
 
@@ -127,8 +132,8 @@ def _split(line: str, delimiter: str | None) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _find_body(path: Path, rows: list[Row], reading: Reading) -> tuple[Row, list[Row]]:
-    """The header, and the rows of numbers below it."""
+def _find_body(path: Path, rows: list[Row], reading: Reading) -> tuple[list[Row], list[Row]]:
+    """The rows of any title and header, and the rows of numbers below them."""
 
     def is_value(cell: str) -> bool:
         return bool(_NUMERIC.fullmatch(cell) or (reading.gaps and _MISSING.fullmatch(cell)))
@@ -177,7 +182,7 @@ def _find_body(path: Path, rows: list[Row], reading: Reading) -> tuple[Row, list
         raise InputError(
             f"{path}:{number}: this row is neither a header nor all numbers; correct it"
         )
-    return (number, header), body
+    return rows[:start], body
 
 
 def _with_missing_rows(rows: list[Row], start: int, used: set[int], expected: int | None) -> int:

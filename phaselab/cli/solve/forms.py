@@ -30,17 +30,16 @@ def measurements(
     of_b = Source.parse(flags["intensities"][0]) if flags["intensities"] else None
     b_is_apart = of_b is not None and not any(of_b.path.samefile(one.path) for one in sources)
     of_b = of_b or Source(sources[0].path)
+    A: Instrument
     if flags["bilinear"]:
         alone = b_is_apart and len(sources) == 2
-        B = reader.optics(sources[0], "B", alone)
-        C = reader.optics(sources[-1], "C", alone)
-        A = Bilinear(B, C)
+        A = Bilinear(reader.optics(sources[0], "B", alone), reader.optics(sources[-1], "C", alone))
         b = A.as_data(reader.values(of_b, b_is_apart))
-        if np.nan_to_num(b.imag).any():
-            raise InputError(
-                f"y has shape {b.shape}, and B and C have {len(B)} rows; they must match"
-            )
-        return A, reader.columns(b.real, A, of_b.path)
-    quadratic = Quadratic(reader.matrices(sources[0], b_is_apart))
-    b = reader.data([of_b], False, b_is_apart, quadratic.m)
-    return quadratic, reader.columns(b, quadratic, of_b.path)
+        fix = f"y has shape {b.shape}, and B and C have {A.m // 2} rows; they must match"
+    else:
+        A = Quadratic(reader.matrices(sources[0], b_is_apart))
+        b = reader.values(of_b, b_is_apart, A.m)
+        fix = f"{of_b.path}: b is complex, and x* A x is real for a Hermitian A"
+    if np.nan_to_num(b.imag).any():
+        raise InputError(fix)
+    return A, reader.columns(b.real, A, of_b.path)

@@ -29,6 +29,7 @@ class Reader:
     known: dict[str, Array] = field(default_factory=dict)  # What a file says of its own detector.
 
     sources: list[Source] = field(default_factory=list)  # Of b.
+    of_A: list[Source] = field(default_factory=list)  # The variables that were taken for it.
 
     def array(self, text: str, role: str, **reading: Any) -> Array:
         """An array that has no part in the precision of the data."""
@@ -40,11 +41,11 @@ class Reader:
 
     def optics(self, source: Source, role: str, alone: bool, has_frames: bool = True) -> Any:
         """A matrix, masks or a probe, with any measurements along the first axis."""
-        A = self._read(source, role, alone, self.reading)
+        A = self._read(source, role, alone, self.reading._replace(taken=self.of_A.append))
         if self.layout == "given" or A.ndim < 2 or not has_frames:
             return A
         A = A.conj() if self.layout == "adjoint" else A
-        return A.T if A.ndim == 2 else np.moveaxis(A, -1, 0)
+        return A.transpose((A.ndim - 1, *range(A.ndim - 1)))
 
     def matrix(self, source: Source, alone: bool) -> Instrument:
         A = self.optics(source, "A", alone)
@@ -58,10 +59,10 @@ class Reader:
         is_single = self.precision > np.finfo(float).eps
         return to_single(A) if is_single else A
 
-    def values(self, source: Source, alone: bool) -> Array:
-        """A b that may be complex."""
+    def values(self, source: Source, alone: bool, rows: int | None = None) -> Array:
+        """A b that has signs, may be complex, and may be called y."""
         self.sources = [source]
-        b = self._read(source, "b", alone, self.reading._replace(gaps=True))
+        b = self._read(source, "b", alone, self.reading._replace(gaps=True, alias="y", rows=rows))
         self.shape = b.shape
         return b
 
@@ -177,7 +178,7 @@ class Reader:
 
     def _read(self, source: Source, role: str, alone: bool, reading: Reading) -> Any:
         self.paths.append(source.path)
-        reading = reading._replace(opened=self.paths.append)
+        reading = reading._replace(opened=self.paths.append, others=tuple(self.of_A))
         values, precision = read_array(source, role, reading, alone, sparse=role == "A")
         self.precision = max(self.precision, precision)
         return values
