@@ -33,6 +33,7 @@ OFFERED = (
     *Counter.model_fields,
 )
 
+COUNTS = ("iterations", "products")
 MATRIX_FREE = "matrix_free"  # An option of ours, unless the function takes it.
 
 
@@ -122,7 +123,7 @@ class _Call:
         given: Mapping[Any, Any] = {}
         if isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], Mapping):
             answer, given = answer
-        info = _numbers(given)
+        info = _without_false_counts(_numbers(given))
         notes = _dropped([*self.dropped, *(key for key in given if _column(key) not in info)])
         if is_matrix_free and self.before[1] and not self.tally.is_whole:
             notes += ("it made A dense, so its products are not counted; use only @ and .H",)
@@ -186,8 +187,10 @@ class _Call:
         numbers = _numbers(given)
         self.dropped |= {key: None for key in given if _column(key) not in numbers}
         if "products" in numbers:  # The function's own count stands for ours.
-            self.tally.done = self.before[0] + numbers.pop("products")
-            self.tally.is_whole = self.before[1]
+            stated = numbers.pop("products")
+            self.tally.is_stated = 0 <= stated < np.inf
+            self.tally.is_whole = self.before[1] and self.tally.is_stated
+            self.tally.done = self.before[0] + (stated if self.tally.is_stated else 0)
         if self.own_rank != 1:
             self._ours(x)  # It may show that the problem has several modes.
         self.context.run(watch.offer, self.problem, lambda: self._ours(x), numbers=numbers)
@@ -218,6 +221,11 @@ def _numbers(info: Mapping[Any, Any]) -> dict[str, Any]:
             if array.size == 1 and array.dtype.kind in "biuf":
                 found[_column(key)] = array.item() + 0  # True becomes 1.
     return found
+
+
+def _without_false_counts(info: dict[str, Any]) -> dict[str, Any]:
+    """A count that is NaN, infinite or negative was not counted."""
+    return {key: one for key, one in info.items() if key not in COUNTS or 0 <= one < np.inf}
 
 
 def _column(key: Any) -> str:

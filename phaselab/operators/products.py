@@ -24,10 +24,20 @@ class Tally:
     done: float = 0
     is_whole: bool = True  # False once work has been done that nobody counted.
     paid: dict[int, Any] = field(default_factory=dict)  # The factorisations that it has used.
+    is_stated: bool = False  # Whether a user's function has given its own count, which may be 0.
 
     @property
     def count(self) -> float | None:
-        return self.done if self.is_whole and self.done else None
+        return self.done if self.is_whole and (self.done or self.is_stated) else None
+
+    def __deepcopy__(self, memo: Any) -> "Tally":
+        """The products with a copy of A count too."""
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Those with an A that was pickled, as for another process, cannot be seen."""
+        self.is_whole = False
+        return Tally, ()
 
 
 _tally: ContextVar[Tally | None] = ContextVar("tally", default=None)

@@ -40,8 +40,10 @@ def quartiles(point: Point, along: str, column: str) -> tuple[Array, Array]:
     places = np.unique(np.concatenate([trace[:, 0] for trace in traces]))
     places = places[places >= np.median([trace[0, 0] for trace in traces])]
     if len(places) > SAMPLES:
-        spread = (space(places[0], places[-1], SAMPLES) for space in (np.linspace, np.geomspace))
-        places = places[np.unique(np.searchsorted(places[:-1], np.concatenate([*spread])))]
+        spread = (space(places[1], places[-1], SAMPLES) for space in (np.linspace, np.geomspace))
+        places = places[
+            np.unique(np.searchsorted(places[:-1], np.concatenate([places[:1], *spread])))
+        ]
     count = len(traces_of(point)) if column in ERRORS else len(traces)
     values = np.full((count, len(places)), np.inf)
     for row, trace in zip(values, traces, strict=False):
@@ -69,7 +71,7 @@ def convergence_figure(curves: Sequence[Curve], along: str, column: str, page: P
                 off_scale.mark(ax, x[-1:], median[-1:], look["color"])
             ends.append(x[-1])
             drawn += [low, high]
-        scale = "log" if max(ends) > LINEAR * min(ends) else "linear"
+        scale = "log" if max(ends) > LINEAR * min(ends) > 0 else "linear"
         values = np.concatenate(drawn)
         if column in ERRORS:
             off_scale.fit_axis(ax, values)

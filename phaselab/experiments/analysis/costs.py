@@ -206,4 +206,5 @@ def ratios(costs: dict[str, Array]) -> dict[str, Array]:
     """
     least = np.min(list(costs.values()), axis=0)
     least = np.where(least < np.inf, least, 1)
-    return {label: own / least for label, own in costs.items()}
+    with np.errstate(divide="ignore", invalid="ignore"):  # A cost may be 0.
+        return {label: np.where(own == least, 1, own / least) for label, own in costs.items()}

@@ -24,7 +24,7 @@ from phaselab.experiments.config.kept import ARRAYS
 from phaselab.experiments.run import rows, traces
 from phaselab.experiments.run.rounding import unrounded
 from phaselab.experiments.run.rows import Table
-from phaselab.experiments.run.trials import ERROR, Outcome, Trial
+from phaselab.experiments.run.trials import ERROR, TIMEOUT, Outcome, Trial
 from phaselab.files import lock
 from phaselab.files.atomic import csv_line, replacing, unused, write_csv, write_text
 from phaselab.files.text import from_cell
@@ -34,6 +34,7 @@ SECONDS_BETWEEN_SYNCS = 10  # What a power cut can cost. A killed process costs 
 
 
 TUNING = "tuning.csv"
+UNREPEATED = "it ended at another x than its row did; use --redo to compute the rows again"
 
 
 class Store:
@@ -133,14 +134,16 @@ class Store:
             self._confirm_lock()
             case = trial.case
             number = trial.number
+            stored = table[case].get(number)
+            if stored and stored.status != ERROR and not stored.is_repeated_by(outcome):
+                has_no_x = outcome.status in (ERROR, TIMEOUT)
+                self.unscored[(outcome.message or "") if has_no_x else UNREPEATED] += 1
+                return
             trace = outcome.trace
             fits = trace is None or set(writer.names(trace)) <= set(trace_log.header)
             if trace is not None and fits:
                 trace_log.add(writer.of_trial(case, number, trace))
-            stored = table[case].get(number)
             if stored and stored.status != ERROR:
-                if outcome.status == ERROR:
-                    self.unscored[outcome.message or ""] += 1
                 table[case][number] = stored.completed_by(outcome)
                 if not fits:
                     write_all()

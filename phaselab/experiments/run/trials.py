@@ -15,7 +15,7 @@ from phaselab.experiments.config import metrics
 from phaselab.experiments.config.cases import OPERATOR_NORM, SOURCE, Case, Variant
 from phaselab.experiments.config.entries import Prepared
 from phaselab.experiments.config.inputs import Inputs
-from phaselab.experiments.config.setup import Setup
+from phaselab.experiments.config.setup import Setup, is_function
 from phaselab.experiments.run import failures
 from phaselab.experiments.run.instances import Instance, draw
 from phaselab.experiments.run.recorder import (
@@ -46,6 +46,7 @@ DIVERGED = "diverged"
 NO_ANSWER = "no_answer"
 QUICK = 0.1  # Seconds. A first call that takes less has compiled nothing,
 SLOW = 120  # and in one that takes more, compiling is a small share.
+SAME_DB = 1  # Rounding, as on another machine, moves the SNR of a trial by less.
 METRICS = "_metrics"  # The entry of `info` that names the metrics.
 TUNED = "_tuned"  # The one that holds the options which tuning chose.
 
@@ -118,6 +119,13 @@ class Outcome(NamedTuple):
             return self
         info = entries | json.loads(self.info or "{}")
         return self._replace(info=json.dumps(info, sort_keys=True))
+
+    def is_repeated_by(self, again: "Outcome") -> bool:
+        """Whether a second run of its trial has ended where this one did."""
+        if (self.status == TIMEOUT) != (again.status == TIMEOUT) or again.status == ERROR:
+            return False
+        gap = abs((self.recovery_snr_db or 0) - (again.recovery_snr_db or 0))
+        return bool(self.success and again.success) or gap < SAME_DB
 
     def completed_by(self, again: "Outcome") -> "Outcome":
         """This stored outcome, with the trace and the scores of a second run of its trial."""
@@ -337,7 +345,7 @@ def _of_result(result: Result, variant: Variant, seconds: float) -> Outcome:
         status=str(result.status),
         residual=result.residual if result.residual < np.inf else np.inf,
         lam=result.lam,
-        steps=len(result.history) or None,
+        steps=_steps(result, variant),
         iterations=result.iterations if result.history else None,
         rank=None if X is None else int(np.linalg.matrix_rank(X, None, True, rtol=1e-3)),
         winner=None if result.method == variant.method else result.method,
@@ -345,6 +353,14 @@ def _of_result(result: Result, variant: Variant, seconds: float) -> Outcome:
         message=result.account.message,
         info=json.dumps(result.info) if result.info else None,
     )
+
+
+def _steps(result: Result, variant: Variant) -> int | None:
+    """Of a user's function, only those that it has stated."""
+    if not is_function(variant.method):
+        return len(result.history) or None
+    stated = float(result.info.get("steps", -1))
+    return int(stated) if stated >= 0 and stated.is_integer() else None
 
 
 def _scored(outcome: Outcome, error: float, instance: Instance, setup: Setup) -> Outcome:
