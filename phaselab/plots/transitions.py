@@ -36,7 +36,7 @@ def threshold_figure(sheets: Sequence[Curve], y: str, level: float, page: Page) 
                 ax.vlines(x[crosses], low[crosses], high[crosses], color=look["color"], lw=0.8)
             rises = sum(one.rises for one in found if not one.side) * 2 >= sum(~np.isnan(value))
             for place, one, (least, most) in zip(x, found, ends, strict=True):
-                if one.side:
+                if one.side in ("above", "below"):
                     is_beyond = (one.side == "below") == rises
                     end, marker = (most, "^") if is_beyond else (least, "v")
                     ax.plot(place, end, marker=marker, color=look["color"], fillstyle="none")

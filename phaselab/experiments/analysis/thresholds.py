@@ -15,12 +15,13 @@ from phaselab.experiments.analysis.summary import Summary, work_of
 from phaselab.experiments.config.cases import brief, show
 
 HALF = 0.5
+BOTH = "both"  # The side of a curve that passes the level and comes back.
 
 
 class Threshold(NamedTuple):
     curve: Curve
     interval: Interval
-    side: str = ""  # Of the level, on which a curve lies that never crosses it.
+    side: str = ""  # Of the level, on which a curve lies that has no threshold.
     p_value: float | None = None
 
     @classmethod
@@ -30,7 +31,8 @@ class Threshold(NamedTuple):
         interval = crossing.crossing(curve.positions, successes, trials, level)
         if interval.value is not None:
             return cls(curve, interval)
-        return cls(curve, interval, "above" if sum(successes) >= level * sum(trials) else "below")
+        sides = {"above" if point.rate >= level else "below" for point in curve.points}
+        return cls(curve, interval, BOTH if len(sides) > 1 else sides.pop())
 
     @property
     def rises(self) -> bool:
@@ -121,7 +123,9 @@ def _cells(rows: list[Threshold], level: float, paired: bool, layout: Layout) ->
     cells = [list(map(layout.text, head))]
     for row in rows:
         text = layout.interval(row.interval, ".4g")
-        text = f"always {row.side} {show(level)}" if row.side else text
+        if row.side:
+            where = "on both sides of" if row.side == BOTH else f"always {row.side}"
+            text = f"{where} {show(level)}"
         is_best = layout.bold and not paired and _is_best(row, rows)
         line = [layout.text(names[row.curve.name]), layout.text(row.curve.x)]
         line.append(Bold(text) if is_best else text)
