@@ -31,6 +31,12 @@ ALWAYS_OURS = (*FUNCTION_KEYS, "n", "m", "oversampling", "shape", "signal", "mat
 
 # These go also to a function that takes just any key, since configs rely on that.
 LATER_FIELDS = ("dark_counts", "signal_rank", "condition")
+# What is left undone if a function takes one of these.
+UNAPPLIED = {
+    "signal_rank": "x has one mode; for several, rename the function's parameter",
+    "condition": "it does not set the strengths of the modes",
+    "sparsity": "x is not made sparse, and no method is told of it",
+}
 
 
 class Mark(Settings):
@@ -75,6 +81,10 @@ def _with_parameters(
         return any(one.takes(key) for one in functions)
 
     own = {key: value for key, value in point.items() if is_theirs(key)}
+    for key in own.keys() & UNAPPLIED.keys():
+        taker = next(one.name for one in functions if one.takes(key))
+        note = f"{taker} takes `{key}`, so that key is the function's own, and {UNAPPLIED[key]}"
+        finder.notes += [note] if note not in finder.notes else []
     of_instrument = {
         key: point[key]
         for key in FIELDLESS
