@@ -170,6 +170,10 @@ class Replay(NamedTuple):
             kept.check()
             folders = kept.folders
             inputs = replace(inputs, folder=kept.working_folder)
+        if kept and provenance.other_files(record, Path()):
+            inputs = replace(inputs, folder=kept.working_folder)
+        for word in provenance.other_files(record, Path(inputs.folder or "")):
+            self.note(f"{word} is not the file that the sweep read, so the result may differ")
         if kept:
             known = {name: kept.pickled(name) for name in kept.pickles if name in names} | known
         setup = self.cases[0].setup

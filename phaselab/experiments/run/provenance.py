@@ -68,11 +68,20 @@ def named_files(config: Config) -> dict[str, Path]:
 
 
 def file_hashes(config: Config) -> dict[str, str]:
-    hashes = {}
-    for word, path in named_files(config).items():
-        with path.open("rb") as file:
-            hashes[word] = hashlib.file_digest(file, "sha256").hexdigest()[:HASH_DIGITS]
-    return hashes
+    return {word: _hash(path) for word, path in named_files(config).items()}
+
+
+def other_files(record: dict[str, Any], folder: Path) -> list[str]:
+    """The named files that, seen from this folder, are lost or are not those of the rows."""
+    paths = {word: folder / as_path(word) for word in record.get("files", {})}
+    return [
+        w for w, path in paths.items() if not path.is_file() or _hash(path) != record["files"][w]
+    ]
+
+
+def _hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:HASH_DIGITS]
 
 
 def check_files(record: dict[str, Any], now: dict[str, str], begun: Iterable[Case]) -> None:
@@ -89,7 +98,8 @@ def check_files(record: dict[str, Any], now: dict[str, str], begun: Iterable[Cas
 
 def _words(cases: Iterable[Case]) -> set[str]:
     own = [case for case in cases if functions_of(case)]
-    owners = {case.setup for case in own} | {c.variant for c in own if c.variant.functions}
+    variants = {case.variant for case in own if case.variant.functions}
+    owners = {case.setup for case in own} | {one for v in variants for one in v.candidates}
     return {word for owner in owners for word in _strings(owner.arguments)}
 
 
