@@ -18,6 +18,7 @@ from phaselab.experiments.config.cases import describe
 from phaselab.experiments.config.kept import CONFIG, Kept
 from phaselab.experiments.config.values import comparable
 from phaselab.experiments.run import tuning
+from phaselab.experiments.run.store import Store
 from phaselab.methods.sources import source_of
 from phaselab.plots.draw import Asked, figures
 from phaselab.plots.style import Page
@@ -126,8 +127,11 @@ def _tuned(summary: Summary) -> Iterator[str]:
 
 
 def _errors(summary: Summary) -> Iterator[str]:
-    if not summary.errors:
+    in_tuning = tuning.errors(Store(summary.folder).tuning.read())
+    if not (summary.errors or in_tuning):
         yield "<p>No trial ended in an error.</p>"
+    for message, count in in_tuning.most_common(MAX_ERRORS):
+        yield f"<p>In tuning, {count} &times; <code>{escape(message)}</code></p>"
     for message, count in summary.errors.most_common(MAX_ERRORS):
         yield f"<p>{count} &times; <code>{escape(message)}</code></p>"
     for sentence in filter(None, (summary.left_out, summary.lost)):
@@ -137,7 +141,10 @@ def _errors(summary: Summary) -> Iterator[str]:
 def _config(summary: Summary) -> Iterator[str]:
     kept = Kept.of(summary.folder)
     file = summary.folder / CONFIG
-    if kept is None or file.is_symlink() or not file.is_file():
+    edited = kept.edited if kept else []
+    if edited:
+        yield f'<p class="caution">Edited since the sweep: {escape(", ".join(edited))}.</p>'
+    if kept is None or CONFIG in edited or file.is_symlink() or not file.is_file():
         resolved = summary.record.get("config")
         yield f"<pre>{escape(json.dumps(resolved, indent=1))}</pre>" if resolved else ""
         return

@@ -98,7 +98,9 @@ def report_errors(summary: "Summary") -> bool:
         for message, count in summary.errors.most_common(5):
             note(f"  {count} x {message}")
     for message, count in summary.unscored.most_common(5):
-        note(f"{count} stored trials raised when they were run again for a score: {message}")
+        note(
+            f"{count} stored trials failed when they were run again for a trace or a score: {message}"
+        )
     return bool(summary.errors or summary.unscored)
 
 
@@ -119,7 +121,7 @@ def _preview(
     left = resume.count_missing(kept, config)
     total = config.rows
     workers = runner.workers(config, jobs)
-    tuned = tuning.open_cases(kept, config)
+    tuned = tuning.open_cases(kept, {}, config)
     tuning_trials = sum(len(c.variant.choices) * c.variant.tuning_trials for c in tuned)
     grid = config.resolved()["problem"]
     memory = workers * config.memory

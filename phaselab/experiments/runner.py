@@ -1,23 +1,22 @@
 """Run what a config lacks, on any pool, and store each row as it arrives."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from phaselab import machine
+from phaselab import __version__, machine
 from phaselab.errors import InputError
 from phaselab.experiments.analysis.summary import Summary, summarise, write_summary
 from phaselab.experiments.config.cases import Case
 from phaselab.experiments.config.kept import ENTRY
 from phaselab.experiments.config.loading import Config
-from phaselab.experiments.run import keeping, merging, provenance, resume, tuning
+from phaselab.experiments.run import keeping, merging, provenance, resume, scrambled, tuning
 from phaselab.experiments.run.repeats import Repeats
 from phaselab.experiments.run.rows import Table
 from phaselab.experiments.run.store import Store, environment
-from phaselab.experiments.run.trials import ERROR, Outcome, Trial, outcome_of, run_trial
+from phaselab.experiments.run.trials import Outcome, Trial, outcome_of, run_trial
 from phaselab.experiments.run.warming import Warming
 from phaselab.parallel.cluster import ClusterPool
 from phaselab.parallel.local import LocalPool
@@ -36,10 +35,14 @@ def plan(
     It changes nothing.
     """
     stored = {} if fresh else store.read(config.resolved())
-    stale = resume.to_redo(stored, redo, config)
+    stored = scrambled.set_apart(stored, config, store.read_record())
+    tried = {} if fresh else store.tuning.read()
+    stale = resume.to_redo(stored | tried, redo, config)
     try:
         kept = resume.reconcile({c: rows for c, rows in stored.items() if c not in stale}, config)
-        begun = [case for case, rows in kept.items() if resume.finished(rows)]
+        begun = [
+            c for c, rows in (kept | tried).items() if resume.finished(rows) and c not in stale
+        ]
         provenance.check_files(store.read_record(), provenance.file_hashes(config), begun)
     except InputError as error:
         raise InputError(f"{store.folder}: {error}") from None
@@ -68,8 +71,7 @@ def sweep(
             if config.kept and config.kept.folder.resolve() == store.folder.resolve():
                 keeping.copy(aside, store.folder)
         table, stale = plan(config, store, redo=redo)
-        if stale:
-            note(f"moved the old rows to {_set_aside(store, stale)}")
+        _set_aside(store, stale, resume.to_redo(store.tuning.read(), redo, config), note)
         left = resume.count_missing(table, config)
         total = config.rows
         planned = sum(len({*rows, *config.work.get(case, ())}) for case, rows in table.items())
@@ -81,6 +83,11 @@ def sweep(
             )
         record = _record(config, store, planned)
         store.keep_arrays(config.inputs.arrays)
+        if any(case.variant.revision == resume.UNVOUCHED for case in table):
+            store.write(table)  # Before the record that vouches for the others.
+            tried = scrambled.set_apart(store.tuning.read(), config, store.read_record())
+            if tried:
+                store.tuning.write(tried)
         store.write_record(record, [environment()] if left else [])
         repeats = Repeats()
         warming = Warming()
@@ -94,8 +101,9 @@ def sweep(
                 warming.offer(trial, outcome)
                 yield trial, outcome
 
+        choices = _tuned(table, config, store, run, note)
+        left = resume.count_missing(table, config)
         if left:
-            choices = _tuned(table, config, store.tuning, run, note)
             with store.appending(table) as append:
                 trials = resume.missing(table, config, choices)
                 for trial, outcome in run(trials, config.name, total, left):
@@ -111,45 +119,54 @@ def sweep(
 def _tuned(
     table: Table, config: Config, store: Store, run: Callable[..., Answers], note: Note
 ) -> dict[Case, str]:
-    """The choice for each tuned case that has trials to run. `store` keeps the tuning trials."""
-    choices = tuning.stored_choices(table)
-    cases = tuning.open_cases(table, config)
+    """The choice for each tuned case. Rows that were made under another one are set aside."""
+    before = tuning.stored_choices(table)
+    stored = store.tuning.read()
+    cases = tuning.open_cases(table, stored, config)
     if not cases:
-        return choices
-    tried = tuning.with_room(store.read(), cases, config)
+        return before
+    tried = tuning.with_room(stored, cases, config)
     trials = tuning.missing(tried, cases, config)
-    errors: Counter[str | None] = Counter()
-    with store.appending(tried) as append:
+    with store.tuning.appending(tried) as append:
         for trial, outcome in run(trials, f"{config.name}, tuning", len(trials), len(trials)):
             append(trial, outcome)
-            errors.update([outcome.message] if outcome.status == ERROR else [])
-    store.write(tried)
-    for message, count in errors.most_common(1):
-        note(f"{errors.total()} tuning trials raised, and count as failures: {count} x {message}")
+    store.tuning.write(tried)
     new = {case: tuning.choose(tried, case) for case in cases}
+    errors = tuning.errors(tried)
+    for message, count in errors.most_common(1):
+        note(
+            f"{errors.total()} tuning trials raised, and count as failures until a sweep has "
+            f"tried them again: {count} x {message}"
+        )
     for message in tuning.remarks(new):
         note(message)
-    return choices | new
+    outdated = {case: table[case] for case in cases if before.get(case, new[case]) != new[case]}
+    if outdated:
+        note("tuning now chooses other values, so their trials are computed again")
+        _set_aside(store, outdated, (), note)
+        table.update({case: {} for case in outdated})
+    return before | new
 
 
-def _set_aside(store: Store, stale: Table) -> Path:
-    """Move these rows to a new folder, with the trials that tuned them and a copy of their code."""
+def _set_aside(store: Store, stale: Table, of_tuning: Collection[Case], note: Note) -> None:
+    """Move these rows, and these tuning trials, to a new folder with a copy of their code."""
+    if not (stale or of_tuning):
+        return
     aside = Store(store.set_aside(stale))
     kept = keeping.copy(store.folder, aside.folder)
     if kept:
         aside.write_record({ENTRY: kept.record()}, [])
-    candidates = {variant for case in stale for variant in case.variant.candidates}
-    tried = store.tuning.read()
-    theirs = {case: rows for case, rows in tried.items() if case.variant in candidates}
-    if theirs:
-        aside.tuning.write(theirs)
-        store.tuning.write({case: rows for case, rows in tried.items() if case not in theirs})
-    return aside.folder
+    if of_tuning:
+        tried = store.tuning.read()
+        aside.tuning.write({case: rows for case, rows in tried.items() if case in of_tuning})
+        store.tuning.write({case: rows for case, rows in tried.items() if case not in of_tuning})
+    note(f"moved the old rows to {aside.folder}")
 
 
 def _record(config: Config, store: Store, planned: int) -> dict[str, Any]:
     """The entries of run.json."""
     record: dict[str, Any] = {"planned_rows": planned, "config": config.resolved()}
+    record[scrambled.SWEPT_BY] = __version__
     if config.shard:
         record["shard"] = merging.shard_record(config)
     before = store.read_record()

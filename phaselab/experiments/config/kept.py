@@ -58,6 +58,16 @@ class Kept(NamedTuple):
                 "the original config, which writes it again"
             )
 
+    @property
+    def edited(self) -> list[str]:
+        """The files that are no longer as the sweep wrote them."""
+        files = {name: self.folder / name for name in self.hashes}
+        return [
+            name
+            for name, file in files.items()
+            if file.is_file() and content_hash(file.read_bytes()) != self.hashes[name]
+        ]
+
     def pickled(self, name: str) -> UserFunction:
         """This runs stored code."""
         file = self.folder / self.pickles[name]

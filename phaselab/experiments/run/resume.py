@@ -16,7 +16,7 @@ from phaselab.experiments.run.rows import Table
 from phaselab.experiments.run.trials import ERROR, TIMEOUT, Outcome, Trial
 from phaselab.usercode.fingerprint import is_earlier
 
-UNVOUCHED = 0  # The revision of rows whose hash cannot show that their code is today's.
+UNVOUCHED = 0  # The revision of rows that may not be of today's code or problem.
 _EDITED = {
     SOURCE: "its module was edited, or one it imports",
     "source": "the problem's code was edited",
@@ -75,6 +75,7 @@ def to_redo(stored: Table, labels: Iterable[str], config: Config) -> set[Case]:
         if not named:
             hint = suggest(label, dict.fromkeys(variant.family for variant in config.variants))
             raise InputError(f"--redo: the config has no method called {label!r}; {hint}")
+        named += [one for variant in named for one in variant.candidates]
         chosen |= {c for c in stored if c.variant.is_called(label) or c.variant in named}
     return chosen
 
@@ -152,7 +153,10 @@ def revised(table: Table, config: Config) -> Iterator[str]:
         now = max(one.revision for one in config.variants if one.method == old.method)
         change = f"{old.method} has changed from revision {old.revision} to {now}"
         if old.revision == UNVOUCHED:
-            change = f"{old.method} has rows whose hash cannot show that your code is unedited"
+            change = (
+                f"{old.method} has rows whose hash cannot show that your code is unedited, or "
+                "whose sparse matrices release 1.4.0 misread"
+            )
         yield f"{change}; its old rows are kept as {old.label!r}, and the new ones are computed"
 
 

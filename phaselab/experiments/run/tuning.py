@@ -4,6 +4,7 @@ Each candidate runs on trials -1, -2, ..., whose problems no reported trial has.
 no clock, so every machine and every shard makes the same one.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -30,7 +31,7 @@ def _candidates(case: Case) -> list[Case]:
 
 
 def stored_choices(table: Table) -> dict[Case, str]:
-    """A curve's point keeps the choice that its first trials were given."""
+    """The choice that the trials of each point were given."""
     return {
         case: outcome.choice
         for case, outcomes in table.items()
@@ -40,11 +41,23 @@ def stored_choices(table: Table) -> dict[Case, str]:
     }
 
 
-def open_cases(table: Table, config: Config) -> list[Case]:
-    """Those that have trials to run, and no choice yet."""
+def open_cases(table: Table, tried: Table, config: Config) -> list[Case]:
+    """Those that have trials to run and no choice yet, or a choice that rests on void trials."""
     chosen = stored_choices(table)
-    waiting = resume.unfinished(table, config)
-    return [case for case in waiting if case.variant.choices and case not in chosen]
+    waiting = set(resume.unfinished(table, config))
+
+    def is_open(case: Case) -> bool:
+        if case not in chosen:
+            return case in waiting
+        outcomes = (one for other in _candidates(case) for one in tried.get(other, {}).values())
+        return any(_is_void(one, config) for one in outcomes)
+
+    return [case for case in config.work if case.variant.choices and is_open(case)]
+
+
+def errors(tried: Table) -> Counter[str]:
+    outcomes = (one for found in tried.values() for one in found.values())
+    return Counter(one.message or "" for one in outcomes if one.status == ERROR)
 
 
 def with_room(stored: Table, cases: Iterable[Case], config: Config) -> Table:
