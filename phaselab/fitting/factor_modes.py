@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.linalg import norm
-from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.special import fdtrc
 
 from phaselab.fitting.factor import FactorFit
 from phaselab.model.low_rank import LowRank
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array, gaussian
-from phaselab.operators.sensing import as_forms, like
+from phaselab.numerics.krylov import leading_eigenvectors
 
-SMALL_MATRIX = 64  # Up to this n, all the eigenvectors take less time than Lanczos's few.
+DIRECTION_TOLERANCE = 1e-3  # Of an eigenvector that only starts a fit.
+SMALL_MATRIX = 64  # An n.
 # The variances that a mode gains from noise, for each of its unknowns. Wigner's semicircle gives 2.
 OF_NOISE = 1.5  # A small matrix falls short of its edge,
 OF_MUCH_NOISE = 1.8  # and so do the few steps that a large problem is given.
@@ -32,22 +32,12 @@ def leading_directions(
     first = gaussian(rng, (n,), problem.real)
 
     def applied(V: Array) -> Array:
-        return problem.sensing.applied(y, np.atleast_2d(V) / columns) / columns
+        image = problem.sensing.applied(y, np.atleast_2d(V) / columns) / columns
+        return image.reshape(V.shape)
 
-    if n > max(SMALL_MATRIX, 4 * count):
-        size = norm(applied(first)) / norm(first)  # A shift by it keeps `tol` from being void.
-        shifted = LinearOperator(
-            (n, n), lambda v: applied(v.ravel())[0] + size * v.ravel(), dtype=first.dtype
-        )
-        values, vectors = eigsh(shifted, count, which="LA", v0=first, tol=1e-3)
-        values = values - size
-    elif problem.A.has_fields:
-        values, vectors = np.linalg.eigh(applied(np.eye(n, dtype=first.dtype)).T)
-    else:
-        values, vectors = np.linalg.eigh(like(first, as_forms(problem.A).spread(y)))
-    order = np.argsort(-values)[:count]
-    directions = np.ascontiguousarray(vectors[:, order].T / columns, first.dtype)
-    return values[order], directions
+    size = float(norm(applied(first)) / norm(first))
+    values, vectors = leading_eigenvectors(applied, first, count, DIRECTION_TOLERANCE, size)
+    return values, vectors / columns
 
 
 def with_another_mode(found: FactorFit, rng: np.random.Generator) -> FactorFit:

@@ -1,11 +1,32 @@
-"""Conjugate gradients for a stack of systems at once, which SciPy's cannot take."""
+"""Conjugate gradients for a stack of systems at once, which SciPy's cannot take; and Lanczos."""
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 from phaselab.numerics.arrays import Array, dot
 from phaselab.numerics.blocks import blockwise
+
+LANCZOS_PRODUCTS = 21  # The fewest that ARPACK takes. A matrix with no more columns is formed.
+
+
+def leading_eigenvectors(
+    apply: Callable[[Array], Array], first: Array, count: int, tol: float, shift: float
+) -> tuple[Array, Array]:
+    """The greatest eigenvalues of a Hermitian map on stacks, and a row for each eigenvector.
+
+    `first` is a random vector. The `shift` keeps those eigenvalues from 0, where `tol` is void.
+    """
+    n = len(first)
+    if n <= max(LANCZOS_PRODUCTS, 4 * count):
+        values, vectors = np.linalg.eigh(apply(np.eye(n, dtype=first.dtype)).T)
+    else:
+        shifted = LinearOperator((n, n), lambda v: apply(v) + shift * v, dtype=first.dtype)
+        values, vectors = eigsh(shifted, count, which="LA", v0=first, tol=tol)
+        values = values - shift
+    order = np.argsort(-values)[:count]
+    return values[order], np.ascontiguousarray(vectors[:, order].T)
 
 
 def conjugate_gradients(

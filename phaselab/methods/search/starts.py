@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # Its submodules load when they are first used.
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from phaselab.errors import SettingError, suggest
 from phaselab.methods.low_rank.starts import first_modes, to_size
@@ -16,9 +15,11 @@ from phaselab.model.low_rank import LowRank
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, gaussian
 from phaselab.numerics.factors import as_flat
+from phaselab.numerics.krylov import leading_eigenvectors
 from phaselab.settings import respell
 from phaselab.usercode.function import UserFunction
 
+START_TOLERANCE = 1e-4  # Of its eigenvector. The start itself is far further from x.
 DARKEST = 1e-3  # The reciprocal weight stops here, or one value would decide the start.
 MEDIAN_OF_REAL = 0.455  # The median of |z|^2 over its mean, for a real Gaussian z,
 MEDIAN_OF_COMPLEX = np.log(2)  # and for a complex one.
@@ -225,10 +226,5 @@ def spectral_start(problem: Problem, noise: Array, name: str) -> Array:
     def apply(v: Array) -> Array:
         return s * svd.pull(weights * svd.U.forward(s * v))
 
-    if size <= 64:
-        v = np.linalg.eigh(apply(np.eye(size)).T)[1][:, -1]
-    else:
-        # The shift keeps the top eigenvalue from 0, where tol is void.
-        shifted = LinearOperator((size, size), lambda v: apply(v) + 2 * v, dtype=noise.dtype)
-        v = eigsh(shifted, k=1, which="LA", v0=noise[:size], tol=1e-4)[1][:, 0]
+    (v,) = leading_eigenvectors(apply, noise[:size], 1, START_TOLERANCE, shift=2)[1]
     return svd.signal(s * v)
