@@ -129,8 +129,9 @@ def _by_gradient(problem: Problem, flow: Flow, x: Array, cap: int) -> Estimate:
     def objective() -> float:
         return _evaluate(problem, flow.loss, A.forward(x), weights)[0]
 
+    z = None  # A x, if a search for the step has left it.
     for t in range(1, cap + 1):
-        z = A.forward(x)
+        z = A.forward(x) if z is None else z
         weights = flow.reweigh(z, problem) if flow.reweigh else np.ones(A.m)
         value, gradient = _evaluate(problem, flow.loss, z, weights)
         step = (A.adjoint(gradient).real if problem.real else A.adjoint(gradient)) / gain
@@ -139,7 +140,9 @@ def _by_gradient(problem: Problem, flow: Flow, x: Array, cap: int) -> Estimate:
         elif flow.curvature:
             dz = A.forward(step)
             bend = flow.curvature(z, problem) @ np.abs(dz) ** 2
-            step = step * (np.vdot(gradient, dz).real / (bend or 1))
+            length = np.vdot(gradient, dz).real / (bend or 1)
+            step = length * step
+            dz = length * dz
         else:  # Halve the step until it gains half of what the slope promises (Armijo).
             dz = A.forward(step)
             while norm(dz) > STILL * norm(z) and (
@@ -149,6 +152,7 @@ def _by_gradient(problem: Problem, flow: Flow, x: Array, cap: int) -> Estimate:
                 step = step / 2
                 dz = dz / 2
         x = x - step
+        z = None if flow.rate else z - dz
         watch.offer(problem, partial(np.multiply, unit, x), objective=objective)
         ended = not norm(step) > STILL * norm(x)
         if ended:  # Settled, or no longer finite.
