@@ -26,7 +26,7 @@ SETTLED = 1e-9  # A step in the trade that changes an error in its 18th digit.
 class RealParts(Forms, has_own_products=False):
     """b = Re((left h) conj(right g)), summed over the modes."""
 
-    sides = 2
+    is_two_sided = True
 
     def __init__(self, left: Array, right: Array) -> None:
         super().__init__(len(left), left.shape[1] + right.shape[1])
@@ -34,6 +34,9 @@ class RealParts(Forms, has_own_products=False):
         self._right = right
         self.split = left.shape[1]  # The length of h.
         self.cost = left.size + right.size
+
+    def sides(self, V: Array) -> list[Array]:
+        return [V[:, : self.split], V[:, self.split :]]
 
     def _fields(self, V: Array) -> tuple[Array, Array]:
         self._count()

@@ -24,7 +24,7 @@ class Sensing(ABC):
     """A real V is taken for a real signal, and its derivatives are real."""
 
     n: int
-    sides = 1  # Two, if only a product H G* is measured.
+    is_two_sided = False  # Whether only a product H G* is measured.
 
     @abstractmethod
     def values(self, V: Array) -> Array:
@@ -46,13 +46,17 @@ class Sensing(ABC):
     def power(self, real: bool) -> float:
         """The sum of ||A_i||_F^2, or a number that is near it."""
 
+    def sides(self, V: Array) -> list[Array]:
+        """V alone, or the modes of H and those of G."""
+        return [V]
+
     @property
     def largest_rank(self) -> int:
         return self.n
 
     def freedom(self, rank: int, real: bool) -> int:
         """The real unknowns of a signal of this rank."""
-        return factors.freedom(self.n, min(rank, self.largest_rank), real, self.sides == 2)
+        return factors.freedom(self.n, min(rank, self.largest_rank), real, self.is_two_sided)
 
     def gain(self, real: bool) -> float:
         """||b||^2 / ||X||_F^2, if the A_i were random."""

@@ -128,7 +128,7 @@ def _stresses_pin(
     sensing = found.problem.sensing
     kernel = np.eye(sensing.n, dtype=found.V.dtype)
     columns = found.problem.column_norms
-    while len(kernel) > sensing.sides * len(found.V):
+    while len(kernel) > len(sensing.sides(found.V)) * len(found.V):
         y = rng.standard_normal(len(weights))
         size = norm(sensing.applied(weights * y, kernel / columns) / columns, 2)
         stress = weights * (y - tangents @ (y @ tangents))

@@ -3,8 +3,6 @@
 Its iterations grow as the condition number of X. gradient.py has f and the source.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from phaselab.methods.base import Estimate
@@ -13,9 +11,8 @@ from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 
 
-def by_the_largest_eigenvalue(start: Array) -> Callable[[Array, Array], Array]:
-    largest = np.linalg.norm(start, 2) ** 2
-    return lambda slope, V: slope / largest
+def by_the_largest_eigenvalue(slope: Array, other: Array, largest: float) -> Array:
+    return slope / largest
 
 
 def solve(problem: Problem, options: gradient.Options, rng: np.random.Generator) -> Estimate:

@@ -27,8 +27,9 @@ SUFFICIENT = (
 STILL = 1e-14  # A relative change of the factor that is rounding.
 FLAT = 1e-13  # A relative change of f that is rounding.
 
-# From the start: what turns a gradient at V into a direction.
-Scaling = Callable[[Array], Callable[[Array, Array], Array]]
+# What turns the gradient in one side of the factor into a direction. It is given the other side,
+# which for U U* is the same, and the largest singular value of the first X.
+Scaling = Callable[[Array, Array, float], Array]
 
 
 class Options(MethodOptions):
@@ -48,7 +49,8 @@ def descend(
 ) -> Estimate:
     problem = LowRank.of(given)
     V = problem.modes(first_guess(problem, rng, "spectral"))
-    direction_of = scaling(V)
+    sides = problem.sensing.sides
+    largest = float(norm(sides(V)[0], 2) * norm(sides(V)[-1], 2))
     gain = problem.sensing.gain(problem.real) * problem.used.mean()
     step = options.step or STEP
 
@@ -61,7 +63,9 @@ def descend(
     value, gradient = at(V)
     ended = False
     while watch.left() and not ended:
-        direction = direction_of(gradient, V)
+        pairs = zip(sides(gradient), reversed(sides(V)), strict=True)
+        direction = np.hstack([scaling(slope, other, largest) for slope, other in pairs])
+        direction /= len(sides(V))  # The f of H G* is twice that of the authors.
         slope = np.vdot(gradient, direction).real
         while True:
             moved = V - step * direction
