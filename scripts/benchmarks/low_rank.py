@@ -11,6 +11,7 @@ import phaselab
 from benchmarks.tools import SEED, instances, mean_seconds, recovered, run, run_apart, table, timed
 from phaselab.experiments.run.instances import Instance
 from phaselab.methods.lifted import phaseliftoff
+from phaselab.methods.lifted.penalties import KyFan
 from phaselab.model.dense import balanced
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array
@@ -77,7 +78,7 @@ def _dca_in_cvxpy(case: Instance, options: dict[str, Any]) -> Array:
         if norm(found - last) < phaseliftoff.FIRST_TOL * norm(found):
             break
         last = found
-        slope = phaseliftoff.ky_fan_gradient(found, RANK)
+        slope = KyFan(RANK).gradient(found)
         W.value = (slope + slope.conj().T) / 2
     return factors.as_flat(factors.leading_modes(found, RANK))
 

@@ -53,7 +53,7 @@ def test_subproblem_matches_cvxpy(signal, options, lam):
     A, b, W, optimum, reference = solved_by_cvxpy(signal, lam)
     problem = Subproblem(RankOne(A, signal != "complex"), b, lam, signal == "nonnegative")
     settings = SolverOptions.parse(options | TIGHT)
-    X, _, status, _ = dca.SOLVERS[settings.solver](problem, settings)(W)
+    X, _, status, *_ = dca.SOLVERS[settings.solver](problem, settings)(W)
     assert status == "converged"
     value = norm(measure(A, X) - b) ** 2 / 2 + lam * np.vdot(W, X).real
     assert value == pytest.approx(optimum, rel=1e-5)

@@ -9,7 +9,7 @@ from scipy.optimize import approx_fprime
 
 import phaselab
 from phaselab import InputError
-from phaselab.methods.lifted import phaseliftoff
+from phaselab.methods.lifted.penalties import KyFan
 from phaselab.methods.lifted.subproblem.base import SolverOptions, Subproblem
 from phaselab.methods.lifted.subproblem.interior_point import InteriorPoint
 from phaselab.model import bounds
@@ -32,7 +32,7 @@ def test_two_convex_steps_agree_with_cvxpy(kind, real, loss):
     b = b + np.random.default_rng(1).standard_normal(16)
     problem = Subproblem(sensing_of(as_operator(A)).lifted(real), b, 0.5, loss=loss, rank=2)
     solver = InteriorPoint(problem, SolverOptions.parse({}))
-    W = phaseliftoff.ky_fan_gradient(solver(np.eye(5, dtype=problem.A.dtype)).X, 2)
+    W = KyFan(2).gradient(solver(np.eye(5, dtype=problem.A.dtype)).X)
     ours = solver(W).X
 
     X = cp.Variable((5, 5), hermitian=True)
@@ -46,8 +46,8 @@ def test_two_convex_steps_agree_with_cvxpy(kind, real, loss):
 
 def test_ky_fans_gradient_against_finite_differences():
     F, D = np.random.default_rng(0).standard_normal((2, 5, 5))
-    slope = approx_fprime([0], lambda t: phaseliftoff.ky_fan(F @ F.T + t[0] * (D + D.T), 2))
-    assert slope == pytest.approx(np.vdot(phaseliftoff.ky_fan_gradient(F @ F.T, 2), D + D.T), 1e-5)
+    slope = approx_fprime([0], lambda t: KyFan(2).value(F @ F.T + t[0] * (D + D.T)))
+    assert slope == pytest.approx(np.vdot(KyFan(2).gradient(F @ F.T), D + D.T), 1e-5)
 
 
 @EVERY

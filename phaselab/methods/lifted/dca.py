@@ -10,6 +10,7 @@ loosely, and a subproblem is finished once its X would end the loop.
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
@@ -17,6 +18,7 @@ from pydantic import Field
 
 from phaselab.errors import SettingError
 from phaselab.methods.base import Estimate, Status, Step
+from phaselab.methods.lifted.penalties import Penalty
 from phaselab.methods.lifted.subproblem.admm import ADMM
 from phaselab.methods.lifted.subproblem.base import (
     TOLERANCE,
@@ -46,7 +48,8 @@ NEGLIGIBLE = 2e-9  # As a fraction of ||A*(b)||, about what the paper's lam = 1e
 GAP_PER_SQUARED_STEP = 3  # at most this times the square of the last step.
 UNBIASED = 1e-7  # A lam below this share of ||A*(b)|| moves X by less than any noise does.
 GAP_THAT_SHOWS = 1e-5  # A larger gap moves such an X by a decibel in one of some hundred trials.
-NEARLY_ZERO = 1e-2  # Of the size of an entry of X. Only a finished X shows whether it is zero.
+ZERO = 1e-8  # Of the size of an entry of X: a smaller X is zero to the tolerance of a solver.
+NEARLY_ZERO = 1e-2  # Of that size too. Only a finished X shows whether it is zero.
 
 
 class LiftedOptions(SolverOptions):
@@ -110,71 +113,115 @@ def _stalling_lam(problem: Problem, loss: Loss) -> float:
     return float(norm(A.adjoint(np.sign(problem.b) if loss == "l1" else problem.b), 2))
 
 
+def one_step(options: SolverOptions) -> DCAOptions:
+    """For a linear penalty, whose first subproblem is the whole problem."""
+    return DCAOptions.model_construct(**dict(options), tol=np.inf, max_steps=1, inner_tol=TOLERANCE)
+
+
 def minimise(
-    problem: Subproblem,
-    options: SolverOptions,
-    penalty: Callable[[Array], float],
-    gradient: Callable[[Array], Array],
-    tol: float,
-    max_steps: int,
-    first: float | Array = 1.0,
-    inner_tol: float = TOLERANCE,
+    problem: Subproblem, penalty: Penalty, options: DCAOptions, first: float = 1.0
 ) -> Estimate:
-    """Run the DCA from X = 0 and the `first` W, which may be given as a multiple of I."""
-    A = problem.A
-    lam = problem.lam
-    W = np.dot(first, np.eye(A.n, dtype=A.dtype))
-    X = 0 * W
-    history: list[Step] = []
+    """Run the DCA from X = 0 and W = `first` I."""
+    loop = DCA(problem, penalty, options, first)
+    return loop.estimate(loop.run(options.tol, options.max_steps))
 
-    def finish(status: Status) -> Estimate:
-        x = leading_factor(X, problem.rank)
-        return Estimate(x, status, tuple(history), X, lam * problem.unit_of_lam)
 
-    pull = A.adjoint(np.sign(problem.b) if problem.loss == "l1" else problem.b)
-    if is_definite(lam * W - pull):  # Then X = 0 is optimal, for ever.
-        history.append(Step(problem.misfit(X) + lam * penalty(X), 0))
-        return finish(Status.STALLED_AT_ZERO)
-    biases = lam > UNBIASED * norm(pull)
-    if biases and tol > inner_tol:  # It stops short of a stationary point, so every step shows.
-        inner_tol = min(inner_tol, GAP_THAT_SHOWS)
+class Terms(NamedTuple):
+    """The two terms of the objective after one step."""
 
-    def step_to(following: Array) -> float:
+    loss: float
+    penalty: float
+    iterations: int = 0
+
+    def objective(self, lam: float) -> float:
+        return self.loss + lam * self.penalty
+
+
+class DCA:
+    """The loop, which may be run on under a larger lam."""
+
+    def __init__(
+        self, problem: Subproblem, penalty: Penalty, options: DCAOptions, first: float = 1.0
+    ) -> None:
+        self.problem = problem
+        self.penalty = penalty
+        self.options = options
+        self.first = first * np.eye(problem.A.n, dtype=problem.A.dtype)
+        self.X = 0 * self.first
+        self.steps: list[Terms] = []
+
+    def raise_lam(self, factor: float) -> None:
+        self.problem = replace(self.problem, lam=factor * self.problem.lam)
+
+    def estimate(self, status: Status) -> Estimate:
+        """Its history is of one objective, that of the last lam."""
+        lam = self.problem.lam
+        history = tuple(Step(terms.objective(lam), terms.iterations) for terms in self.steps)
+        x = leading_factor(self.X, self.problem.rank)
+        return Estimate(x, status, history, self.X, lam * self.problem.unit_of_lam)
+
+    def run(self, tol: float, max_steps: int) -> Status:
+        """Take steps until one is shorter than `tol`."""
+        problem = self.problem
+        W = self.penalty.gradient(self.X) if self.steps else self.first
+        if is_definite(problem.lam * W - problem.pull):  # Then X = 0 is optimal, for ever.
+            self.X = 0 * self.X
+            self.steps.append(Terms(problem.misfit(self.X), self.penalty.value(self.X)))
+            return Status.STALLED_AT_ZERO
+        watched = replace(problem, report=partial(problem.report, objective=self._objective))
+        solver = SOLVERS[self.options.solver](watched, self.options)
+        gap = self.options.inner_tol
+        if self._biases and tol > gap:  # It stops short of a stationary point, so each step shows.
+            gap = min(gap, GAP_THAT_SHOWS)
+        step = np.inf
+        for count in range(1, max_steps + 1):
+            solution = solver(W, min(gap, GAP_PER_SQUARED_STEP * step**2))
+            terms = self._terms(solution)
+            is_last = count == max_steps or self._needs_every_digit(solution.X, tol)
+            if solution.finish and (is_last or self._rises(terms)):
+                solution = solution.finish()
+                terms = self._terms(solution)
+            step = self._step_to(solution.X)
+            self.X = solution.X
+            self.steps.append(terms._replace(iterations=watch.lap()))
+            is_zero = norm(self.X) <= ZERO * problem.unit
+            if is_zero and solution.status is Status.CONVERGED:
+                return Status.STALLED_AT_ZERO
+            if is_zero or step < tol or solution.status is Status.BREAKDOWN:
+                return solution.status
+            if not watch.left():
+                break
+            W = self.penalty.gradient(self.X)
+        return Status.ITERATION_CAP
+
+    @property
+    def _biases(self) -> bool:
+        return bool(self.problem.lam > UNBIASED * norm(self.problem.pull))
+
+    def _objective(self, X: Array) -> float:
+        return self.problem.misfit(X) + self.problem.lam * self.penalty.value(X)
+
+    def _terms(self, solution: Solution) -> Terms:
+        """A loose X has yet to meet A(X) + lam y = b, and beside a tiny lam what is left would hide
+        its penalty. So it is given the loss that it is heading for, which its y tells.
+        """
+        problem = self.problem
+        loss = problem.misfit(solution.X)
+        if solution.finish and problem.loss == "l2" and not self._biases:
+            loss = float(norm(problem.lam * solution.y) ** 2 / 2)
+        return Terms(loss, self.penalty.value(solution.X))
+
+    def _rises(self, terms: Terms) -> bool:
+        """An exact step never does: Lemma 4.2."""
+        lam = self.problem.lam
+        return bool(self.steps) and terms.objective(lam) > self.steps[-1].objective(lam)
+
+    def _step_to(self, following: Array) -> float:
         """The paper's measure of a step, with its floor of 1 in the units of the data."""
-        return float(norm(following - X)) / max(float(norm(following)), problem.unit)
+        return float(norm(following - self.X)) / max(float(norm(following)), self.problem.unit)
 
-    def is_zero(X: Array) -> bool:
-        return bool(norm(X) <= 1e-8 * problem.unit)
-
-    def objective(X: Array) -> float:
-        return problem.misfit(X) + lam * penalty(X)
-
-    def needs_every_digit(loose: Array) -> bool:
+    def _needs_every_digit(self, loose: Array, tol: float) -> bool:
         """If it may be returned; or if it may give the last W, and lam lets that show in X."""
-        may_be_last = step_to(loose) < tol or norm(loose) < NEARLY_ZERO * problem.unit
-        return bool(may_be_last or (biases and dominant_factor(loose, problem.rank) is not None))
-
-    watched = replace(problem, report=partial(problem.report, objective=objective))
-    solver = SOLVERS[options.solver](watched, options)
-    step = np.inf
-    for count in range(1, max_steps + 1):
-        solution = solver(W, min(inner_tol, GAP_PER_SQUARED_STEP * step**2))
-        value = objective(solution.X)
-        # An exact step never rises. But beside a tiny lam, a loose X's misfit hides its penalty.
-        rises = biases and count > 1 and value > history[-1].objective
-        if solution.finish and (rises or count == max_steps or needs_every_digit(solution.X)):
-            solution = solution.finish()
-            value = objective(solution.X)
-        step = step_to(solution.X)
-        X = solution.X
-        history.append(Step.ended(value))
-        if solution.status is Status.BREAKDOWN:
-            return finish(solution.status)
-        if is_zero(X) and solution.status is Status.CONVERGED:
-            return finish(Status.STALLED_AT_ZERO)
-        if is_zero(X) or step < tol:
-            return finish(solution.status)
-        if not watch.left():
-            break
-        W = gradient(X)
-    return finish(Status.ITERATION_CAP)
+        if self._step_to(loose) < tol or norm(loose) < NEARLY_ZERO * self.problem.unit:
+            return True
+        return self._biases and dominant_factor(loose, self.problem.rank) is not None

@@ -4,7 +4,7 @@ Candès, Eldar, Strohmer and Voroninski, "Phase retrieval via matrix completion"
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -45,27 +45,29 @@ class Options(dca.DCAOptions):
         return {key: one for key, one in FULL_STRENGTH.items() if key not in taken} | dict(values)
 
 
+@dataclass(frozen=True)
+class LogDet:
+    """unit log det(X / unit + epsilon I)."""
+
+    options: Options
+    unit: float
+
+    def value(self, X: Array) -> float:
+        return self.unit * np.linalg.slogdet(self._shifted(X))[1]
+
+    def gradient(self, X: Array) -> Array:
+        W = np.linalg.inv(self._shifted(X))
+        return (W + W.conj().T) / 2
+
+    def _shifted(self, X: Array) -> Array:
+        epsilon = self.options.epsilon
+        if self.options.relative_epsilon and X.any():
+            epsilon = self.options.relative_epsilon * np.linalg.eigvalsh(X)[-1] / self.unit
+        return X / self.unit + epsilon * np.eye(len(X))
+
+
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     convex = dca.subproblem(problem, options.lam, dca.NEGLIGIBLE)
     unit = convex.unit if options.lam is None else 1.0
-
-    def shifted(X: Array) -> Array:
-        epsilon = options.epsilon
-        if options.relative_epsilon and X.any():
-            epsilon = options.relative_epsilon * np.linalg.eigvalsh(X)[-1] / unit
-        return X / unit + epsilon * np.eye(len(X))
-
-    def gradient(X: Array) -> Array:
-        W = np.linalg.inv(shifted(X))
-        return (W + W.conj().T) / 2
-
-    estimate = dca.minimise(
-        convex,
-        options,
-        penalty=lambda X: unit * np.linalg.slogdet(shifted(X))[1],
-        gradient=gradient,
-        tol=options.tol,
-        max_steps=options.max_steps,
-        inner_tol=options.inner_tol,
-    )
+    estimate = dca.minimise(convex, LogDet(options, unit), options)
     return replace(estimate, lam=convex.lam * convex.unit_of_lam * unit)

@@ -10,15 +10,10 @@ import numpy as np
 
 from phaselab.methods.base import Estimate
 from phaselab.methods.lifted import dca
+from phaselab.methods.lifted.penalties import Trace
 from phaselab.model.problem import Problem
 
 
 def solve(problem: Problem, options: dca.LossOptions, rng: np.random.Generator) -> Estimate:
-    return dca.minimise(
-        dca.subproblem(problem, options.lam, dca.NEGLIGIBLE, options.loss),
-        options,
-        penalty=lambda X: np.trace(X).real,
-        gradient=lambda X: np.eye(len(X)),
-        tol=np.inf,  # The penalty is linear, so the first step is the answer.
-        max_steps=1,
-    )
+    convex = dca.subproblem(problem, options.lam, dca.NEGLIGIBLE, options.loss)
+    return dca.minimise(convex, Trace(), dca.one_step(options))

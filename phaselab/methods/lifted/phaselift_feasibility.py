@@ -10,18 +10,12 @@ import numpy as np
 
 from phaselab.methods.base import Estimate
 from phaselab.methods.lifted import dca
+from phaselab.methods.lifted.penalties import Trace
 from phaselab.methods.lifted.subproblem.base import SolverOptions
 from phaselab.model.problem import Problem
 
 
 def solve(problem: Problem, options: SolverOptions, rng: np.random.Generator) -> Estimate:
-    estimate = dca.minimise(
-        dca.subproblem(problem, None, dca.NEGLIGIBLE),  # With W = 0, lam only scales the dual.
-        options,
-        penalty=lambda X: 0.0,
-        gradient=np.zeros_like,
-        tol=np.inf,
-        max_steps=1,
-        first=0.0,
-    )
+    convex = dca.subproblem(problem, None)  # With W = 0, lam only scales the dual.
+    estimate = dca.minimise(convex, Trace(0), dca.one_step(options), first=0.0)
     return replace(estimate, lam=None)

@@ -7,25 +7,27 @@ For a higher rank r, Ky Fan's penalty is tr X less its r largest eigenvalues.
 """
 
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from numpy.linalg import norm
 from pydantic import Field, model_validator
 
 from phaselab.errors import SettingError
-from phaselab.methods.base import ONLY_IF_SET, Estimate
+from phaselab.methods.base import ONLY_IF_SET, Estimate, Status
 from phaselab.methods.lifted import dca, factored
+from phaselab.methods.lifted.penalties import Frobenius, KyFan
 from phaselab.model import watch
 from phaselab.model.problem import Problem
-from phaselab.numerics.arrays import Array, Signal
+from phaselab.numerics.arrays import Signal
 
 # Without a lam, this fraction of ||A*(b)||, the lam at which the DCA stalls at X = 0. It is large
 # enough to force rank one on noisy data, and the penalty biases no solution of rank one.
 # The loss l1 is an exact penalty, so it takes a lam of the order of the one that stalls.
 FRACTION = {"l2": 1e-3, "l1": 0.5}
 FIRST_TOL = 1e-3  # Of a first DCA at a tiny lam. Under noise, its steps would only crawl on.
+RAISES = (10, 10, 10)  # Of lam, up to the one that stalls. No noise needs more.
+STEPS_AT_A_LAM = 2  # One that is large enough reaches the rank at once, or in the next step.
+FOR_LARGER_LAMS = 0.2  # The share of max_steps that the tiny lam leaves to them.
 OF_RANK = 1e-6  # A penalty below this share of tr X is what the subproblem's tolerance leaves.
 PAPER_RULE = {key: dca.DCAOptions.model_fields[key].default for key in ("tol", "max_steps")}
 
@@ -69,51 +71,45 @@ class Options(dca.LossOptions, dca.DCAOptions):
         return values if values.get("lam") is None else PAPER_RULE | values
 
 
-def frobenius(X: Array) -> float:
-    return float(np.trace(X).real - norm(X))
-
-
-def frobenius_gradient(X: Array) -> Array:
-    return np.eye(len(X)) - X / norm(X)
-
-
-def ky_fan(X: Array, rank: int) -> float:
-    return float(np.linalg.eigvalsh(X)[:-rank].sum())
-
-
-def ky_fan_gradient(X: Array, rank: int) -> Array:
-    leading = np.linalg.eigh(X)[1][:, -rank:]
-    return np.eye(len(X)) - leading @ leading.conj().T
-
-
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     if options.rank is not None:
         return factored.solve(problem, options.rank, options.lam, rng)
     rank = problem.prior.rank
     is_papers = options.penalty == "frobenius" or (options.penalty is None and rank == 1)
-    penalty = frobenius if is_papers else partial(ky_fan, rank=rank)
-    gradient = frobenius_gradient if is_papers else partial(ky_fan_gradient, rank=rank)
-    run = partial(
-        dca.minimise,
-        options=options,
-        penalty=penalty,
-        gradient=gradient,
-        tol=options.tol,
-        max_steps=options.max_steps,
-        inner_tol=options.inner_tol,
-    )
-    if options.lam is not None or options.loss == "l1" or not problem.is_low_rank:
-        return run(dca.subproblem(problem, options.lam, FRACTION[options.loss], options.loss))
-
+    penalty = Frobenius() if is_papers else KyFan(rank)
     # A tiny lam takes the longest steps, and so finds an exact X from the fewest measurements.
-    tiny = dca.subproblem(problem, None, dca.NEGLIGIBLE)
-    if is_papers and rank > 1:  # The penalty is not zero at the truth, so a larger lam biases X.
-        return run(tiny)
-    first = run(tiny, tol=max(options.tol, FIRST_TOL))
-    X = np.asarray(first.X)
-    steps_left = options.max_steps - len(first.history)
-    if penalty(X) <= OF_RANK * X.trace().real or not (steps_left and watch.left()):
-        return first
-    large = replace(tiny, lam=tiny.lam * FRACTION["l2"] / dca.NEGLIGIBLE)
-    second = run(large, first=gradient(X), max_steps=steps_left)
-    return replace(second, history=(*first.history, *second.history))
+    is_tiny = problem.is_low_rank and options.loss == "l2"
+    fraction = dca.NEGLIGIBLE if is_tiny else FRACTION[options.loss]
+    convex = dca.subproblem(problem, options.lam, fraction, options.loss)
+    if options.lam is not None or (is_papers and rank > 1):  # A larger lam would bias that X.
+        return dca.minimise(convex, penalty, options)
+    return _to_its_rank(dca.DCA(convex, penalty, options), options, is_tiny)
+
+
+def _to_its_rank(loop: dca.DCA, options: Options, is_tiny: bool) -> Estimate:
+    """Raise lam until the penalty is zero. Theorem 3.1: it must exceed a multiple of the noise."""
+
+    def has_its_rank() -> bool:
+        return loop.penalty.value(loop.X) <= OF_RANK * loop.X.trace().real
+
+    def steps_left() -> int:
+        return options.max_steps - len(loop.steps) if watch.left() else 0
+
+    if is_tiny:
+        kept_back = int(FOR_LARGER_LAMS * options.max_steps)
+        status = loop.run(max(options.tol, FIRST_TOL), options.max_steps - kept_back)
+    else:
+        status = loop.run(options.tol, options.max_steps)
+    to_the_usual_lam = [FRACTION["l2"] / dca.NEGLIGIBLE] if is_tiny else []
+    for factor in (*to_the_usual_lam, *RAISES):
+        if has_its_rank() or not steps_left():
+            break
+        loop.raise_lam(factor)
+        status = loop.run(options.tol, min(STEPS_AT_A_LAM, steps_left()))
+        if has_its_rank() and status is Status.ITERATION_CAP and steps_left():
+            status = loop.run(options.tol, steps_left())
+    estimate = loop.estimate(status)
+    if has_its_rank():
+        return estimate
+    words = f"X has not reached the rank {loop.problem.rank}; raise max_steps, or give a larger lam"
+    return replace(estimate, notes=(words,))

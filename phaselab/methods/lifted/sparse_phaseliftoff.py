@@ -8,15 +8,15 @@ entries of A have the variance 1.
 from dataclasses import replace
 
 import numpy as np
-from numpy.linalg import norm
 from pydantic import Field
 
 from phaselab.methods.base import Estimate, MethodOptions
 from phaselab.methods.lifted import dca
+from phaselab.methods.lifted.penalties import Frobenius
 from phaselab.methods.lifted.subproblem.base import SolverOptions
 from phaselab.model.dense import balanced
 from phaselab.model.problem import Problem
-from phaselab.numerics.arrays import Array, Signal
+from phaselab.numerics.arrays import Signal
 
 DELTA_PER_MU = 30  # ADMM's penalty, so that a step shrinks each entry by 1/30 of the norm of X.
 
@@ -45,15 +45,6 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
         "inner_iterations": options.inner_iterations,
         "eps_rel": options.eps_rel,
     }
-
-    def penalty(X: Array) -> float:
-        return float(np.trace(X).real - norm(X) + mu / lam * np.abs(X).sum())
-
-    return dca.minimise(
-        replace(dca.subproblem(problem, lam), mu=mu),
-        SolverOptions.parse(admm),
-        penalty=penalty,
-        gradient=lambda X: np.eye(len(X)) - X / norm(X),
-        tol=options.tol,
-        max_steps=options.max_steps,
-    )
+    steps = {"tol": options.tol, "max_steps": options.max_steps}
+    convex = replace(dca.subproblem(problem, lam), mu=mu)
+    return dca.minimise(convex, Frobenius(), dca.DCAOptions.parse(admm | steps))

@@ -105,10 +105,16 @@ class Subproblem:
         row_size = self.A.size / (2 * self.A.m * self.A.n)
         return min(row_size**2 * self.unit, self.lam / PAPER_LAM)
 
+    @cached_property
+    def pull(self) -> Array:
+        """Minus the gradient of the loss at X = 0."""
+        return self.A.adjoint(np.sign(self.b) if self.loss == "l1" else self.b)
+
     def misfit(self, X: Array) -> float:
-        """1/2 ||A(X) - b||^2, or ||A(X) - b||_1."""
+        """1/2 ||A(X) - b||^2 or ||A(X) - b||_1, with any mu ||X||_1."""
         r = self.A(X) - self.b
-        return float(np.abs(r).sum() if self.loss == "l1" else np.sum(r**2) / 2)
+        loss = np.abs(r).sum() if self.loss == "l1" else np.sum(r**2) / 2
+        return float(loss + self.mu * np.abs(X).sum() if self.mu else loss)
 
 
 class Solution(NamedTuple):
@@ -117,6 +123,7 @@ class Solution(NamedTuple):
     status: Status
     # If X was only solved for loosely: a function that goes on from it to the full tolerance.
     finish: Callable[[], "Solution"] | None = None
+    y: Any = None  # The multiplier of the path at such an X.
 
 
 def project_psd(H: Array) -> Array:

@@ -213,7 +213,7 @@ class InteriorPoint:
             if error <= enough:
                 self.last_y = y
                 finish = partial(self._finish, point, W, iteration)
-                return Solution(X, iteration, Status.CONVERGED, finish)
+                return Solution(X, iteration, Status.CONVERGED, finish, y[: self.m])
             if error < least:
                 best = X
                 least = error
