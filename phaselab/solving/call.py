@@ -25,6 +25,10 @@ LIKELIHOOD_GAIN = 1e-7  # The `tol` of those fits, which are to be the likeliest
 
 
 FOR_THE_FIT = 0.2  # The share of `max_iterations` that is kept for a last fit, up to MAX_STEPS.
+CUT_SHORT = (
+    "max_iterations = {} cut it short, and caps all subproblems together; to cap each one, as "
+    "before release 1.4, set inner_iterations"
+)
 
 
 class Call(NamedTuple):
@@ -80,6 +84,9 @@ def _estimate(problem: Problem, call: Call) -> Estimate:
             problem = problem.with_instrument(optics)
         if watch.left() and _needs_a_fit(problem, estimate, call.options.refine):
             estimate = _fitted(problem, estimate)
+    has_inner_cap = "inner_iterations" in type(call.options).model_fields
+    if has_inner_cap and count.done >= cap - reserve and estimate.status is Status.ITERATION_CAP:
+        estimate = replace(estimate, notes=(*estimate.notes, CUT_SHORT.format(cap)))
     return replace(estimate, warning=warning)
 
 
