@@ -33,6 +33,7 @@ class Account:
     optics: Instrument | None = None  # The instrument, if any of it was fitted.
     warning: str | None = None  # Of a user's start.
     tol: float = 0.0  # The misfit at which auto was told to stop.
+    budget: float = 1.0  # The work that auto was allowed.
     rivals: tuple[Rival, ...] = ()  # With each x among all the pixels.
     message: str | None = None  # For a row: all that is to be said of a user's functions.
 
@@ -99,6 +100,7 @@ class Result:
             X = problem.expand(problem.expand(X).T).T
         warning = estimate.warning
         remarks = [*filter(None, [warning]), *estimate.notes]
+        of_auto = call.options if isinstance(call.options, auto.Options) else None
         account = Account(
             call.name,
             call.seed,
@@ -107,7 +109,8 @@ class Result:
             detector,
             optics,
             warning,
-            tol=call.options.tol if isinstance(call.options, auto.Options) else 0.0,
+            tol=of_auto.tol if of_auto else 0.0,
+            budget=of_auto.budget if of_auto else 1.0,
             rivals=tuple(one._replace(x=problem.expand(one.x)) for one in estimate.rivals),
             message="; ".join(remarks) or None,
         )

@@ -19,7 +19,7 @@ DOUBTFUL = 0.55  # A model that leaves this share of the contrast unexplained ma
 BLURRING = 0.02  # The least error of the model under which shrinkwrap has found a wrong x.
 POORLY_DETERMINED = 0.04  # An expected error that earns a warning: 2.5 times it is a wrong x.
 TOO_NOISY = "noise of this size leaves x poorly determined"
-NO_AGREEMENT = "independent starts did not agree; search longer with --set budget=10"
+LONGER = 10  # Times the budget. A smaller increase seldom finds what a whole budget has missed.
 BENT = 0.15  # A share of the misfit that no error of the optics puts along one curve,
 BENT_BY_CHANCE = 5**2  # and one that chance does not, over the spare values: five deviations.
 STRAY = 0.05  # A share of the frames that may be lost by mishap, as in a long scan.
@@ -68,15 +68,19 @@ def _has_skill(review: Review, found: Evidence) -> bool:
     return found.held_out < needed * found.spread
 
 
+def no_agreement(budget: float) -> str:
+    return f"independent starts did not agree; search longer with --set budget={LONGER * budget:g}"
+
+
 def starts_agree(review: Review, found: Evidence) -> Iterator[Remark]:
     """A fit that no other start finds is likely one false minimum among many."""
     if review.result.converged:
         return
     is_convincing = found.likelihood_ratio > STRONG and review.is_noise
     if is_convincing or review.problem.instrument.scene.flat_start_is_near:
-        yield warning(NO_AGREEMENT)
+        yield warning(no_agreement(review.result.account.budget))
     else:
-        yield cause(NO_AGREEMENT)
+        yield cause(no_agreement(review.result.account.budget))
 
 
 def looks_like_noise(review: Review, found: Evidence) -> Iterator[Remark]:

@@ -94,7 +94,9 @@ def _remarks(
                 f"with only {independent} independent values for {best.freedom} unknowns, a wrong "
                 "x may fit this well"
             )
-        yield from _of_noise(best, settled, bool(is_random), error + distance)
+        yield from _of_noise(
+            best, settled, bool(is_random), error + distance, result.account.budget
+        )
         noise = best.problem.detector.noise
         finding.noise = noise and noise._asdict()
         if is_random and error < np.inf:
@@ -132,14 +134,16 @@ def _best_fit(
     return _as_fit(given, autos), autos.converged
 
 
-def _of_noise(found: FactorFit, settled: bool, is_random: bool, error: float) -> Iterator[Remark]:
+def _of_noise(
+    found: FactorFit, settled: bool, is_random: bool, error: float, budget: float
+) -> Iterator[Remark]:
     if _gain_over_no_signal(found) < BY_CHANCE:
         yield cause(
             "x fits b hardly better than chance: b is mostly noise, or does not belong to this A, "
             "or is in another order, or the rank is far too low"
         )
     if not settled:
-        yield warning(checks.NO_AGREEMENT)
+        yield warning(checks.no_agreement(budget))
     if not is_random:
         yield warning(
             "the misfit is smooth, so it is no noise but an error of the model or a false minimum; "

@@ -106,6 +106,8 @@ def of_phase_retrieval(review: Review) -> Iterator[Remark]:
     has_more_unknowns = problem.instrument.free or problem.is_blurred or prior.thin is not None
     if review.evidence is None or review.stacked or not review.fit.x.any():
         return
+    if not review.result.converged:  # A second mode also leads out of a false minimum.
+        return
     if may_be_off or has_more_unknowns or prior.selective:
         return
     as_modes = LowRank.of(problem)

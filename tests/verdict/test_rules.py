@@ -52,7 +52,7 @@ def review(
     return Stub(
         problem=problem,
         evidence=evidence,
-        result=Stub(converged=converged, agreement=None),
+        result=Stub(converged=converged, agreement=None, account=Stub(budget=1)),
         fit=Stub(x=None, amplitude_misfit=evidence.misfit),
         smooth=smooth,
         redundancy=5,

@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 
 from phaselab.methods.auto import shrinkwrap
-from phaselab.model.fit import Fit
 from phaselab.model.low_rank import with_rank_of
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
@@ -24,7 +23,7 @@ class Monitor:
         self.latest: Callable[[], Array] | None = None
         self.x: Array | None = None
         self.misfit = np.inf
-        self.cost = np.inf  # By which x is the best.
+        self.is_compact = False  # A support that has spread fits any b, so it does not count.
         self.next_look = 0.2
         self.next_line = FIRST_LINE
 
@@ -60,17 +59,16 @@ class Monitor:
                 self.problem = with_rank_of(self.problem, x)
                 # Under optics that is being fitted we cannot score x, and the latest is the best.
                 misfit = self.problem.residual(x)
-                cost = misfit
-                if self.problem.prior.shrinkwrap:  # A support that has spread fits any b.
-                    cost = shrinkwrap.cost(Fit(self.problem, x))
-                if cost < self.cost or self.problem.instrument.free:
-                    self.cost = cost
+                is_compact = shrinkwrap.is_compact(self.problem, x)
+                is_better = (is_compact, -misfit) > (self.is_compact, -self.misfit)
+                if np.isfinite(misfit) and (is_better or self.problem.instrument.free):
+                    self.is_compact = is_compact
                     self.x = x
                     self.misfit = misfit
 
     def _show(self, now: float) -> None:
         text = f"solving: {now:.0f} s"
-        if not self.problem.instrument.free:
+        if self.is_compact and not self.problem.instrument.free:
             text += f", least misfit {self.misfit:.2e}"
         if sys.stderr.isatty():
             print(f"\r{text}", end="", file=sys.stderr, flush=True)

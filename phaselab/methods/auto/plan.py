@@ -54,6 +54,11 @@ def from_x0(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
     return [_rough(_start(problem, x0))]
 
 
+def from_support(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
+    """A tight support is itself a rough image of x."""
+    return [_rough(_start(problem, problem.prior.oriented(np.ones(problem.A.n))))]
+
+
 def from_spectrum(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
     """For few photons, whose roots are too noisy for a projection."""
     x = spectral_start(problem, gaussian(rng, (problem.A.n,), problem.real), "optimal")
@@ -136,6 +141,12 @@ def _has_x0(problem: Problem, turn: int) -> bool:
     return turn == 0 and problem.prior.x0 is not None
 
 
+def _has_a_support(problem: Problem, turn: int) -> bool:
+    """Where a flat start is near, that is this one."""
+    is_pattern = problem.instrument.camera.takes_frames and not _is_guided(problem, turn)
+    return turn == 0 and problem.whole is not None and is_pattern and _is_full(problem, turn)
+
+
 def _has_few_photons(problem: Problem, turn: int) -> bool:
     return (
         turn == 0
@@ -183,6 +194,7 @@ def _can_spare(share: float, problem: Problem, turn: int) -> bool:
 PLAN = (
     Attempt("least_squares", _has_x0, from_x0),
     Attempt("least_squares", _is_guided_at_first, from_guided),
+    Attempt("least_squares", _has_a_support, from_support),
     Attempt("least_squares", _has_few_photons, from_spectrum),
     Attempt("raar", _is_guided, near_flat),
     Attempt("vamp", _is_overdetermined, by_messages),

@@ -20,6 +20,7 @@ from phaselab.methods.iterative import fienup, raar
 from phaselab.methods.search.ensemble import Search, Wrap
 from phaselab.model.fit import Fit
 from phaselab.model.problem import EXACT, Problem
+from phaselab.numerics.arrays import Array
 from phaselab.numerics.metrics import overlaps
 
 COLLAPSED = 1.3  # Starts also agree on a support that lost a piece, at this many times the cost.
@@ -61,6 +62,11 @@ class Pair(NamedTuple):
     def agrees(self) -> bool:
         distance = agreement.distance_at(self.overlap)
         return bool(agreement.is_same(distance, agreement.OF_FOUND_SUPPORTS))
+
+
+def is_compact(problem: Problem, x: Array) -> bool:
+    """Whether x has a support that may have been found, if one is sought."""
+    return not problem.prior.shrinkwrap or bool(0 < np.count_nonzero(x) < MAX_FILL * problem.A.m)
 
 
 def cost(found: Fit) -> float:
