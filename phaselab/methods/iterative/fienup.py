@@ -20,7 +20,7 @@ BETA = 0.9
 
 
 class Options(alternation.Options):
-    beta: float = Field(BETA, gt=0, le=1, description="the feedback")
+    beta: float = Field(BETA, gt=0, lt=2, description="the feedback")
 
 
 def move(sets: Sets, z: Array, p: Array, beta: float = BETA) -> tuple[Array, Array]:
