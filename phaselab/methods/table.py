@@ -47,7 +47,7 @@ class Method(NamedTuple):
     solve: Callable[[Problem, Any, np.random.Generator], Estimate]
     options: type[MethodOptions]
     uses: frozenset[str] = frozenset()
-    revision: int = 1  # Raise it when the method's results change: see revisions.py.
+    revision: int = 1  # Raise it by two when the method's results change: see revisions.py.
     ending: str | None = None  # What it does at the end that its name does not promise.
     is_sparse: bool = False  # Whether it is a method for sparse signals alone.
 
@@ -91,11 +91,11 @@ class Method(NamedTuple):
 SETTLING = "ends with error reduction"
 
 METHODS = {  # Colours and markers follow this order.
-    "auto": Method("auto", auto.solve, auto.Options, EVERYTHING | LOW_RANK, 5),
+    "auto": Method("auto", auto.solve, auto.Options, EVERYTHING | LOW_RANK, 6),
     "rrr": Method("RRR", rrr.solve, rrr.Options, EVERYTHING, 3),
     "vamp": Method("VAMP", vamp.solve, vamp.Options, DESCENT, 3),
-    "fienup": Method("Fienup", fienup.solve, fienup.Options, EVERYTHING, 3, SETTLING),
-    "raar": Method("RAAR", raar.solve, raar.Options, EVERYTHING, 2, SETTLING),
+    "fienup": Method("Fienup", fienup.solve, fienup.Options, EVERYTHING, 5, SETTLING),
+    "raar": Method("RAAR", raar.solve, raar.Options, EVERYTHING, 4, SETTLING),
     "phaseliftoff": Method(
         "PhaseLiftOff", phaseliftoff.solve, phaseliftoff.Options, LIFTED | LOW_RANK, 2
     ),
@@ -105,17 +105,17 @@ METHODS = {  # Colours and markers follow this order.
         "PhaseLift feasibility", phaselift_feasibility.solve, SolverOptions, LIFTED | {"modes"}
     ),
     "phasecut": Method("PhaseCut", phasecut.solve, phasecut.Options),
-    "phasemax": Method("PhaseMax", phasemax.solve, phasemax.Options, DESCENT, 2),
+    "phasemax": Method("PhaseMax", phasemax.solve, phasemax.Options, DESCENT, 4),
     "wirtinger_flow": Method(
-        "Wirtinger flow", wirtinger_flow.solve, wirtinger_flow.Options, DESCENT, 2
+        "Wirtinger flow", wirtinger_flow.solve, wirtinger_flow.Options, DESCENT, 4
     ),
     "amplitude_flow": Method(
-        "amplitude flow", amplitude_flow.solve, amplitude_flow.Options, DESCENT, 3
+        "amplitude flow", amplitude_flow.solve, amplitude_flow.Options, DESCENT, 5
     ),
     "gerchberg_saxton": Method(
-        "Gerchberg-Saxton", gerchberg_saxton.solve, alternation.Options, EVERYTHING, 3
+        "Gerchberg-Saxton", gerchberg_saxton.solve, alternation.Options, EVERYTHING, 5
     ),
-    "kaczmarz": Method("Kaczmarz", kaczmarz.solve, kaczmarz.Options, frozenset({"x0"})),
+    "kaczmarz": Method("Kaczmarz", kaczmarz.solve, kaczmarz.Options, frozenset({"x0"}), 3),
     "rpie": Method("rPIE", rpie.solve, rpie.Options, DESCENT),
     "gamp": Method(
         "GAMP", gamp.solve, gamp.Options, SPARSE, 2, "ends each run with HTP", is_sparse=True
@@ -130,10 +130,12 @@ METHODS = {  # Colours and markers follow this order.
         2,
         is_sparse=True,
     ),
-    "phaselamp": Method("PhaseLamp", phaselamp.solve, phaselamp.Options, DESCENT, 2),
-    "start_only": Method("start only", start_only.solve, MethodOptions, DESCENT | LOW_RANK),
-    "factored_gd": Method("factored GD", factored_gd.solve, gradient.Options, DESCENT | LOW_RANK),
-    "scaled_gd": Method("ScaledGD", scaled_gd.solve, gradient.Options, DESCENT | LOW_RANK),
+    "phaselamp": Method("PhaseLamp", phaselamp.solve, phaselamp.Options, DESCENT, 4),
+    "start_only": Method("start only", start_only.solve, MethodOptions, DESCENT | LOW_RANK, 3),
+    "factored_gd": Method(
+        "factored GD", factored_gd.solve, gradient.Options, DESCENT | LOW_RANK, 3
+    ),
+    "scaled_gd": Method("ScaledGD", scaled_gd.solve, gradient.Options, DESCENT | LOW_RANK, 3),
 }
 
 

@@ -84,7 +84,9 @@ def test_only_the_options_whose_results_changed_have_a_new_revision():
         return revision_of("phaseliftoff", METHODS["phaseliftoff"].options.parse(options).stored())
 
     assert revision(lam=1e-4) == 2
-    assert revision(refine=True) == revision(solver="admm") == revision(max_iterations=9) == 3
+    for option in {"refine": True}, {"solver": "admm"}, {"max_iterations": 9}:
+        assert revision(lam=1e-4, **option) == 3
+    assert revision() == 4 and revision(refine=True) == 5
 
 
 def test_a_start_takes_none_of_the_iterations():
