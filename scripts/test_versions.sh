@@ -1,16 +1,23 @@
 #!/usr/bin/env bash
 # Run the tests under the oldest and the newest Python that phaselab supports, each with the
-# libraries that it installs. Name other interpreters as arguments.
+# libraries that it installs; and under the oldest with the lowest version of each dependency that
+# pyproject.toml allows. Name other interpreters as arguments, and `lowest` for that last run.
 set -euo pipefail
-root=$(cd "$(dirname "$0")/.." && pwd)
-[ $# -gt 0 ] || set -- python3.11 python3.13
-for python in "$@"; do
-    if ! version=$("$python" -c 'import sys; print("%d.%d" % sys.version_info[:2])'); then
-        echo "cannot run $python; install it, or give the path of each interpreter" >&2
+source "$(dirname "$0")/venv.sh"
+[ $# -gt 0 ] || set -- python3.11 python3.13 lowest
+cd "$root"
+for name in "$@"; do
+    export PYTHON=$name PIP_CONSTRAINT=
+    venv=$root/.venv-$(basename "$name")
+    if [ "$name" = lowest ]; then
+        mkdir -p "$venv"
+        export PYTHON=python3.11 PIP_CONSTRAINT=$venv/constraints.txt
+        sed -nE 's/^    "([a-zA-Z0-9-]+)(\[.*\])?>=(.*)",$/\1==\3/p' pyproject.toml > "$PIP_CONSTRAINT"
+    fi
+    if ! "$PYTHON" -c ''; then
+        echo "cannot run $PYTHON; install it, or give the path of each interpreter" >&2
         exit 2
     fi
-    PYTHON=$python VENV="$root/.venv-$version" bash -c '
-        source "$1/scripts/venv.sh"
-        install "[dev]"
-        cd "$root" && "$venv/bin/pytest" --numprocesses=2 --dist=worksteal' -- "$root"
+    install "[dev]"
+    "$venv/bin/pytest" --numprocesses=2 --dist=worksteal
 done

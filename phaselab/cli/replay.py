@@ -66,7 +66,7 @@ def replay(
     try:
         now = run()
     except Exception:
-        traceback.print_exc()
+        note(traceback.format_exc().rstrip())
         sys.exit(1)
     stored = summary.table[again.cases[0]].get(trial)
     click.echo(f"{'':12}{'now':16}stored")

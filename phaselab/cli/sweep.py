@@ -98,9 +98,7 @@ def report_errors(summary: "Summary") -> bool:
         for message, count in summary.errors.most_common(5):
             note(f"  {count} x {message}")
     for message, count in summary.unscored.most_common(5):
-        note(
-            f"{count} stored trials failed when they were run again for a trace or a score: {message}"
-        )
+        note(f"{count} stored trials failed when run again for a trace or a score: {message}")
     return bool(summary.errors or summary.unscored)
 
 
