@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from benchmarks import calibration, scenes
+from benchmarks import calibration, ranks, scenes
 
 import phaselab
 from phaselab import machine
@@ -46,6 +46,18 @@ SWEEPS: dict[str, Record] = {
     "noise": {
         "problem": {"n": 8, "m": 40, "snr_db": [10, 30]},
         "methods": [{"method": "phaseliftoff", "lam_mu": [0.2, 50]}, "auto"],
+    },
+    "low rank": {
+        "problem": [
+            {"n": 8, "m": 60, "signal_rank": 2, "snr_db": [None, 30]},
+            {
+                "n": 8,
+                "m": 40,
+                "measurement": ["hermitian", "bilinear"],
+                "signal": ["complex", "real"],
+            },
+        ],
+        "methods": ["phaseliftoff", "logdet", "phaselift", "scaled_gd", "factored_gd"],
     },
     "priors": {
         "problem": [
@@ -78,6 +90,10 @@ def mixed(kind: str, index: int) -> Record:
     _, (A, b, _, options) = calibration.problem(SEED, kind, index)
     short = {} if "method" in options else {"budget": 0.3}
     return solved(A, b, **options | short)
+
+
+def low_rank(kind: str, index: int) -> Record:
+    return of_finding(ranks.solved(SEED, kind, index)[1])
 
 
 def planes(count: int, gain: float = 1, dark: float = 0, **options: Any) -> Record:
@@ -122,6 +138,8 @@ def cases() -> dict[str, Callable[[], Record]]:
     }
     for kind in calibration.KINDS:
         found |= {f"{kind} {k}": partial(mixed, kind, k) for k in range(EACH_KIND)}
+    for kind in ranks.KINDS:
+        found |= {f"rank: {kind} {k}": partial(low_rank, kind, k) for k in range(EACH_KIND // 2)}
     return found
 
 
