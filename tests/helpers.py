@@ -122,3 +122,18 @@ def low_rank(kind, n, m, rank, seed=0, real=False):
 
 def factor_error(A, x, U):
     return as_operator(A).symmetry.of_factors.error(x.ravel(), U.ravel())
+
+
+def hermitian(rng, m, n):
+    G = normal(rng, m, n, n)
+    return (G + G.conj().swapaxes(1, 2)) / 2
+
+
+def traces(matrices, U):
+    """tr(A_i U U*), in plain NumPy."""
+    U = U.reshape(len(U), -1)
+    return np.einsum("jr,ijk,kr->i", U.conj(), matrices, U, optimize=True).real
+
+
+def trusted(finding):
+    return finding.verdict != "no_fit" and not finding.warnings
