@@ -24,6 +24,6 @@ methods:
   - {method: amplitude_flow, label: reweighted amplitude flow, variant: reweighted, start: optimal,
      max_iterations: 1500, step: {tune: [2, 3, 4, 6, 8, 12]}}
   - {method: gerchberg_saxton, start: optimal, max_iterations: 1500}
-  - {method: fienup, start: optimal, max_iterations: 1500, beta: {tune: [0.3, 0.5, 0.7, 0.9, 1, 1.2, 1.5]}}
+  - {method: fienup, start: optimal, max_iterations: 1500, beta: {tune: [0.3, 0.5, 0.7, 0.9, 1, 1.2, 1.5, 1.8]}}
   - {method: raar, start: optimal, max_iterations: 1500,
      beta: {tune: [0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 1]}}

@@ -40,7 +40,7 @@ def overlap(problem: Problem, x: Array, other: Array) -> float:
     """The overlap of the fields of x and of `other`, at the best of the instrument's ambiguities.
     So what is dimly lit counts for little.
     """
-    A = problem.instrument
+    A = problem.whole_A
     target = problem.expand(other)
     nearest = A.symmetry.aligned(problem.expand(x), target)
     return float(metrics.overlaps(A.forward(nearest), A.forward(target)))

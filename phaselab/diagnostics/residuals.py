@@ -46,7 +46,7 @@ def counts_and_means(fit: Fit) -> tuple[Array, Array]:
     detector = fit.problem.detector
     photons = detector.photons
     assert photons is not None
-    means = np.maximum(photons.counts(detector.read(fit.intensities / fit.problem.emphasis)), 0)
+    means = np.maximum(photons.counts(detector.read(fit.intensities / fit.problem.row_weights)), 0)
     in_the_dark = detector.noise.constant / photons.size**2 if detector.noise else 0.0
     least = np.maximum(in_the_dark, NOISE_FLOOR * means.mean())
     return np.maximum(photons.counts(fit.problem.raw_b), 0), np.maximum(means, least) + 1e-300

@@ -34,7 +34,7 @@ from phaselab.experiments.run.trials import (
 )
 from phaselab.experiments.run.tuning import stored_choices
 from phaselab.files.atomic import replacing
-from phaselab.operators.sensing import as_forms
+from phaselab.operators.base import as_linear
 from phaselab.parallel.worker import DeadWorkerError, Worker
 from phaselab.usercode.function import UserFunction, as_loaded
 
@@ -148,12 +148,10 @@ class Replay(NamedTuple):
         problem, x, *_ = self.instance()
         A = problem.instrument
         b = problem.raw_b
-        arrays = A.optics.values()
-        arrays |= {"b": b.reshape(A.data_shape), "x": problem.shaped(x)}
-        if not A.has_fields:
-            arrays |= as_forms(A).arrays()
-        elif A.is_dense or A.m * A.n <= MAX_DENSE:
-            arrays |= {"A": A.matrix(), "b": b, "x": x.reshape(A.n, -1) if x.size > A.n else x}
+        arrays: dict[str, Any] = {"b": b.reshape(A.data_shape), "x": problem.shaped(x)} | A.arrays()
+        if A.has_fields and (A.is_dense or A.m * A.n <= MAX_DENSE):
+            flat = x.reshape(A.n, -1) if x.size > A.n else x
+            arrays |= {"A": as_linear(A).matrix(), "b": b, "x": flat}
         with replacing(path) as file:
             np.savez(file, **arrays)
 

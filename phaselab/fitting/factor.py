@@ -14,11 +14,11 @@ from numpy.linalg import norm
 from scipy.linalg import blas, lapack
 
 from phaselab.model import watch
-from phaselab.model.low_rank import LowRank
+from phaselab.model.problem import Problem
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.krylov import conjugate_gradients
-from phaselab.operators.lifted import Tangent
+from phaselab.operators.sensing import Tangent
 
 FACTORISED = 3e8  # Up to so many multiplications in J' J, to factorise it is the quicker way.
 FINAL_GAIN = 1e-6  # A share of the squares. What is left to gain moves x far less than noise does.
@@ -35,7 +35,7 @@ INNER_STEPS = 60
 
 @dataclass(frozen=True, eq=False)
 class FactorFit:
-    problem: LowRank  # With the detector as it was fitted.
+    problem: Problem  # With the detector as it was fitted.
     V: Array  # A row for each mode.
     weights: Array | float = 1.0  # On each residual.
     converged: bool = True
@@ -77,19 +77,19 @@ class FactorFit:
         return all(norm(w * r) <= tolerance * norm(w * problem.b) for w in scalings)
 
 
-def even_weights(problem: LowRank) -> Array | float:
+def even_weights(problem: Problem) -> Array | float:
     """Those that give every A_i the same size."""
     scaling = problem.A.row_scaling
     return 1.0 if scaling is None else scaling**2
 
 
-def jacobian_cost(problem: LowRank, rank: int) -> int:
+def jacobian_cost(problem: Problem, rank: int) -> int:
     """The multiplications in J' J, or in its factorisation if those are more."""
     unknowns = rank * problem.A.n * (1 if problem.real else 2)
     return max(problem.A.m, unknowns) * unknowns**2
 
 
-def is_small(problem: LowRank, rank: int) -> bool:
+def is_small(problem: Problem, rank: int) -> bool:
     """Whether its Jacobian is to be formed."""
     return jacobian_cost(problem, rank) <= FACTORISED
 
@@ -218,10 +218,10 @@ def _by_conjugate_gradients(loss: _Loss, point: _Point) -> Steps:
         return root @ flat.reshape(V.shape) / columns
 
     def curvature(flat: Array) -> Array:
-        change = loss.projected(slopes * tangent.push(scaled(flat)))
-        return scaled(tangent.pull(slopes * change)).ravel()
+        change = loss.projected(slopes * tangent.jvp(scaled(flat)))
+        return scaled(tangent.vjp(slopes * change)).ravel()
 
-    descent = -scaled(tangent.pull(slopes * r)).ravel()
+    descent = -scaled(tangent.vjp(slopes * r)).ravel()
     typical = norm(curvature(descent)) / (norm(descent) + 1e-300)
 
     def step(damping: float) -> Array:

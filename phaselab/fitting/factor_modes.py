@@ -7,7 +7,7 @@ from numpy.linalg import norm
 from scipy.special import fdtrc
 
 from phaselab.fitting.factor import FactorFit
-from phaselab.model.low_rank import LowRank
+from phaselab.model.problem import Problem
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array, gaussian
 from phaselab.numerics.krylov import leading_eigenvectors
@@ -21,7 +21,7 @@ CLIPPED = 0.1  # The share of the residuals that is cut back, or a few would dec
 
 
 def leading_directions(
-    problem: LowRank, y: Array, count: int, rng: np.random.Generator
+    problem: Problem, y: Array, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """The greatest eigenvalues of the sum of y_i A_i, and a row for each eigenvector.
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from phaselab.fitting import factor
 from phaselab.fitting.factor import FactorFit
-from phaselab.model.low_rank import LowRank
 from phaselab.model.noise import Noise, counting_noise, fitted_noise
+from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 
 REWEIGHTINGS = 3  # The first weights come from a fit that had none, so they are rough.
@@ -101,7 +101,7 @@ def _floored_deviation(found: FactorFit) -> float:
     return max(deviation(found), found.problem.tol * float(size))
 
 
-def _are_outlying(cleaned: FactorFit, problem: LowRank) -> Array:
+def _are_outlying(cleaned: FactorFit, problem: Problem) -> Array:
     """Of all the values of `problem`, by a fit that has left some out."""
     standard = with_noise(cleaned)
     b = standard.problem.with_detector(outliers=None).b

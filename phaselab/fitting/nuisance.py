@@ -107,7 +107,7 @@ class _Directions:
             self.frames = (weights * fitted).reshape(problem.A.frames, -1)
             self.frames[0] = 0
         if "background" in self.free:
-            level = weights * (problem.emphasis / problem.response)
+            level = weights * (problem.row_weights / problem.response)
             self.level, self.level_in_frames = self._off_frames(level)
 
     def split(self, v: Array) -> tuple[Array, Array, Array]:

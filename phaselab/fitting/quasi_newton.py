@@ -86,7 +86,7 @@ class Misfit:
         if problem.bounded is not None:
             self.data["bounded"] = problem.bounded
         x = problem.expand(start.x.real if problem.real else start.x.astype(complex))
-        self.first = State(problem.instrument.in_single, to_single(x / self.unit), self.unit)
+        self.first = State(problem.whole_A.in_single, to_single(x / self.unit), self.unit)
         if problem.instrument.blur is not None:
             self.first.blur = problem.instrument.blur.item()
         self.unknowns = unknowns(start, self.first, None if amplitudes else self.data["weights"])

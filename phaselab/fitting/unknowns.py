@@ -5,6 +5,7 @@ Its numbers start at 0, and are scaled so that the misfit has about the curvatur
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -258,7 +259,7 @@ class Optic(Unknown):
         change = self._moved(A, signs).forward(first.x) - z
         self.scale *= float(np.sqrt(self.size / (2 * _squared_amplitude_change(z, change) + 1e-6)))
 
-    def _moved(self, A: Instrument, v: Array) -> Instrument:
+    def _moved(self, A: Any, v: Array) -> Instrument:
         change = self.scale * v.view(self.kind).reshape(self.shape)
         return A.copied(**{self.name: A.optics.values()[self.name] + change})
 

@@ -11,7 +11,7 @@ from phaselab.model import watch
 from phaselab.model.detector import Detector
 from phaselab.model.fit import Fit
 from phaselab.numerics.arrays import Array, Signal
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 from phaselab.settings import Settings
 
 # It marks an option that rows store only where it is set, so that rows without it keep their text.
@@ -58,7 +58,7 @@ class Estimate:
     lam: float | None = None
     winner: str | None = None
     detector: Detector | None = None  # If the method fitted it.
-    A: Instrument | None = None  # The instrument, if the method fitted it.
+    A: Apparatus | None = None  # The instrument, if the method fitted it.
     agreement: float | None = None  # The overlap of x with what another start found.
     info: dict[str, float] = field(default_factory=dict)  # What a user's function says of its run.
     warning: str | None = None  # Of a user's start.

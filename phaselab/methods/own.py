@@ -15,11 +15,11 @@ from phaselab.methods.base import Estimate, MethodOptions, Step, stopped
 from phaselab.methods.uses import LOW_RANK
 from phaselab.model import watch
 from phaselab.model.detector import Counter
-from phaselab.model.low_rank import with_rank
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, as_numbers
 from phaselab.operators import products
-from phaselab.operators.instrument import Bare, Instrument, as_instrument
+from phaselab.operators.base import as_linear
+from phaselab.operators.instrument import Apparatus, Bare, as_instrument
 from phaselab.operators.matrix import as_operator
 from phaselab.usercode.function import UserFunction
 from phaselab.words import first_few
@@ -103,7 +103,7 @@ class _Call:
         self.problem = problem
         # An instrument is passed whole, with its unlit pixels; a matrix, as far as it is in use.
         self.A = as_instrument(problem.A) if problem.A.is_dense else problem.instrument
-        self.is_wider = self.A is not problem.A
+        self.is_wider = self.A is not problem.sensing
         self.signal_shape = (self.A.n,) if flat else self.A.signal_shape
         self.data_shape = (self.A.m,) if flat else self.A.data_shape
         self.context = copy_context()  # It holds the watcher.
@@ -147,7 +147,7 @@ class _Call:
     def _given(self, is_matrix_free: bool) -> Any:
         """A for the function. Only as an instrument can its products be counted."""
         A = self.A.as_given()
-        if isinstance(A, Instrument):
+        if isinstance(A, Apparatus):
             A.tally = self.tally
             return A
         if not is_matrix_free:
@@ -155,7 +155,7 @@ class _Call:
             return A
         inner = as_operator(A)
         inner.tally = self.tally
-        return Bare(inner)
+        return Bare(as_linear(inner))
 
     def _keywords(self, options: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
         problem = self.problem
@@ -203,7 +203,7 @@ class _Call:
     def _ours(self, answer: Any) -> Array:
         x = as_numbers(answer, "the function's result", gaps=True)
         if x.shape[:-1] in ((self.A.n,), self.A.signal_shape) and x.shape[-1] == self.own_rank:
-            self.problem = with_rank(self.problem, self.own_rank)
+            self.problem = self.problem.with_rank(self.own_rank)
         if x.size != self.A.n and not self.problem.is_low_rank:
             raise InputError(f"the function returned {x.size} values; x needs {self.A.n}")
         if x.size != self.A.n and x.shape[:-1] not in ((self.A.n,), self.A.signal_shape):

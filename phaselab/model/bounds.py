@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from phaselab.numerics.arrays import Array
-from phaselab.operators.lifted import Lifted, linearised
+from phaselab.operators.lifted import Lifted
 from phaselab.operators.sensing import Sensing
 
 
@@ -13,24 +13,13 @@ def mu(lifted: Lifted, noise: Array) -> float:
     return lifted.norm * float(np.linalg.norm(noise))
 
 
-def cramer_rao(A: Array, x: Array, sigma: float | Array, real: bool) -> float:
-    """The least relative MSE of an unbiased estimate, under Gaussian noise of deviation sigma.
-
-    That is one number, or one for each row: infinite for a row that tells nothing.
+def cramer_rao(sensing: Sensing, V: Array, sigma: float | Array) -> float:
+    """The least relative MSE of an unbiased estimate of V, which has a row for each mode and is
+    real if the signal is. `sigma` is the deviation of Gaussian noise: one number, or one for each
+    value, which is infinite for a value that tells nothing.
     """
-    J = linearised(A, 2 * A @ x / sigma, real)
-    freedom = len(x) if real else 2 * len(x) - 1  # The global phase leaves no trace.
-    return _of_jacobian(J, freedom, x)
-
-
-def of_a_factor(sensing: Sensing, V: Array, sigma: Array) -> float:
-    """The same bound for a factor with a row for each mode, which is real if V is."""
-    J = sensing.tangent(V).jacobian() / sigma[:, None]
-    return _of_jacobian(J, sensing.freedom(len(V), not np.iscomplexobj(V)), V)
-
-
-def _of_jacobian(J: Array, freedom: int, x: Array) -> float:
-    """J is that of b / sigma at x. b shows `freedom` of its directions."""
+    J = sensing.tangent(V).jacobian() / np.reshape(sigma, (-1, 1))
+    freedom = sensing.freedom(len(V), not np.iscomplexobj(V))  # The directions that b can show.
     if not np.isfinite(J).all():
         return np.inf
     squares = np.linalg.eigvalsh(J.T @ J)[::-1]  # Far quicker, but it has half the digits.
@@ -38,7 +27,7 @@ def _of_jacobian(J: Array, freedom: int, x: Array) -> float:
     values = np.sqrt(squares[:freedom]) if well_conditioned else np.linalg.svd(J, compute_uv=False)
     if len(values) < freedom or values[freedom - 1] <= 1e-12 * values[0]:
         return np.inf
-    return float(np.sum(values[:freedom] ** -2) / np.vdot(x, x).real)
+    return float(np.sum(values[:freedom] ** -2) / np.vdot(V, V).real)
 
 
 def counting_deviation(counts: Array, read_noise: float) -> Array:

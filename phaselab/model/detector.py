@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from phaselab.errors import InputError, suggest
-from phaselab.model.noise import Kind, Noise
+from phaselab.model.noise import Noise, NoiseKind
 from phaselab.model.photons import Photons
 from phaselab.numerics.arrays import Array, as_flags, as_numbers, shaped
 from phaselab.settings import Settings
@@ -34,7 +34,7 @@ class Detector:
     gains: Array | None = None  # One for each frame.
     flat: Array | None = None  # The beam without the sample, for each raw value.
     marks: tuple[float, ...] = ()  # Values of b that stood for gaps.
-    kind: Kind = "auto"  # Of the noise.
+    kind: NoiseKind = "auto"  # Of the noise.
     free: frozenset[str] = frozenset()  # Of "background" and "gains", those that a fit adjusts.
     outliers: Array | None = None  # True where a raw value is not to be believed.
     noise: Noise | None = None
@@ -195,12 +195,12 @@ def _asks_for_fit(name: str, value: Any) -> bool:
     return isinstance(value, str)
 
 
-def _kind(noise: Any) -> Kind:
+def _kind(noise: Any) -> NoiseKind:
     word = str(noise).lower()
-    for kind in get_args(Kind):
+    for kind in get_args(NoiseKind):
         if word == kind:
             return kind
-    raise InputError(f"noise: unknown value {noise!r}; {suggest(word, get_args(Kind))}")
+    raise InputError(f"noise: unknown value {noise!r}; {suggest(word, get_args(NoiseKind))}")
 
 
 def _saturation(value: Any) -> float:

@@ -7,13 +7,13 @@ import numpy as np
 from phaselab.errors import InputError
 from phaselab.model.detector import Detector
 from phaselab.numerics.arrays import Array
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 
 LARGEST = (2**8 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1)
 FEW = 0.1  # No camera has so small a share of working pixels.
 
 
-def without_marks(A: Instrument, raw_b: Array, detector: Detector) -> Detector:
+def without_marks(A: Apparatus, raw_b: Array, detector: Detector) -> Detector:
     """The detector, with -1, -2 and the largest value of a type as gaps where they lie as gaps do:
     along whole rows or columns or, for counts that are otherwise never negative, in every frame.
     """
@@ -43,7 +43,7 @@ def without_marks(A: Instrument, raw_b: Array, detector: Detector) -> Detector:
     return replace(detector, valid=valid, marks=tuple(marks))
 
 
-def check_mask(A: Instrument, raw_b: Array, valid: Array | None) -> None:
+def check_mask(A: Apparatus, raw_b: Array, valid: Array | None) -> None:
     """Refuse a mask that keeps the smaller part of a camera, if that is tiny or dead."""
     if valid is None or len(A.data_shape) < 2:
         return

@@ -6,7 +6,7 @@ import numpy as np
 
 from phaselab.numerics.arrays import Array
 
-Kind = Literal["auto", "gaussian", "poisson"]
+NoiseKind = Literal["auto", "gaussian", "poisson"]
 # The ratios constant / gain that are tried, in units of the median intensity. The least keeps
 # the darkest values from taking all the weight; the greatest is as good as Gaussian noise.
 RATIOS = np.logspace(-1.5, 3, 19)
@@ -28,7 +28,7 @@ class Noise(NamedTuple):
         return self.gain * np.maximum(intensities, 0) + self.constant
 
 
-def fitted_noise(intensities: Array, squares: Array, used: Array, kind: Kind) -> Noise:
+def fitted_noise(intensities: Array, squares: Array, used: Array, kind: NoiseKind) -> Noise:
     """The likeliest noise, given the `squares` of residuals, each enlarged for its leverage.
 
     The signals of a stack share the ratio of constant to gain, and each has its own level.

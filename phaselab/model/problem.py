@@ -1,8 +1,11 @@
 """What a solver is told: the operator, the raw b, the detector and the prior. Never x itself.
 
-A problem has two operators. `instrument` acts on every pixel of x, and `A` on those that are solved
-for; `expand` and `contract` go between the two. A method is given `determined()`, and may ask for
-these other views of the same x:
+It holds a `Sensing`, and a flat x is the factor U of X = U U*, with any number of modes. Phase
+retrieval is the case of one mode under a linear A.
+
+`instrument` acts on every pixel of x, and `sensing` on those that are solved for; `expand` and
+`contract` go between the two. A method is given `determined()`, and may ask for these other views
+of the same x:
 
     restricted(keep)   fewer unknowns; the rest are zero
     equilibrated       rows of equal norm, which searches need; it reweights the noise
@@ -14,19 +17,21 @@ dense.py makes a matrix of a problem, and excerpts.py takes some frames of a sca
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.model.detector import Detector
+from phaselab.model.noise import NoiseKind
 from phaselab.model.photons import few_photons
 from phaselab.model.prior import Prior
+from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array, Signal, abs2, as_numbers, dot, shaped, to_single
-from phaselab.operators.base import Operator
-from phaselab.operators.instrument import Instrument, as_instrument
+from phaselab.operators.base import Operator, as_linear
+from phaselab.operators.instrument import Apparatus, Instrument, as_instrument
 from phaselab.operators.lifted import Lifted
-from phaselab.operators.rank_one import RankOne
+from phaselab.operators.sensing import Sensing
 from phaselab.operators.svd import SVD
 
 EXACT = 1e-10  # A relative misfit that only an exact solution reaches, in double precision.
@@ -40,7 +45,7 @@ _OF_RAW_B = ("_corrected", "amplitudes", "counts")
 class Embedding(NamedTuple):
     """Where the unknowns of a problem lie among the pixels of its instrument."""
 
-    instrument: Instrument
+    instrument: Apparatus
     kept: Array  # True at each of them.
 
 
@@ -51,21 +56,39 @@ def are_too_few(values: float, unknowns: float) -> bool:
 
 @dataclass(frozen=True)
 class Problem:
-    """Find a flat vector x, within the prior, with |A x|^2 = b.
+    """Find a flat x, within the prior, whose measurements are b.
 
     `raw_b` may be a stack, with a row for each of many signals.
     """
 
-    A: Operator
+    sensing: Sensing
     raw_b: Array
     prior: Prior = field(default_factory=Prior)
     detector: Detector = field(default_factory=Detector)
-    emphasis: float | Array = 1.0  # The squares of the factors by which the rows were scaled.
+    row_weights: float | Array = 1.0  # The squares of the factors by which the rows were scaled.
     whole: Embedding | None = None  # None if A is the whole instrument.
     tol: float = EXACT  # A relative misfit that is good enough.
     share: float = 1.0  # Of the values that x is fitted to, those that this problem holds.
 
-    is_low_rank: ClassVar[bool] = False  # Whether x is a factor: see low_rank.py.
+    @property
+    def A(self) -> Operator:
+        """The `sensing`, for code that needs a linear map."""
+        return as_linear(self.sensing)
+
+    @property
+    def is_low_rank(self) -> bool:
+        """Whether it is any problem but phase retrieval."""
+        return self.prior.rank > 1 or not self.sensing.has_fields
+
+    def is_factor(self, x: Array) -> bool:
+        """Whether x is anything but the one vector of phase retrieval."""
+        return x.shape[-1] != self.sensing.n or self.is_low_rank
+
+    def with_rank(self, rank: int) -> "Problem":
+        """A user's function that has an option `signal_rank` may answer with several modes."""
+        if self.is_low_rank or rank == 1:
+            return self
+        return replace(self, prior=replace(self.prior, signal_rank=rank, x0=None))
 
     # The signal.
 
@@ -81,12 +104,17 @@ class Problem:
     @property
     def real_fields(self) -> bool:
         """Whether A x is real, so that only signs are lost."""
-        return self.real and self.A.is_real
+        return self.real and self.sensing.is_real
 
     @cached_property
-    def instrument(self) -> Instrument:
+    def instrument(self) -> Apparatus:
         """The operator on all the pixels, with the parts beside it."""
-        return self.whole.instrument if self.whole else as_instrument(self.A)
+        return self.whole.instrument if self.whole else as_instrument(self.sensing)
+
+    @property
+    def whole_A(self) -> Instrument:
+        """The `instrument`, for code that needs a linear map."""
+        return cast(Instrument, self.instrument)
 
     @property
     def is_blurred(self) -> bool:
@@ -96,25 +124,37 @@ class Problem:
         """x among all the pixels of the instrument."""
         if self.whole is None:
             return x
-        full = np.zeros((*x.shape[:-1], self.instrument.n), x.dtype)
-        full[..., self.whole.kept] = x
+        kept = np.repeat(self.whole.kept, x.shape[-1] // self.sensing.n)
+        full = np.zeros((*x.shape[:-1], len(kept)), x.dtype)
+        full[..., kept] = x
         return full
 
     def contract(self, full: Array) -> Array:
         """The inverse of `expand`."""
-        return full if self.whole is None else full[..., self.whole.kept]
+        if self.whole is None:
+            return full
+        return full[..., np.repeat(self.whole.kept, full.shape[-1] // self.instrument.n)]
+
+    def modes(self, x: Array) -> Array:
+        """A row for each mode of x, real or complex as the signal is."""
+        V = factors.as_modes(x, self.sensing.n)
+        return factors.real_modes(V) if self.real else V.astype(complex, copy=False)
 
     def oriented(self, x: Array) -> Array:
         """Of the signals with the same b, the one that is most nearly of this kind."""
-        return self.prior.oriented(x)
+        return factors.as_flat(self.modes(x)) if self.is_factor(x) else self.prior.oriented(x)
 
     def admissible(self, x: Array) -> Array:
         """x made a signal of this kind, in the form in which it is returned."""
+        if self.is_factor(x):
+            return self.instrument.symmetry.of_factors.framed(self.oriented(x))
         return self.prior.admissible(x)
 
     def shaped(self, x: Array) -> Array:
         """A flat x of all the pixels, as a user has it."""
-        return x.reshape(self.instrument.signal_shape)
+        shape = self.instrument.signal_shape
+        is_one_vector = self.prior.rank == 1 and x.size == self.instrument.n
+        return x.reshape(shape if is_one_vector else (*shape, -1))
 
     @property
     def svd(self) -> SVD:
@@ -126,15 +166,21 @@ class Problem:
 
     @cached_property
     def lifted(self) -> Lifted:
-        return RankOne(self.A.matrix(), self.real)
+        return self.sensing.lifted(self.real)
+
+    @cached_property
+    def column_norms(self) -> Array:
+        """Relative to the greatest, and never zero."""
+        norms = self.sensing.column_norms()
+        return np.maximum(norms / norms.max(), 1e-8)
 
     # The data.
 
     @cached_property
     def _corrected(self) -> tuple[Array, Array | None]:
         b, bounded = self.detector.corrected(self.raw_b)
-        if np.any(self.emphasis != 1):
-            b = b * self.emphasis
+        if np.any(self.row_weights != 1):
+            b = b * self.row_weights
         return b, bounded
 
     @property
@@ -154,23 +200,28 @@ class Problem:
 
     @cached_property
     def amplitudes(self) -> Array:
-        """|A x| as measured. Noise can make an intensity negative; that counts as zero."""
-        return np.sqrt(np.maximum(self.b, 0))
+        """|A x| as measured; or b itself, if it has signs."""
+        return self.sensing.amplitudes(self.b)
 
     @property
     def response(self) -> float | Array:
         """The camera's gain at each value."""
-        return self.detector.response(self.A.m)
+        return self.detector.response(self.sensing.m)
 
     @property
     def photon(self) -> float | Array:
         """What one photon adds to each value of b, if there are few; and otherwise 0."""
         photons = self.detector.photons
-        return photons.size * self.emphasis / self.response if photons else 0.0
+        return photons.size * self.row_weights / self.response if photons else 0.0
+
+    @property
+    def noise_kind(self) -> NoiseKind:
+        """What is known of it. A b with signs counts no photons."""
+        return self.detector.kind if self.sensing.has_fields else "gaussian"
 
     def with_photons(self) -> "Problem":
         """The problem with the scale of its counts, if one signal's raw b holds few photons."""
-        if self.raw_b.ndim > 1 or self.detector.kind == "gaussian":
+        if self.raw_b.ndim > 1 or self.noise_kind == "gaussian":
             return self
         measured = self.raw_b if self.bounded is None else np.where(self.used, self.raw_b, np.nan)
         photons = few_photons(measured, self.detector.background)
@@ -182,18 +233,19 @@ class Problem:
     def counts(self) -> Array:
         """The number of measurements of each signal, as a column."""
         unused = 0 if self.bounded is None else np.count_nonzero(self.bounded, -1, keepdims=True)
-        return np.full((*self.b.shape[:-1], 1), self.A.m) - unused
+        return np.full((*self.b.shape[:-1], 1), self.sensing.m) - unused
 
     def freedom(self, x: Array | None = None) -> int:
         """How many real numbers are fitted: of x, less its phase, the optics and the camera.
 
         Where the search chooses which entries are zero, those of a given x do not count.
         """
-        entries = min(self.A.n, self.prior.sparsity or self.A.n)
+        entries = min(self.sensing.n, self.prior.sparsity or self.sensing.n)
         if x is not None and self.prior.selective:
             entries = max(int(np.count_nonzero(x)), 1)
-        of_signal = entries if self.real else 2 * entries - 1
-        of_camera = self.detector.freedom(self.A.frames)
+        rank = min(self.prior.rank, self.sensing.largest_rank)
+        of_signal = factors.freedom(entries, rank, self.real, self.sensing.is_two_sided)
+        of_camera = self.detector.freedom(self.sensing.frames)
         return round(self.share * (of_signal + self.instrument.optics.freedom())) + of_camera
 
     def residual_freedom(self, x: Array | None = None) -> int:
@@ -212,13 +264,13 @@ class Problem:
             self._pass_on_b(changed)
         return changed
 
-    def with_instrument(self, A: Instrument) -> "Problem":
+    def with_instrument(self, A: Apparatus) -> "Problem":
         """The same unknowns, under another instrument."""
         if self.whole is None:
-            changed = replace(self, A=A)
+            changed = replace(self, sensing=A)
         else:
             kept = self.whole.kept
-            changed = replace(self, A=A.restricted(kept), whole=Embedding(A, kept))
+            changed = replace(self, sensing=A.restricted(kept), whole=Embedding(A, kept))
         self._pass_on_b(changed)
         return changed
 
@@ -231,7 +283,7 @@ class Problem:
 
     def determined(self) -> "Problem":
         """The problem of the entries that lie in the support, and that some light reaches."""
-        lit = as_instrument(self.A).lit
+        lit = as_instrument(self.sensing).lit
         keep = lit if self.prior.support is None else self.prior.support & lit
         if not keep.any():
             raise InputError("no light reaches the support; it must overlap what A measures")
@@ -243,17 +295,19 @@ class Problem:
         if keep.all():
             return self if self.prior.support is None else replace(self, prior=prior)
         whole = Embedding(self.instrument, self.expand(keep))
-        return replace(self, A=self.A.restricted(keep), prior=prior, whole=whole)
+        return replace(self, sensing=self.sensing.restricted(keep), prior=prior, whole=whole)
 
     @property
     def equilibrated(self) -> "Problem":
         """The same x, from rows of equal norm. This reweights any noise, and a blur forbids it."""
-        return self if self.A.row_scaling is None or self.is_blurred else self._equilibrated
+        return self if self.sensing.row_scaling is None or self.is_blurred else self._equilibrated
 
     @cached_property
     def _equilibrated(self) -> "Problem":
-        factors = np.asarray(self.A.row_scaling)
-        return replace(self, A=self.A.row_scaled, emphasis=self.emphasis * factors**2)
+        factors = np.asarray(self.sensing.row_scaling)
+        return replace(
+            self, sensing=self.sensing.row_scaled, row_weights=self.row_weights * factors**2
+        )
 
     @property
     def bright(self) -> "Problem":
@@ -274,13 +328,19 @@ class Problem:
     # Misfits.
 
     def light(self, x: Array) -> Array:
-        """What x predicts of b: |A x|^2, under any blur."""
+        """What x predicts of b, under any blur."""
+        if self.is_factor(x):
+            return self.sensing.values(factors.as_modes(x, self.sensing.n))
         return self.instrument.camera.seen(abs2(self.A.forward(x)))
 
     def excess(self, fitted: Array, measured: Array) -> Array:
         """fitted - measured, or 0 where that keeps a lower bound."""
         r = fitted - measured
-        return r if self.bounded is None else np.minimum(r, 0, out=r, where=self.bounded)
+        return r if self.bounded is None else r * self.binds(fitted, measured)
+
+    def binds(self, fitted: Array, measured: Array) -> Array:
+        """True where a value counts. A missing one is at least 0 only if it is an intensity."""
+        return self.used | (fitted < measured) if self.sensing.has_fields else self.used
 
     def residuals(self, intensities: Array) -> Array:
         """The relative misfit ||intensities - b|| / ||b|| of each signal."""
@@ -290,8 +350,12 @@ class Problem:
 
     def residual(self, x: Array) -> float:
         """The relative misfit || |A x|^2 - b || / ||b||, over the values that are used."""
-        if self.A.m > MANY_VALUES and self.instrument.scene.object_is_smooth:
-            z = self.instrument.in_single.forward(to_single(self.expand(x)))
+        if (
+            self.sensing.m > MANY_VALUES
+            and self.instrument.scene.object_is_smooth
+            and not self.is_factor(x)
+        ):
+            z = self.whole_A.in_single.forward(to_single(self.expand(x)))
             misfit = float(self.residuals(self.instrument.camera.seen(abs2(z))))
             if COARSE_MISFIT < misfit < np.inf:
                 return misfit
@@ -304,12 +368,12 @@ class Problem:
         if self.equilibrated is self or not close.any():
             return close
         return close & (
-            self.equilibrated.residuals(intensities * np.asarray(self.A.row_scaling) ** 2)
+            self.equilibrated.residuals(intensities * np.asarray(self.sensing.row_scaling) ** 2)
             <= tolerance
         )
 
 
-def as_raw_b(A: Instrument, b: Any) -> Array:
+def as_raw_b(A: Apparatus, b: Any) -> Array:
     """A caller's b as a flat vector, with NaN where it was not measured."""
     values = A.as_data(as_numbers(b, "b", gaps=True))
     if np.iscomplexobj(values) and np.any(values.imag[np.isfinite(values)]):

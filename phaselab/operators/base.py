@@ -4,12 +4,11 @@ instrument.py has what lies beside the map: the camera, the optics, the symmetry
 """
 
 import copy
-import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self, cast
 
 import numpy as np
 from scipy.sparse import issparse
@@ -17,42 +16,61 @@ from scipy.sparse import issparse
 from phaselab.numerics.arrays import Array, abs2, to_single
 from phaselab.numerics.blocks import multiplied
 from phaselab.operators import products
+from phaselab.operators.lifted import Lifted
+from phaselab.operators.rank_one import RankOne
+from phaselab.operators.sensing import Sensing, Tangent, real_if_real
 from phaselab.operators.svd import SVD
 
 MAX_GRAM = 1024  # Up to this n, an operator with no structure is factorised through A* A.
 CHEAP_PRODUCT = 6e7  # A `cost` of about 10 ms. Above it, a fit must gain more to go on.
 
 
-class Operator(ABC):
-    """A linear map from n unknowns to m fields, whose squared moduli are measured."""
+class Operator(Sensing):
+    """A linear map from n unknowns to m fields. b is the sum over the modes of |A v|^2."""
 
-    is_dense = False  # Whether it is a matrix in memory, and no instrument or sparse matrix.
-    has_fields = True  # False if b is no squared modulus of a linear map: see sensing.py.
-    frames = 1  # b is this many exposures of equal size.
-    is_real = False
-    only_real = False  # Whether it is defined only on real signals.
-
-    def __init__(self, signal_shape: tuple[int, ...], data_shape: tuple[int, ...]) -> None:
-        self.signal_shape = signal_shape
-        self.data_shape = data_shape
-        self.n = math.prod(signal_shape)
-        self.m = math.prod(data_shape)
-        # Complex multiply-adds that take as long as a product. An FFT is cheap beside the work
-        # on each entry.
-        self.cost: float = 250 * self.m
-        self._svds: dict[bool, SVD] = {}
+    has_fields = True
 
     @abstractmethod
     def forward(self, x: Array) -> Array:
-        """A x, for flat x."""
+        """A x, from the shape (..., n) to (..., m)."""
 
     @abstractmethod
     def adjoint(self, z: Array) -> Array:
-        """A* z, for flat z."""
+        """A* z, from the shape (..., m) to (..., n)."""
 
     def adjoint_in_place(self, z: Array) -> Array:
-        """The same, for a z that may be overwritten."""
+        """A* z, for a z that may be overwritten."""
         return self.adjoint(z)
+
+    def tangent(self, V: Array) -> Tangent:
+        fields = self.forward(V)
+
+        def jacobian() -> Array:
+            with products.counting():
+                rows = self.matrix().conj()
+            products.add(V.size)  # It is made to be factorised, which counts its columns.
+            gradients = 2 * fields.T[:, :, None] * rows[:, None, :]
+            return real_if_real(V, gradients.reshape(self.m, -1)).view(float)
+
+        return Tangent(
+            abs2(fields).sum(axis=0),
+            jacobian,
+            lambda dV: 2 * (fields.conj() * self.forward(dV)).real.sum(axis=0),
+            lambda y: 2 * real_if_real(V, self.adjoint_in_place(y * fields)),
+        )
+
+    def applied(self, y: Array, V: Array) -> Array:
+        return real_if_real(V, self.adjoint_in_place(y * self.forward(V)))
+
+    def lifted(self, real: bool) -> Lifted:
+        return RankOne(self.matrix(), real)
+
+    def power(self, real: bool) -> float:
+        return float(np.sum(self.norms**4)) / (2 if real and not self.is_real else 1)
+
+    def amplitudes(self, values: Array) -> Array:
+        """Noise can make an intensity negative; that counts as zero."""
+        return np.sqrt(np.maximum(values, 0))
 
     def diagonal(self) -> Array | None:
         """The diagonal of A* A, if it has no other entries."""
@@ -92,33 +110,13 @@ class Operator(ABC):
         return Restricted(self, keep)
 
     @cached_property
-    def norms(self) -> Array:
-        """`row_norms`, computed once."""
-        return self.row_norms()
-
-    @cached_property
     def in_single(self) -> Self:
         """`single`, made once."""
         return self.single()
 
     @cached_property
-    def row_scaling(self) -> Array | None:
-        """The factors that give the rows equal norms; None if they have them."""
-        return row_scaling(self.norms)
-
-    @cached_property
-    def row_scaled(self) -> "Operator":
-        """A with its rows multiplied by `row_scaling`, which must not be None."""
-        return self.scaled(np.asarray(self.row_scaling))
-
-    def copied(self, **changes: Any) -> Self:
-        """A shallow copy with these attributes, which has forgotten all that was computed of A."""
-        twin = copy.copy(self)
-        for name in vars(self):
-            if isinstance(getattr(type(self), name, None), cached_property):
-                delattr(twin, name)
-        vars(twin).update(changes, _svds={})
-        return twin
+    def _svds(self) -> dict[bool, SVD]:
+        return {}
 
     def single(self) -> Self:
         """A in single precision."""
@@ -146,7 +144,7 @@ class Operator(ABC):
     def _factorise(self, real: bool) -> SVD:
         diagonal = self.diagonal() is not None
         A = copy.copy(self)  # U must not refer to what holds it, or memory is freed late.
-        A._svds = {}
+        vars(A).pop("_svds", None)
         if diagonal or self.n > MAX_GRAM:
             s = self.column_norms()
             inverse = np.divide(1, s, out=np.zeros(self.n), where=s > 0)
@@ -161,11 +159,9 @@ class Operator(ABC):
         return SVD(Mixed(A, V / s), s, V.conj().T, real)
 
 
-def row_scaling(norms: Array, slack: float = 1e-9) -> Array | None:
-    """The factors that make these norms equal; None if they are, to within `slack`."""
-    if norms.min() >= (1 - slack) * norms.max():
-        return None
-    return np.divide(1, norms, out=np.zeros(len(norms)), where=norms > 1e-12 * norms.max())
+def as_linear(A: Sensing) -> Operator:
+    """An A that has fields, with its type. Methods that need fields refuse any other beforehand."""
+    return cast(Operator, A)
 
 
 def probes(size: int, count: int = 32) -> Iterator[Array]:

@@ -15,15 +15,16 @@ from phaselab.errors import InputError
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array, as_numbers, precision_of
 from phaselab.operators.few_terms import FewTerms
-from phaselab.operators.lifted import Lifted, Tangent
-from phaselab.operators.sensing import Forms, like
+from phaselab.operators.forms import Forms
+from phaselab.operators.lifted import Lifted
+from phaselab.operators.sensing import Tangent, real_if_real
 from phaselab.operators.symmetry import Mixing
 
 TRADES = 60  # Steps in search of the best trade. Near the truth it takes three.
 SETTLED = 1e-9  # A step in the trade that changes an error in its 18th digit.
 
 
-class RealParts(Forms, has_own_products=False):
+class RealParts(Forms):
     """b = Re((left h) conj(right g)), summed over the modes."""
 
     is_two_sided = True
@@ -60,7 +61,7 @@ class RealParts(Forms, has_own_products=False):
         return _real_products(*self._fields(V))
 
     def applied(self, y: Array, V: Array) -> Array:
-        return like(V, self._pulled(y, self._fields(V))) / 2
+        return real_if_real(V, self._pulled(y, self._fields(V))) / 2
 
     def tangent(self, V: Array) -> Tangent:
         of_h, of_g = fields = self._fields(V)
@@ -69,14 +70,16 @@ class RealParts(Forms, has_own_products=False):
             self._count(V.size)  # It is made to be factorised, which counts its columns.
             in_h = of_g.T[:, :, None] * self._left.conj()[:, None]
             in_g = of_h.T[:, :, None] * self._right.conj()[:, None]
-            return like(V, np.concatenate([in_h, in_g], axis=2).reshape(self.m, -1)).view(float)
+            return real_if_real(V, np.concatenate([in_h, in_g], axis=2).reshape(self.m, -1)).view(
+                float
+            )
 
-        def push(dV: Array) -> Array:
+        def jvp(dV: Array) -> Array:
             of_dh, of_dg = self._fields(dV)
             return _real_products(of_dh, of_g) + _real_products(of_h, of_dg)
 
         values = _real_products(of_h, of_g)
-        return Tangent(values, jacobian, push, lambda y: like(V, self._pulled(y, fields)))
+        return Tangent(values, jacobian, jvp, lambda y: real_if_real(V, self._pulled(y, fields)))
 
     def lifted(self, real: bool) -> Lifted:
         """By the polarisation identity, Re(u conj(v)) = (|u + v|^2 - |u - v|^2) / 4."""
@@ -122,11 +125,11 @@ class RealParts(Forms, has_own_products=False):
         return {"B": self._left[: self.m // 2], "C": self._right[: self.m // 2]}
 
     @property
-    def symmetry(self) -> "Trade":
-        return Trade(self)
+    def symmetry(self) -> "ScalingAmbiguity":
+        return ScalingAmbiguity(self)
 
 
-class Bilinear(RealParts, has_own_products=False):
+class Bilinear(RealParts):
     """b is Re y and then Im y, for y = (B h) conj(C g) and x = (h, g).
 
     B and C have a row for each y_i, and may differ in width. For a circular convolution of D h
@@ -165,7 +168,7 @@ def _real_products(of_h: Array, of_g: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Trade(Mixing):
+class ScalingAmbiguity(Mixing):
     """H G* is all that b can tell. So H T and G T^-* fit as well, for any invertible T."""
 
     def sides(self, V: Array) -> tuple[Array, Array]:

@@ -32,10 +32,6 @@ class FewTerms(Lifted):
         half = self.S @ symmetric(self.terms.schur(F, G))
         return self.S @ np.ascontiguousarray(half.T)
 
-    def images(self, V: Array) -> Array:
-        of_terms = self.terms.images(V)
-        return (self.S @ of_terms.reshape(len(of_terms), -1)).reshape(self.m, *V.shape)
-
     @cached_property
     def sizes(self) -> Array:
         return abs(self.S) @ self.terms.sizes

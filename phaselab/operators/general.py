@@ -30,9 +30,6 @@ class General(Lifted):
         scaled = half.transpose(0, 2, 1).reshape(-1, self.n) @ F.conj()
         return dsyrk(1.0, scaled.reshape(self.m, -1).view(float).T, trans=1, lower=1)
 
-    def images(self, V: Array) -> Array:
-        return (self._stacked @ V.T).reshape(self.m, self.n, -1).transpose(0, 2, 1)
-
     @cached_property
     def sizes(self) -> Array:
         return np.sqrt(self.n) * np.linalg.norm(self._entries, axis=1)

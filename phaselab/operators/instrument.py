@@ -1,4 +1,4 @@
-"""A whole A, as a user gives it: a linear map, and the parts beside it.
+"""A whole A, as a user gives it: its measurements, and the parts beside it.
 
     camera      how fields become frames               camera.py
     optics      its parameters, given or fitted        parameters.py
@@ -10,6 +10,7 @@ Each part has a default that does nothing, which is all that a plain matrix need
 """
 
 import copy
+from abc import abstractmethod
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,10 +21,11 @@ from phaselab.numerics.arrays import Array, abs2, as_numbers
 from phaselab.operators import products
 from phaselab.operators.advice import Advice
 from phaselab.operators.algebra import MatrixLike
-from phaselab.operators.base import Operator
+from phaselab.operators.base import Operator, as_linear
 from phaselab.operators.camera import Camera
 from phaselab.operators.guesses import Guesses
 from phaselab.operators.parameters import Optics, Parameter
+from phaselab.operators.sensing import Sensing
 from phaselab.operators.symmetry import Symmetry
 
 WELL_LIT = 0.5  # Of the typical light. With less, a pixel has over twice the typical error.
@@ -40,8 +42,8 @@ class Scene(NamedTuple):
 IMAGING = Scene(flat_start_is_near=True, object_is_smooth=True, model_may_be_off=True)
 
 
-class Instrument(Operator, MatrixLike):
-    """A subclass needs `forward` and `adjoint`, and overrides the parts that it has."""
+class Apparatus(Sensing):
+    """Measurements of either kind, with the parts beside them."""
 
     parameters: tuple[Parameter, ...] = ()  # Each is an attribute of the same name.
     free: frozenset[str] = frozenset()  # The parameters that are to be fitted.
@@ -55,10 +57,6 @@ class Instrument(Operator, MatrixLike):
     precision = 0.0  # The relative rounding of the arrays that it was made from, if it is known.
     was_scrambled = False  # Whether release 1.4.0 mixed up its entries.
     tally: products.Tally | None = None  # If set, its products count there, from any thread.
-
-    def __init_subclass__(cls, has_own_products: bool = True) -> None:
-        for name in {"forward", "adjoint"} & vars(cls).keys() if has_own_products else ():
-            setattr(cls, name, products.counted(vars(cls)[name]))
 
     @property
     def camera(self) -> Camera:
@@ -80,6 +78,50 @@ class Instrument(Operator, MatrixLike):
     def advice(self) -> Advice:
         return Advice(self)
 
+    @abstractmethod
+    def intensities(self, x: Any) -> Array:
+        """b for a caller's x, in the shape in which it is measured."""
+
+    def arrays(self) -> dict[str, Array]:
+        """What defines it, by the names under which `phaselab solve` reads it."""
+        return self.optics.values()
+
+    def as_data(self, values: Array) -> Array:
+        """b, from any other form in which this A takes it."""
+        return values
+
+    def as_given(self) -> Any:
+        """A copy of A in the form that a user's own function is given."""
+        return copy.deepcopy(self)
+
+    def diagonal(self) -> Array | None:
+        """The light that reaches each unknown, if that is known."""
+        return None
+
+    @cached_property
+    def lit(self) -> Array:
+        """True for the unknowns that an instrument's light reaches. In a matrix, all must be."""
+        light = self.diagonal()
+        if light is None or not light.any():
+            return np.ones(self.n, bool)
+        return light > 1e-24 * light.max()
+
+    @cached_property
+    def lighting(self) -> Array:
+        """How much each pixel counts in an error: 1 where it is well lit, and 0 in the dark."""
+        light = self.diagonal()
+        if light is None or not light.any():
+            return np.ones(self.n)
+        return np.minimum(light * light.sum() / (WELL_LIT * light @ light), 1) ** 2
+
+
+class Instrument(Operator, Apparatus, MatrixLike):
+    """A subclass needs `forward` and `adjoint`, and overrides the parts that it has."""
+
+    def __init_subclass__(cls, has_own_products: bool = True) -> None:
+        for name in {"forward", "adjoint"} & vars(cls).keys() if has_own_products else ():
+            setattr(cls, name, products.counted(vars(cls)[name]))
+
     def intensities(self, x: Any) -> Array:
         """|A x|^2, in the shape in which it is measured. One more axis of x counts the modes of a
         mixed state, whose intensities add.
@@ -98,30 +140,6 @@ class Instrument(Operator, MatrixLike):
         """
         found = {name: self.optics.difference(name, x, slope) for name in self.free - {"blur"}}
         return found | {"x": self.adjoint_in_place(slope)}
-
-    def as_data(self, values: Array) -> Array:
-        """b, from any other form in which this A takes it."""
-        return values
-
-    def as_given(self) -> Any:
-        """A copy of A in the form that a user's own function is given."""
-        return copy.deepcopy(self)
-
-    @cached_property
-    def lit(self) -> Array:
-        """True for the unknowns that an instrument's light reaches. In a matrix, all must be."""
-        light = self.diagonal()
-        if light is None or not light.any():
-            return np.ones(self.n, bool)
-        return light > 1e-24 * light.max()
-
-    @cached_property
-    def lighting(self) -> Array:
-        """How much each pixel counts in an error: 1 where it is well lit, and 0 in the dark."""
-        light = self.diagonal()
-        if light is None or not light.any():
-            return np.ones(self.n)
-        return np.minimum(light * light.sum() / (WELL_LIT * light @ light), 1) ** 2
 
 
 class Bare(Instrument, has_own_products=False):
@@ -147,5 +165,5 @@ class Bare(Instrument, has_own_products=False):
         return self.A.norms
 
 
-def as_instrument(A: Operator) -> Instrument:
-    return A if isinstance(A, Instrument) else Bare(A)
+def as_instrument(A: Sensing) -> Apparatus:
+    return A if isinstance(A, Apparatus) else Bare(as_linear(A))

@@ -1,22 +1,12 @@
 """A linear map on Hermitian matrices, X -> (tr A_i X): all that the lifted methods know of A."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from phaselab.numerics.arrays import Array
-
-
-class Tangent(NamedTuple):
-    """The map x -> A(x x*) near one x. It may be a factor, with a row for each mode."""
-
-    values: Array
-    jacobian: Callable[[], Array]  # The real matrix that acts on dx.view(float).
-    push: Callable[[Array], Array]  # Its product with dx,
-    pull: Callable[[Array], Array]  # and that of its transpose with y, as a signal.
 
 
 class Lifted(ABC):
@@ -44,25 +34,6 @@ class Lifted(ABC):
 
         Only its lower triangle is valid, and the next call may overwrite it.
         """
-
-    @abstractmethod
-    def images(self, V: Array) -> Array:
-        """A_i times each row of V, in the shape (m, rank, n)."""
-
-    def entries(self, X: Array, T: Array, i: Array, j: Array) -> Array:
-        """For each measurement, the entries (i, j) of the symmetric part of X A_i T. All real."""
-        whole = self.images(X) @ T
-        return (whole[:, i, j] + whole[:, j, i]) / 2
-
-    def tangent(self, x: Array) -> Tangent:
-        """The map near X = x x*."""
-        J = np.ascontiguousarray(2 * self.images(np.atleast_2d(x))).reshape(self.m, -1).view(float)
-        return Tangent(
-            J @ x.ravel().view(float) / 2,
-            lambda: J,
-            lambda dx: J @ dx.ravel().view(float),
-            lambda y: (y @ J).view(x.dtype).reshape(x.shape),
-        )
 
     @property
     @abstractmethod

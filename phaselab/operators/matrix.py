@@ -10,9 +10,9 @@ from phaselab.errors import InputError
 from phaselab.numerics.arrays import Array, as_numbers, dot
 from phaselab.numerics.definite import is_definite
 from phaselab.operators import products
-from phaselab.operators.base import row_scaling
 from phaselab.operators.external import External, is_external
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus, Instrument
+from phaselab.operators.sensing import row_scaling
 from phaselab.operators.sparse import Sparse
 from phaselab.operators.svd import SVD
 from phaselab.operators.triangular import Triangular
@@ -20,9 +20,9 @@ from phaselab.operators.triangular import Triangular
 LARGE = 2**17  # Entries.
 
 
-def as_operator(A: Any) -> Instrument:
+def as_operator(A: Any) -> Apparatus:
     """An operator as it is, or a checked matrix."""
-    if isinstance(A, Instrument):
+    if isinstance(A, Apparatus):
         return A
     if is_external(A):
         return External(A)
@@ -74,6 +74,9 @@ class Matrix(Instrument):
 
     def scaled(self, factors: Array) -> "Matrix":
         return Matrix(self._entries * factors[:, None])
+
+    def rows(self, chosen: Array) -> "Matrix":
+        return Matrix(self._entries[chosen])
 
     def restricted(self, keep: Array) -> "Matrix":
         return Matrix(np.ascontiguousarray(self._entries[:, keep]))

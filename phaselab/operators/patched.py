@@ -11,7 +11,7 @@ from scipy import sparse
 from phaselab.numerics.arrays import Array, abs2
 from phaselab.numerics.blocks import BLOCK, threaded
 from phaselab.operators.camera import Camera
-from phaselab.operators.instrument import IMAGING, Instrument
+from phaselab.operators.instrument import IMAGING, Apparatus, Instrument
 
 UNSEEN = 1e-3  # Of the peak amplitude: a millionth of the light, which no camera sees beside it.
 
@@ -193,7 +193,7 @@ class Patched(Instrument):
         return first, offsets, np.ravel_multi_index(tuple(np.indices(grid)), shape, "wrap").ravel()
 
 
-def as_scan(A: Instrument) -> Patched:
+def as_scan(A: Apparatus) -> Patched:
     """An operator that says it `is_scan`, with the methods of one."""
     assert isinstance(A, Patched)
     return A

@@ -18,16 +18,17 @@ from phaselab.numerics.arrays import (
     stacked,
 )
 from phaselab.operators.few_terms import FewTerms
+from phaselab.operators.forms import Forms
 from phaselab.operators.general import General
-from phaselab.operators.lifted import Lifted, Tangent
-from phaselab.operators.sensing import Forms, like
+from phaselab.operators.lifted import Lifted
+from phaselab.operators.sensing import Tangent, real_if_real
 
 ROUNDINGS = 1000  # A product of a few matrices is Hermitian to within so many of its roundings.
 SPARSE_SHARE = 0.05  # With fewer nonzero entries than this, sparse products are the quicker.
 NO_TERM = 1e-13  # Of a matrix's largest eigenvalue: a smaller one is rounding.
 
 
-class Quadratic(Forms, has_own_products=False):
+class Quadratic(Forms):
     """b_i = tr(A_i U U*), which for one vector is x* A_i x.
 
     `matrices` is an array of shape (m, n, n), or a list of m matrices, which may be sparse.
@@ -82,19 +83,19 @@ class Quadratic(Forms, has_own_products=False):
 
     def applied(self, y: Array, V: Array) -> Array:
         self._count()
-        return like(V, V @ self._spread(y).T)
+        return real_if_real(V, V @ self._spread(y).T)
 
     def tangent(self, V: Array) -> Tangent:
         def jacobian() -> Array:
             self._count(V.size)  # It is made to be factorised, which counts its columns.
             images = (self._stacked @ V.T).reshape(self.m, self.n, -1).transpose(0, 2, 1)
-            return like(V, 2 * images.reshape(self.m, -1).copy()).view(float)
+            return real_if_real(V, 2 * images.reshape(self.m, -1).copy()).view(float)
 
-        def push(dV: Array) -> Array:
+        def jvp(dV: Array) -> Array:
             self._count()
             return 2 * self._measure(dV.T @ V.conj())
 
-        return Tangent(self.values(V), jacobian, push, lambda y: 2 * self.applied(y, V))
+        return Tangent(self.values(V), jacobian, jvp, lambda y: 2 * self.applied(y, V))
 
     def lifted(self, real: bool) -> Lifted:
         entries = self._entries.real if real else self._entries

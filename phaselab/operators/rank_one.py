@@ -7,7 +7,7 @@ from scipy.linalg import get_blas_funcs
 from scipy.sparse.linalg import eigsh
 
 from phaselab.numerics.arrays import Array, abs2
-from phaselab.operators.lifted import Lifted, Tangent, linearised, symmetric
+from phaselab.operators.lifted import Lifted, symmetric
 
 
 class RankOne(Lifted):
@@ -50,42 +50,10 @@ class RankOne(Lifted):
         return self._folded(P.real)
 
     def entries(self, X: Array, T: Array, i: Array, j: Array) -> Array:
+        """For each measurement, the entries (i, j) of the symmetric part of X A_i T. All real."""
         P = self.rows @ X
         Q = self.rows @ T
         return self.fold(P[:, i] * Q[:, j] + P[:, j] * Q[:, i]) / 2
-
-    def images(self, V: Array) -> Array:
-        return self.fold((self.rows @ V.T)[:, :, None] * self._conjugate[:, None])
-
-    def tangent(self, x: Array) -> Tangent:
-        if x.ndim > 1:
-            return self._tangent_of_modes(x)
-        z = self.A @ x
-
-        def pull(y: Array) -> Array:
-            half = ((y * z).conj() @ self.A).conj()
-            return 2 * (half.real if self.real else half)
-
-        return Tangent(
-            abs2(z),
-            lambda: linearised(self.A, 2 * z, self.real),
-            lambda dx: 2 * (z.conj() * (self.A @ dx)).real,
-            pull,
-        )
-
-    def _tangent_of_modes(self, V: Array) -> Tangent:
-        Z = self.rows @ V.T
-
-        def pull(y: Array) -> Array:
-            weights = np.tile(y, 2) if self._paired else y
-            return 2 * (Z.T * weights) @ self._conjugate
-
-        return Tangent(
-            self.fold(np.vecdot(Z, Z).real),
-            lambda: 2 * self.images(V).reshape(self.m, -1).view(float),
-            lambda dV: 2 * self.fold(np.vecdot(Z, self.rows @ dV.T).real),
-            pull,
-        )
 
     @cached_property
     def sizes(self) -> Array:

@@ -1,38 +1,56 @@
-"""The measurements b_i = tr(A_i X) as a function of the factor V of X, with a row for each mode.
+"""What every A is: m measurements b_i = tr(A_i X), as a function of a factor of X.
 
-This is all that the low-rank methods know of A. Under a matrix or an instrument, b is the sum of
-the modes' intensities. quadratic.py and bilinear.py have the other kinds of A_i.
+The factor V has the shape (rank, n), with X = V.T conj(V). A real V is taken for a real signal, and
+its derivatives are real. There are two kinds. In base.py each A_i is a a*, for a row a* of a linear
+map, so that b holds intensities. In forms.py the A_i are any Hermitian matrices.
 """
 
+import copy
+import math
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from phaselab.errors import InputError
 from phaselab.numerics import factors
-from phaselab.numerics.arrays import Array, abs2, as_numbers
-from phaselab.operators import products
-from phaselab.operators.base import Operator
-from phaselab.operators.instrument import Instrument
-from phaselab.operators.lifted import Lifted, Tangent
-from phaselab.operators.rank_one import RankOne
-from phaselab.operators.symmetry import Mixing
+from phaselab.numerics.arrays import Array
+from phaselab.operators.lifted import Lifted
+
+
+class Tangent(NamedTuple):
+    """The measurements near one V."""
+
+    values: Array
+    jacobian: Callable[[], Array]  # The real matrix, of m rows, that acts on dV.view(float).
+    jvp: Callable[[Array], Array]  # Its product with a dV.
+    vjp: Callable[[Array], Array]  # The product of its transpose with m numbers, shaped as V.
 
 
 class Sensing(ABC):
-    """A real V is taken for a real signal, and its derivatives are real."""
+    has_fields = False  # Whether b is |A x|^2 for a linear A.
+    is_dense = False  # Whether it is a matrix in memory, and no instrument or sparse matrix.
+    is_real = False
+    only_real = False  # Whether it is defined only on real signals.
+    is_two_sided = False  # Whether only a product H G* is measured, with H above G in x.
+    frames = 1  # b is this many exposures of equal size.
 
-    n: int
-    is_two_sided = False  # Whether only a product H G* is measured.
-
-    @abstractmethod
-    def values(self, V: Array) -> Array:
-        """tr(A_i X) for each i."""
+    def __init__(self, signal_shape: tuple[int, ...], data_shape: tuple[int, ...]) -> None:
+        self.signal_shape = signal_shape
+        self.data_shape = data_shape
+        self.n = math.prod(signal_shape)
+        self.m = math.prod(data_shape)
+        # Complex multiply-adds that take as long as a product. An FFT is cheap beside the work
+        # on each entry.
+        self.cost: float = 250 * self.m
 
     @abstractmethod
     def tangent(self, V: Array) -> Tangent:
-        """`values` near V."""
+        """tr(A_i X) for each i, with its derivatives in V."""
+
+    def values(self, V: Array) -> Array:
+        return self.tangent(V).values
 
     @abstractmethod
     def applied(self, y: Array, V: Array) -> Array:
@@ -45,6 +63,26 @@ class Sensing(ABC):
     @abstractmethod
     def power(self, real: bool) -> float:
         """The sum of ||A_i||_F^2, or a number that is near it."""
+
+    @abstractmethod
+    def row_norms(self) -> Array:
+        """The root of ||A_i||_F for each i, which for a a* is the norm of a."""
+
+    @abstractmethod
+    def column_norms(self) -> Array:
+        """For each unknown, a size that is zero only if b does not depend on it."""
+
+    @abstractmethod
+    def scaled(self, factors: Array) -> "Sensing":
+        """With each A_i multiplied by the square of a factor that depends on its norm alone."""
+
+    @abstractmethod
+    def restricted(self, keep: Array) -> "Sensing":
+        """On the unknowns where `keep` is true."""
+
+    def amplitudes(self, values: Array) -> Array:
+        """Values on the scale at which their noise is usually even: here, as they are."""
+        return values
 
     def sides(self, V: Array) -> list[Array]:
         """V alone, or the modes of H and those of G."""
@@ -62,126 +100,38 @@ class Sensing(ABC):
         """||b||^2 / ||X||_F^2, if the A_i were random."""
         return self.power(real) / self.freedom(self.largest_rank, real)
 
+    @cached_property
+    def norms(self) -> Array:
+        """`row_norms`, computed once."""
+        return self.row_norms()
 
-def like(V: Array, derivative: Array) -> Array:
+    @cached_property
+    def row_scaling(self) -> Array | None:
+        """The factors that give the rows equal norms; None if they have them."""
+        return row_scaling(self.norms)
+
+    @cached_property
+    def row_scaled(self) -> "Sensing":
+        """A with its rows multiplied by `row_scaling`, which must not be None."""
+        return self.scaled(np.asarray(self.row_scaling))
+
+    def copied(self, **changes: Any) -> Self:
+        """A shallow copy with these attributes, which has forgotten all that was computed of A."""
+        twin = copy.copy(self)
+        for name in vars(self):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(twin, name)
+        vars(twin).update(changes)
+        return twin
+
+
+def row_scaling(norms: Array, slack: float = 1e-9) -> Array | None:
+    """The factors that make these norms equal; None if they are, to within `slack`."""
+    if norms.min() >= (1 - slack) * norms.max():
+        return None
+    return np.divide(1, norms, out=np.zeros(len(norms)), where=norms > 1e-12 * norms.max())
+
+
+def real_if_real(V: Array, derivative: Array) -> Array:
     """The part of a derivative that V can follow."""
     return derivative if np.iscomplexobj(V) else np.ascontiguousarray(derivative.real)
-
-
-class Modes(Sensing):
-    """A mixed state under a linear A: each A_i is one term a a*."""
-
-    def __init__(self, A: Operator) -> None:
-        self.A = A
-        self.n = A.n
-
-    def values(self, V: Array) -> Array:
-        return abs2(self.A.forward(V)).sum(axis=0)
-
-    def tangent(self, V: Array) -> Tangent:
-        A = self.A
-        fields = A.forward(V)
-
-        def jacobian() -> Array:
-            with products.counting():
-                rows = A.matrix().conj()
-            products.add(V.size)  # It is made to be factorised, which counts its columns.
-            gradients = 2 * fields.T[:, :, None] * rows[:, None, :]
-            return like(V, gradients.reshape(A.m, -1)).view(float)
-
-        return Tangent(
-            abs2(fields).sum(axis=0),
-            jacobian,
-            lambda dV: 2 * (fields.conj() * A.forward(dV)).real.sum(axis=0),
-            lambda y: 2 * like(V, A.adjoint_in_place(y * fields)),
-        )
-
-    def applied(self, y: Array, V: Array) -> Array:
-        return like(V, self.A.adjoint_in_place(y * self.A.forward(V)))
-
-    def lifted(self, real: bool) -> Lifted:
-        return RankOne(self.A.matrix(), real)
-
-    def power(self, real: bool) -> float:
-        return float(np.sum(self.A.norms**4)) / (2 if real and not self.A.is_real else 1)
-
-
-class Forms(Instrument, Sensing, has_own_products=False):
-    """An A whose b_i are quadratic forms in x, and no squared moduli. It has no fields.
-
-    Each use of the map or of its adjoint counts as one product, whatever the rank. `norms` holds
-    the root of ||A_i||_F, so that b scales with its square, as under any other A.
-    """
-
-    has_fields = False
-
-    def __init__(self, m: int, n: int) -> None:
-        super().__init__((n,), (m,))
-
-    @abstractmethod
-    def _measure(self, X: Array) -> Array: ...
-
-    @abstractmethod
-    def _spread(self, y: Array) -> Array: ...
-
-    @abstractmethod
-    def rows(self, chosen: Array) -> "Forms":
-        """The measurements where `chosen` is true."""
-
-    @abstractmethod
-    def arrays(self) -> dict[str, Array]:
-        """What defines it, by the names under which `phaselab solve` reads it."""
-
-    def measure(self, X: Any) -> Array:
-        """tr(A_i X) for each i, of a Hermitian n x n matrix X."""
-        X = as_numbers(X, "X", gaps=True)
-        if X.shape != (self.n, self.n):
-            raise InputError(f"X has shape {X.shape}, but A needs {(self.n, self.n)}")
-        self._count()
-        return self._measure(X)
-
-    def spread(self, y: Any) -> Array:
-        """The sum of y_i A_i, for m real numbers y. It is the adjoint of `measure`."""
-        y = as_numbers(y, "y", gaps=True)
-        if y.shape != (self.m,) or np.iscomplexobj(y):
-            raise InputError(f"y must be {self.m} real numbers, not {y.dtype} of shape {y.shape}")
-        self._count()
-        return self._spread(y)
-
-    def intensities(self, x: Any) -> Array:
-        """b for a vector x, or for a factor U of shape (n, rank)."""
-        U = as_numbers(x, "x", gaps=True)
-        if U.ndim > 2 or len(U) != self.n:
-            raise InputError(f"x has shape {U.shape}, but A needs ({self.n},) or ({self.n}, rank)")
-        return self.values(factors.as_modes(U, self.n))
-
-    @property
-    def symmetry(self) -> Mixing:
-        return Mixing(self)
-
-    def forward(self, x: Array) -> Array:
-        raise InputError(
-            "this A is no matrix, and has no product with x; use A.intensities(x), "
-            "A.measure(X) and A.spread(y)"
-        )
-
-    def adjoint(self, z: Array) -> Array:
-        return self.forward(z)
-
-    def _hand_over(self) -> None:
-        """A user's function has taken the entries of A, and nobody counts its work on them."""
-        if self.tally:
-            self.tally.is_whole = False
-
-    def _count(self, uses: int = 1) -> None:
-        (self.tally or products.tally()).done += uses
-
-
-def as_forms(A: Operator) -> Forms:
-    """An A that has no fields, with its type."""
-    assert isinstance(A, Forms)
-    return A
-
-
-def sensing_of(A: Operator) -> Sensing:
-    return A if isinstance(A, Sensing) else Modes(A)

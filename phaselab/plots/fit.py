@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.metrics import aligned
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 from phaselab.operators.patched import as_scan
 from phaselab.plots import images, style
 from phaselab.verdict.finding import Finding
@@ -51,7 +51,7 @@ def _as_one_vector(x: Array, n: int) -> Array:
     return images.side_by_side(x.reshape(n, -1))
 
 
-def _truth_beside(x: Array, truth: Array | None, A: Instrument) -> Array | None:
+def _truth_beside(x: Array, truth: Array | None, A: Apparatus) -> Array | None:
     if truth is None:
         return None
     nearest = _as_one_vector(A.symmetry.between(truth, x).aligned(truth, x), A.n)

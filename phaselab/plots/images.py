@@ -9,9 +9,9 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.units import in_unit
 from phaselab.numerics.unwrapping import unwrapped
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 
-UNLIT = 0.01  # Of `Instrument.lighting`: a pixel with a twentieth of the typical light.
+UNLIT = 0.01  # Of `Apparatus.lighting`: a pixel with a twentieth of the typical light.
 PHASELESS = 0.05  # The phase is hidden below this share of the amplitude of the brighter pixels.
 LIMITS = (0.005, 0.995)  # Quantiles, so that a few pixels do not set the colours.
 MARGIN = 0.1  # Around a support that was found, as a share of its width.
@@ -27,7 +27,7 @@ class Phases(NamedTuple):
     limits: tuple[float, float]
 
 
-def draw_signal(figure: Any, A: Instrument, x: Array, crop: bool = False) -> None:
+def draw_signal(figure: Any, A: Apparatus, x: Array, crop: bool = False) -> None:
     """Of a volume, the three slices through its middle. Several modes stand side by side."""
     lit = A.lighting.reshape(*A.signal_shape, 1) > UNLIT
     x = side_by_side(np.where(lit, x.reshape(*A.signal_shape, -1), np.nan)).squeeze()

@@ -17,12 +17,11 @@ from phaselab.methods.search import starts
 from phaselab.methods.table import find
 from phaselab.model import gaps, watch
 from phaselab.model.detector import Detector
-from phaselab.model.low_rank import posed, with_rank, with_rank_of
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem, as_raw_b
 from phaselab.numerics.arrays import Array, Signal
 from phaselab.operators import products
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 from phaselab.operators.matrix import as_operator
 from phaselab.settings import Settings
 from phaselab.solving import requirements
@@ -81,12 +80,12 @@ solve.__doc__ = (solve.__doc__ or "").replace("{keywords}", keywords.as_text())
 class Knowledge(NamedTuple):
     """All that a solve is told, but for the raw values."""
 
-    A: Instrument
+    A: Apparatus
     prior: Prior
     detector: Detector
 
     @classmethod
-    def checked(cls, A: Instrument, signal: Signal, given: dict[str, Any]) -> "Knowledge":
+    def checked(cls, A: Apparatus, signal: Signal, given: dict[str, Any]) -> "Knowledge":
         """From keywords of `solve`."""
         given = given | {"start": starts.checked(given.get("start"))}
         return cls(
@@ -100,12 +99,12 @@ class Knowledge(NamedTuple):
         if not prior.sparsity:
             gaps.check_mask(A, raw_b, detector.valid)
         detector = gaps.without_marks(A, raw_b, detector.seeing(raw_b))
-        problem = posed(A, raw_b, prior, detector)
+        problem = Problem(A, raw_b, prior, detector)
         return problem if prior.thin is None else transmission.in_beam(problem)
 
 
 def configure(
-    A: Instrument, method: Any, signal: str, seed: int, given: dict[str, Any]
+    A: Apparatus, method: Any, signal: str, seed: int, given: dict[str, Any]
 ) -> tuple[Call, Knowledge]:
     """Check the arguments of `solve`."""
     plain = Arguments.parse({"signal": signal, "seed": seed})
@@ -142,7 +141,7 @@ def run(given: Problem, call: Call, tally: products.Tally | None = None) -> Resu
     def show(signal: Callable[[], Array], _numbers: Any) -> None:
         assert call.callback
         x = signal()
-        call.callback(with_rank_of(given, x).shaped(x).copy())
+        call.callback(given.shaped(x).copy())
 
     with (
         threads_for(given.instrument),
@@ -157,12 +156,12 @@ def run(given: Problem, call: Call, tally: products.Tally | None = None) -> Resu
         ):
             estimate = attempt(problem, call)
         rank = estimate.x.size // problem.A.n
-        given = with_rank(given, rank)
-        return Result.of(given, with_rank(problem, rank), estimate, call, notes)
+        given = given.with_rank(rank)
+        return Result.of(given, problem.with_rank(rank), estimate, call, notes)
 
 
 @contextmanager
-def threads_for(A: Instrument) -> Iterator[None]:
+def threads_for(A: Apparatus) -> Iterator[None]:
     """Give the cores to BLAS for a large matrix, and to FFTs for a large image."""
     if machine.is_worker():  # It has one thread already.
         yield

@@ -16,7 +16,6 @@ from phaselab.methods.uses import unusable
 from phaselab.model import watch
 from phaselab.model.dense import measured_rows
 from phaselab.model.fit import Fit
-from phaselab.model.low_rank import LowRank, with_rank_of
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, Signal
 
@@ -54,8 +53,7 @@ def attempt(problem: Problem, call: Call) -> Estimate:
     """Run the method on a problem that has passed the checks."""
     zero = np.zeros(problem.A.n * problem.prior.rank)
     lit = problem.A.norms > 1e-12 * problem.A.norms.max()
-    signs = problem.b > 0 if problem.A.has_fields else problem.b != 0
-    if not np.any(lit & signs):  # No method can do better than x = 0.
+    if not np.any(lit * problem.amplitudes):  # No method can do better than x = 0.
         return Estimate(zero, Status.STALLED_AT_ZERO if problem.b.any() else Status.CONVERGED, ())
     try:
         estimate = _estimate(problem, call)
@@ -78,7 +76,7 @@ def _estimate(problem: Problem, call: Call) -> Estimate:
     with watch.counting(cap - reserve) as count:
         estimate = call.method.solve(seen, call.options, rng)
         count.cap = cap
-        problem = with_rank_of(problem, estimate.x)
+        problem = problem.with_rank(estimate.x.size // problem.sensing.n)
         optics = estimate.A or seen.instrument
         if optics.free:
             problem = problem.with_instrument(optics)
@@ -128,7 +126,7 @@ def _wants_a_fit(problem: Problem, refine: bool, unfitted_optics: frozenset[str]
 def _fitted(problem: Problem, estimate: Estimate) -> Estimate:
     """Unless the noise was named, the values keep the weights that they have."""
     if problem.is_low_rank:
-        return _fitted_factor(LowRank.of(problem), estimate)
+        return _fitted_factor(problem, estimate)
     if estimate.X is not None:  # Its prior has done its work.
         problem = replace(problem, prior=problem.prior.linear)
     final = Fit(problem, problem.prior.oriented(estimate.x))
@@ -152,7 +150,7 @@ def _fitted(problem: Problem, estimate: Estimate) -> Estimate:
     )
 
 
-def _fitted_factor(problem: LowRank, estimate: Estimate) -> Estimate:
+def _fitted_factor(problem: Problem, estimate: Estimate) -> Estimate:
     final = factor.fit(factor.FactorFit(problem, problem.modes(estimate.x)))
     if problem.detector.kind != "auto":
         final = factor_noise.weighted(final)

@@ -16,7 +16,7 @@ from phaselab.methods.auto import together
 from phaselab.model.detector import Detector
 from phaselab.model.problem import Problem, are_too_few, as_raw_b
 from phaselab.numerics.arrays import Array, as_flags, as_numbers
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 from phaselab.operators.matrix import as_operator
 from phaselab.parallel.threads import ThreadPool
 from phaselab.parallel.window import run_all
@@ -98,7 +98,7 @@ class Batch:
 
     @classmethod
     def of(
-        cls, A: Instrument, B: Any, method: str, signal: str, seed: int, keywords: dict[str, Any]
+        cls, A: Apparatus, B: Any, method: str, signal: str, seed: int, keywords: dict[str, Any]
     ) -> "Batch":
         B = as_columns(A, B)
         shared = dict(keywords)
@@ -112,7 +112,7 @@ class Batch:
         return cls(known, B, call, valid, x0)
 
     @property
-    def A(self) -> Instrument:
+    def A(self) -> Apparatus:
         return self.known.A
 
     def __len__(self) -> int:
@@ -163,16 +163,16 @@ class Batch:
             return problem, requirements.check(given, problem, self.call)
 
 
-def block_size(A: Instrument) -> int:
+def block_size(A: Apparatus) -> int:
     return max(BLOCK_VALUES // A.m, MATRIX_COLUMNS if A.is_dense else 1)
 
 
-def blocks_of(A: Instrument, count: int) -> list[range]:
+def blocks_of(A: Apparatus, count: int) -> list[range]:
     size = block_size(A)
     return [range(first, min(first + size, count)) for first in range(0, count, size)]
 
 
-def as_columns(A: Instrument, B: Any) -> Array:
+def as_columns(A: Apparatus, B: Any) -> Array:
     """A caller's B as an m x k array, without a copy."""
     B = B if isinstance(B, np.ndarray) else as_numbers(B, "B", gaps=True)
     shapes = A.data_shape, (A.m,)

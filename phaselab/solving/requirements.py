@@ -11,7 +11,6 @@ from phaselab.methods.uses import beyond_phase_retrieval, unusable
 from phaselab.model.dense import measured_rows
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem
-from phaselab.operators.sensing import sensing_of
 from phaselab.solving.call import Call
 
 MAX_SIZE = 1e30  # And its inverse. The lifted methods form eighth powers, which must not overflow.
@@ -85,7 +84,7 @@ def _check_low_rank(given: Problem, problem: Problem, call: Call) -> None:
     beyond = beyond_phase_retrieval(call.uses, prior.rank, has_fields)
     if beyond:
         raise InputError(refusal(call.name, beyond))
-    largest = sensing_of(problem.A).largest_rank
+    largest = problem.A.largest_rank
     if prior.rank > largest:
         raise InputError(f"signal_rank is {prior.rank}, and can be at most {largest}; lower it")
     if_at_rank_one = {

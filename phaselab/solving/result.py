@@ -8,12 +8,11 @@ import numpy as np
 from phaselab.methods import auto
 from phaselab.methods.base import Estimate, Rival, Status, Step
 from phaselab.model.detector import Detector
-from phaselab.model.low_rank import with_rank
 from phaselab.model.noise import Noise
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 from phaselab.solving.call import Call
 
 
@@ -30,7 +29,7 @@ class Account:
     prior: Prior = field(default_factory=Prior)
     told: Detector = field(default_factory=Detector)
     detector: Detector = field(default_factory=Detector)
-    optics: Instrument | None = None  # The instrument, if any of it was fitted.
+    optics: Apparatus | None = None  # The instrument, if any of it was fitted.
     warning: str | None = None  # Of a user's start.
     tol: float = 0.0  # The misfit at which auto was told to stop.
     budget: float = 1.0  # The work that auto was allowed.
@@ -39,8 +38,10 @@ class Account:
 
     def applied(self, given: Problem) -> Problem:
         """The problem with all that was fitted beside x."""
-        given = with_rank(given, self.prior.rank)
-        return replace(given, A=self.optics or given.A, detector=self.detector.seeing(given.raw_b))
+        given = given.with_rank(self.prior.rank)
+        return replace(
+            given, sensing=self.optics or given.A, detector=self.detector.seeing(given.raw_b)
+        )
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ class Result:
         optics = estimate.A if given.instrument.free else None
         fitted = given
         if optics or detector is not given.detector:
-            fitted = replace(given, A=optics or given.A, detector=detector)
+            fitted = replace(given, sensing=optics or given.A, detector=detector)
         x = problem.expand(estimate.x)
         is_placed = prior.support is not None or prior.x0 is not None  # The user has said where.
         if not (is_placed or given.is_low_rank):

@@ -8,7 +8,7 @@ from phaselab.methods.auto.together import suits
 from phaselab.model.fit import Fit
 from phaselab.model.problem import Problem, as_raw_b
 from phaselab.numerics.arrays import as_numbers, precision_of, shaped
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 from phaselab.operators.matrix import as_operator
 from phaselab.solving import api, many
 from phaselab.solving.result import Result
@@ -40,8 +40,7 @@ def assess(A: Any, b: Any, result: Result | Sequence[Result]) -> Finding | list[
     if not all(isinstance(one, Result) for one in results):
         raise InputError("result must be what solve returns; to judge an x, solve with x0=x")
     operator = as_operator(A)
-    of_A = precision_of(A) if operator.has_fields else operator.precision
-    origin = Origin(max(of_A, precision_of(b)))
+    origin = Origin(max(operator.precision, precision_of(A), precision_of(b)))
     if isinstance(result, Result):
         return judge(_given(operator, b, result), result, origin)
     B = many.as_columns(operator, b)
@@ -65,12 +64,11 @@ def assess(A: Any, b: Any, result: Result | Sequence[Result]) -> Finding | list[
     return [findings[k] for k in range(count)]
 
 
-def _given(A: Instrument, b: Any, result: Result) -> Problem:
+def _given(A: Apparatus, b: Any, result: Result) -> Problem:
     """The problem that `result` claims to solve."""
     raw_b = as_raw_b(A, b)
     x = as_numbers(result.x, "x", gaps=True)
-    modes = x.shape[-1:] if result.account.prior.rank > 1 or not A.has_fields else ()
-    shape = A.signal_shape if x.size == A.n else (*A.signal_shape, *modes)
+    shape = A.signal_shape if x.size == A.n else (*A.signal_shape, *x.shape[1:][-1:])
     shaped(x, shape, "the x of this result")
     for flags in result.account.detector.valid, result.account.detector.outliers:
         if flags is not None and flags.shape != raw_b.shape:

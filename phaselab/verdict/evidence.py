@@ -18,6 +18,7 @@ from phaselab.model.fit import Fit
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, dot, gaussian
 from phaselab.numerics.metrics import distances
+from phaselab.operators.matrix import Matrix
 
 SMALL_MATRIX = 2**19  # Entries. A matrix with more is not factorised for a verdict,
 SMALL_INSTRUMENT = 2**16  # nor is an instrument, whose matrix would first have to be made.
@@ -84,8 +85,8 @@ def _cramer_rao(found: Fit, variances: Array) -> float:
     fitted = found.x != 0 if problem.prior.selective else np.ones(len(found.x), bool)
     weights = lit_weights(problem)[fitted]
     sigma = np.where(problem.used, np.sqrt(variances), np.inf)
-    A = problem.A.matrix()[:, fitted] / weights
-    return bounds.cramer_rao(A, found.x[fitted] * weights, sigma, problem.real)
+    A = Matrix(problem.A.matrix()[:, fitted] / weights)
+    return bounds.cramer_rao(A, problem.modes(found.x)[:, fitted] * weights, sigma)
 
 
 def _error_of_a_simulation(found: Fit, variances: Array, rng: np.random.Generator) -> Array:

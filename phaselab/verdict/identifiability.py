@@ -14,7 +14,7 @@ from phaselab.methods.low_rank import restarts
 from phaselab.methods.low_rank.starts import first_modes
 from phaselab.model import watch
 from phaselab.model.dense import balanced, measured_rows
-from phaselab.model.low_rank import LowRank
+from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, gaussian
 from phaselab.numerics.definite import is_definite
 from phaselab.verdict.finding import Remark, warning
@@ -45,7 +45,7 @@ class Dependence(NamedTuple):
     copies: int  # The others, unless they have noise of their own, as repeated ones do.
 
     @classmethod
-    def of(cls, problem: LowRank) -> "Dependence":
+    def of(cls, problem: Problem) -> "Dependence":
         """Where there are too many to ask, all count as independent."""
         m = int(problem.used.sum())
         if max(m, problem.A.n) > MAX_LIFTED_ROWS:
@@ -60,7 +60,7 @@ class Dependence(NamedTuple):
         return cls(m - relations.shape[1], relations.shape[1] if are_obeyed else 0)
 
 
-def _shows_all_of_X(problem: LowRank) -> bool:
+def _shows_all_of_X(problem: Problem) -> bool:
     sensing = problem.sensing
     every = sensing.freedom(sensing.largest_rank, problem.real)
     m = problem.used.sum()

@@ -15,7 +15,6 @@ from phaselab.methods.base import Status
 from phaselab.methods.low_rank import restarts
 from phaselab.model import bounds, watch
 from phaselab.model.fit import Fit
-from phaselab.model.low_rank import LowRank
 from phaselab.model.problem import Problem, are_too_few
 from phaselab.numerics.metrics import SUCCESS, decibels
 from phaselab.solving import api
@@ -55,7 +54,7 @@ def judge(given: Problem, result: Result, exact_to: float) -> Finding:
 
 def _as_fit(given: Problem, result: Result) -> FactorFit:
     """With the modes of x that are not zero, or that an exact fit needs."""
-    problem = LowRank.of(result.account.applied(given).determined())
+    problem = result.account.applied(given).determined()
     found = FactorFit(problem, problem.modes(problem.contract(result.x.ravel())))
     sizes = factor_modes.mode_norms(found)
     fewer = factor_modes.with_leading_modes(found, max(int(np.sum(sizes > NO_MODE * sizes[0])), 1))
@@ -173,7 +172,7 @@ def _expected_error(found: FactorFit, rng: np.random.Generator) -> float:
     deviations = np.broadcast_to(1 / found.weights, problem.A.m)
     if identifiability.can_be_decomposed(found):
         sigma = np.where(problem.used, deviations, np.inf)
-        return bounds.of_a_factor(problem.sensing, found.V, sigma)
+        return bounds.cramer_rao(problem.sensing, found.V, sigma)
     values = found.values + WEAKER * deviations * rng.standard_normal(problem.A.m)
     detector = replace(problem.detector, free=frozenset())
     simulated = replace(problem, raw_b=detector.read(values), detector=detector)

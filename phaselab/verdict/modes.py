@@ -9,7 +9,6 @@ from phaselab.fitting import factor, factor_modes
 from phaselab.fitting.factor import FactorFit
 from phaselab.methods.low_rank import restarts
 from phaselab.model import watch
-from phaselab.model.low_rank import LowRank
 from phaselab.verdict.finding import Remark, cause, note, warning
 from phaselab.verdict.review import Review
 
@@ -110,7 +109,7 @@ def of_phase_retrieval(review: Review) -> Iterator[Remark]:
         return
     if may_be_off or has_more_unknowns or prior.selective:
         return
-    as_modes = LowRank.of(problem)
+    as_modes = problem
     weights = residuals.variances(review.fit) ** -0.5
     found = FactorFit(as_modes, as_modes.modes(review.fit.x), weights)
     if factor.is_small(as_modes, 1):  # Its own fit may have had other weights.

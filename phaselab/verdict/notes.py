@@ -7,7 +7,7 @@ import numpy as np
 
 from phaselab.model.noise import Noise
 from phaselab.numerics.arrays import Array
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 from phaselab.solving.result import Result
 from phaselab.verdict.finding import Remark, note
 from phaselab.words import first_few
@@ -42,7 +42,7 @@ def detector_notes(result: Result, shape: tuple[int, ...]) -> Iterator[Remark]:
         yield note(f"the gains of the frames were fitted: {gains}")
 
 
-def blur_note(A: Instrument) -> Iterator[Remark]:
+def blur_note(A: Apparatus) -> Iterator[Remark]:
     if "blur" in A.free and A.blur is not None:
         yield note(f"the blur was fitted: a Gaussian of deviation {A.blur.item():.2f} pixels")
 

@@ -73,7 +73,7 @@ def _seconds(
     total = 0.0
     for case in cases:
         A = case.problem.instrument
-        optics = A.masks if isinstance(A, phaselab.CodedDiffraction) else A.matrix()
+        optics = A.masks if isinstance(A, phaselab.CodedDiffraction) else case.problem.A.matrix()
         seconds, x = timed(solver, optics, case.problem.b.reshape(A.data_shape))
         total += seconds if A.symmetry.error(np.ravel(x), case.truth) < accuracy else np.inf
     return total / len(cases)

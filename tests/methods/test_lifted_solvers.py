@@ -12,6 +12,7 @@ from phaselab.methods.lifted.subproblem import interior_point
 from phaselab.methods.lifted.subproblem.base import SolverOptions, Subproblem, leading_factor
 from phaselab.methods.lifted.subproblem.on_the_factor import certified
 from phaselab.model.bounds import mu
+from phaselab.operators.matrix import Matrix
 from phaselab.operators.rank_one import RankOne
 
 TIGHT = {"eps_rel": 1e-8, "eps_abs": 1e-11, "max_iterations": 50_000}
@@ -51,7 +52,9 @@ def solved_by_cvxpy(signal, lam):
 )
 def test_subproblem_matches_cvxpy(signal, options, lam):
     A, b, W, optimum, reference = solved_by_cvxpy(signal, lam)
-    problem = Subproblem(RankOne(A, signal != "complex"), b, lam, signal == "nonnegative")
+    problem = Subproblem(
+        Matrix(A), RankOne(A, signal != "complex"), b, lam, signal == "nonnegative"
+    )
     settings = SolverOptions.parse(options | TIGHT)
     X, _, status, *_ = dca.SOLVERS[settings.solver](problem, settings)(W)
     assert status == "converged"
@@ -110,11 +113,11 @@ def test_rank_one_shortcut_is_taken_only_when_it_is_the_minimiser():
     for seed in range(4):
         A, _, b = instance(8, 40, seed, sigma=0.3)
         for lam in 0.5, 300.0:
-            problem, W = Subproblem(RankOne(A), b, lam), np.eye(8, dtype=complex)
+            problem, W = Subproblem(Matrix(A), RankOne(A), b, lam), np.eye(8, dtype=complex)
             x = phaselab.solve(A, b, "wirtinger_flow").x
             W -= np.outer(x, x.conj()) / norm(x) ** 2
             plain = interior_point.InteriorPoint(problem, SolverOptions.parse({}))(W).X
-            shortcut = certified(problem, W, leading_factor(plain), 1e-8)
+            shortcut = certified(problem, W, leading_factor(plain)[None], 1e-8)
             taken.add(shortcut is not None)
             assert (shortcut is not None) == (eigvalsh(plain)[-2] < 1e-6)
             assert shortcut is None or norm(shortcut.X - plain) < 1e-5 * norm(plain)
@@ -183,5 +186,7 @@ def test_loose_subproblems_save_steps_and_the_last_is_still_solved(
     loose = phaselab.solve(A, b, method, **options)
     assert loose.iterations < tight.iterations
     assert (phaselab.relative_mse(loose.x, x) < 1e-6) == (phaselab.relative_mse(tight.x, x) < 1e-6)
-    fresh = interior_point.InteriorPoint(Subproblem(RankOne(A), b, 1e-4), SolverOptions.parse({}))
+    fresh = interior_point.InteriorPoint(
+        Subproblem(Matrix(A), RankOne(A), b, 1e-4), SolverOptions.parse({})
+    )
     assert norm(call(fresh, weights[-1]).X - loose.X) < 1e-3 * norm(loose.X)

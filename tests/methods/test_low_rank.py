@@ -15,7 +15,6 @@ from phaselab.methods.lifted.subproblem.interior_point import InteriorPoint
 from phaselab.model import bounds
 from phaselab.numerics import factors
 from phaselab.operators.matrix import as_operator
-from phaselab.operators.sensing import sensing_of
 
 EVERY = pytest.mark.parametrize(("kind", "real"), [(k, r) for k in LOW_RANK for r in (False, True)])
 
@@ -30,7 +29,8 @@ def solved(A, b, rank, real=False, **options):
 def test_two_convex_steps_agree_with_cvxpy(kind, real, loss):
     A, _, b, matrices = low_rank(kind, 5, 16, 2, real=real)
     b = b + np.random.default_rng(1).standard_normal(16)
-    problem = Subproblem(sensing_of(as_operator(A)).lifted(real), b, 0.5, loss=loss, rank=2)
+    A = as_operator(A)
+    problem = Subproblem(A, A.lifted(real), b, 0.5, loss=loss, rank=2)
     solver = InteriorPoint(problem, SolverOptions.parse({}))
     W = KyFan(2).gradient(solver(np.eye(5, dtype=problem.A.dtype)).X)
     ours = solver(W).X
@@ -98,7 +98,7 @@ def test_auto_is_within_a_decibel_of_the_bound(kind):
         sigma = np.sqrt(b / 20) if kind == "photons" else np.full(160, 0.01 * b.std())
         noisy = rng.poisson(20 * b) / 20 if kind == "photons" else rng.normal(b, sigma)
         errors.append(factor_error(A, solved(A, noisy, 2).x, U))
-        least.append(bounds.of_a_factor(sensing_of(as_operator(A)), U.T.copy(), sigma))
+        least.append(bounds.cramer_rao(as_operator(A), U.T.copy(), sigma))
     assert abs(10 * np.log10(np.mean(errors) / np.mean(least))) < 1
 
 

@@ -17,7 +17,6 @@ from phaselab.operators.few_terms import FewTerms
 from phaselab.operators.general import General
 from phaselab.operators.lifted import symmetric
 from phaselab.operators.matrix import as_operator
-from phaselab.operators.sensing import sensing_of
 
 EVERY = pytest.mark.parametrize(("kind", "real"), [(k, r) for k in LOW_RANK for r in (False, True)])
 N, M = 6, 40
@@ -25,7 +24,7 @@ N, M = 6, 40
 
 def case(kind, real):
     A, U, b, matrices = low_rank(kind, N, M, 2, real=real)
-    return sensing_of(as_operator(A)), U.T.copy(), b, matrices.real if real else matrices
+    return as_operator(A), U.T.copy(), b, matrices.real if real else matrices
 
 
 def check_lifted(lifted, matrices, real):
@@ -37,10 +36,7 @@ def check_lifted(lifted, matrices, real):
     assert y @ lifted(X) == pytest.approx(np.vdot(lifted.adjoint(y), X).real)
     newton = np.einsum("iab,jba->ij", matrices @ X, matrices @ T).real
     assert_allclose(symmetric(lifted.schur(F, G)), newton, atol=1e-8)
-    V = F[:2].copy()
-    assert_allclose(lifted.images(V), (matrices @ V.T).swapaxes(1, 2), atol=1e-10)
-    assert_allclose(lifted.tangent(V).pull(y), 2 * V @ lifted.adjoint(y).T, atol=1e-9)
-    if real:
+    if real and lifted.is_positive:
         i, j = np.triu_indices(N, 1)
         whole = X @ matrices @ T
         assert_allclose(
@@ -65,13 +61,13 @@ def test_the_derivatives_and_the_bound_against_finite_differences(kind, real):
     tangent = sensing.tangent(V)
     assert_allclose(tangent.values, b, atol=1e-10)
     assert_allclose(tangent.jacobian(), J, atol=1e-5)
-    assert_allclose(tangent.push(V**2), J @ (V**2).ravel().view(float), atol=1e-4)
-    assert_allclose(tangent.pull(b).ravel().view(float), b @ J, atol=1e-2)
-    assert_allclose(2 * sensing.applied(b, V), tangent.pull(b))
+    assert_allclose(tangent.jvp(V**2), J @ (V**2).ravel().view(float), atol=1e-4)
+    assert_allclose(tangent.vjp(b).ravel().view(float), b @ J, atol=1e-2)
+    assert_allclose(2 * sensing.applied(b, V), tangent.vjp(b))
     sigma = np.linspace(1, 2, M)
     assert np.linalg.matrix_rank(J, 1e-3) == sensing.freedom(2, real)
     expected = norm(np.linalg.pinv(J / sigma[:, None], 1e-5)) ** 2 / norm(V) ** 2
-    assert bounds.of_a_factor(sensing, V, sigma) == pytest.approx(expected, rel=1e-4)
+    assert bounds.cramer_rao(sensing, V, sigma) == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["hermitian", "bilinear"])

@@ -10,12 +10,11 @@ import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.model import watch
-from phaselab.model.low_rank import with_rank
 from phaselab.model.problem import Problem
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.metrics import scaled_mse, squared_error
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 from phaselab.parallel.local import LocalPool
 from phaselab.parallel.window import run_all
 from phaselab.solving import api, many
@@ -51,7 +50,7 @@ def recover(
     try:
         result = solve(problem, call)
         seconds = time.perf_counter() - start
-        problem = with_rank(problem, result.account.prior.rank)
+        problem = problem.with_rank(result.account.prior.rank)
         watch.offer(problem, result.x.ravel)
         with watch.watching(None):
             finding = judge(problem, result, origin)
@@ -93,7 +92,7 @@ def _failed(problem: Problem, method: str, error: BaseException) -> Finding:
     return judge(problem, Result.failed(problem, method, reason), Origin())
 
 
-def score(finding: Finding, A: Instrument, truth: Array) -> None:
+def score(finding: Finding, A: Apparatus, truth: Array) -> None:
     """Add the error against a known signal, where it is lit. The verdict was reached without it."""
     A = (finding.account and finding.account.optics) or A
     lit = np.sqrt(A.lighting)

@@ -9,14 +9,14 @@ from phaselab.errors import InputError
 from phaselab.files import packed
 from phaselab.files.arrays import companions
 from phaselab.numerics.arrays import Array, as_flags
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 
 WORDS = {"valid": "mask", "background": "dark frame"}
 CONTAINERS = (".npz", ".mat", ".h5", ".hdf5", ".nxs", ".nx", ".cxi")
 
 
 def with_the_files_own(
-    reader: Reader, A: Instrument, given: dict[str, Any], flags: dict[str, Any]
+    reader: Reader, A: Apparatus, given: dict[str, Any], flags: dict[str, Any]
 ) -> dict[str, Any]:
     """The keywords that flags have `given`, over those that the file of b has."""
     note = reader.reading.note
@@ -34,7 +34,7 @@ def with_the_files_own(
     return known | given
 
 
-def _of_a_cxi(reader: Reader, A: Instrument, amplitudes: bool) -> dict[str, Array] | None:
+def _of_a_cxi(reader: Reader, A: Apparatus, amplitudes: bool) -> dict[str, Array] | None:
     """None unless b is the frames of one such file, as they are stored."""
     if len(reader.sources) != 1 or packed.suffix(reader.sources[0].path) != ".cxi":
         return None

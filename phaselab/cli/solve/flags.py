@@ -17,7 +17,7 @@ from phaselab.files.numbered import frame_order
 from phaselab.keywords import KEYWORDS, Keyword
 from phaselab.numerics import units
 from phaselab.numerics.arrays import Array
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 from phaselab.operators.instruments import INSTRUMENTS
 from phaselab.operators.parameters import Parameter
 from phaselab.operators.simulation import Kind
@@ -31,7 +31,7 @@ _PARAMETERS = {
 
 def measurements(
     reader: Reader, files: Sequence[str], flags: dict[str, Any]
-) -> tuple[Instrument, Array]:
+) -> tuple[Apparatus, Array]:
     """A, and b with a column for each signal, from whichever files were named for them."""
     pixels = flags["pixel"]
     if pixels and len(pixels) > 1:
@@ -65,7 +65,7 @@ def measurements(
     return A, reader.columns(b, A, [*data, source][0].path)
 
 
-def _of_cxi(reader: Reader, scan: Any, flags: dict[str, Any]) -> tuple[Instrument, Array]:
+def _of_cxi(reader: Reader, scan: Any, flags: dict[str, Any]) -> tuple[Apparatus, Array]:
     if flags["intensities"] or flags["amplitudes"]:
         raise InputError("b is given twice; a CXI file holds its own frames")
     optics = _instrument(flags | {"positions": True, "fourier": False})[1]
@@ -84,7 +84,7 @@ def _of_instrument(
     optics: dict[str, Any],
     data: list[Source],
     amplitudes: bool,
-) -> tuple[Instrument, Array]:
+) -> tuple[Apparatus, Array]:
     arrays = [key for key in optics if _PARAMETERS[key].form in ("stack", "image")]
     text = optics[arrays[0]] if arrays else None  # That file may hold b too.
     if not (text or data):
@@ -126,7 +126,7 @@ def _is_apart(holder: Source | None, data: list[Source]) -> bool:
     return holder is None or (bool(data) and not holder.path.samefile(data[0].path))
 
 
-def keywords(reader: Reader, A: Instrument, flags: dict[str, Any]) -> dict[str, Any]:
+def keywords(reader: Reader, A: Apparatus, flags: dict[str, Any]) -> dict[str, Any]:
     """The keywords of `solve` that the flags give, over those that the file of b has."""
     given = {}
     for keyword in KEYWORDS:
@@ -139,7 +139,7 @@ def keywords(reader: Reader, A: Instrument, flags: dict[str, Any]) -> dict[str, 
     return cameras.with_the_files_own(reader, A, given, flags)
 
 
-def _keyword_value(reader: Reader, A: Instrument, keyword: Keyword, given: Any) -> Any:
+def _keyword_value(reader: Reader, A: Apparatus, keyword: Keyword, given: Any) -> Any:
     """A flag holds a word, numbers or the name of a file."""
     if keyword.form not in ("array", "frames"):
         return given

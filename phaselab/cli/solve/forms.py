@@ -10,13 +10,13 @@ from phaselab.errors import InputError
 from phaselab.files.arrays import Source
 from phaselab.numerics.arrays import Array
 from phaselab.operators.bilinear import Bilinear
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 from phaselab.operators.quadratic import Quadratic
 
 
 def measurements(
     reader: Reader, files: Sequence[str], flags: dict[str, Any]
-) -> tuple[Instrument, Array]:
+) -> tuple[Apparatus, Array]:
     """A, and b with a column for each signal."""
     if flags["quadratic"] and flags["bilinear"]:
         raise InputError("--quadratic and --bilinear are two kinds of A; keep one")
@@ -30,7 +30,7 @@ def measurements(
     of_b = Source.parse(flags["intensities"][0]) if flags["intensities"] else None
     b_is_apart = of_b is not None and not any(of_b.path.samefile(one.path) for one in sources)
     of_b = of_b or Source(sources[0].path)
-    A: Instrument
+    A: Apparatus
     if flags["bilinear"]:
         alone = b_is_apart and len(sources) == 2
         A = Bilinear(reader.optics(sources[0], "B", alone), reader.optics(sources[-1], "C", alone))

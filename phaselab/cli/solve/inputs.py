@@ -11,7 +11,7 @@ from phaselab.errors import InputError
 from phaselab.files.arrays import Source, read_array
 from phaselab.files.reading import Reading
 from phaselab.numerics.arrays import Array, to_single
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 from phaselab.operators.matrix import as_operator
 
 Layout = Literal["given", "transpose", "adjoint"]
@@ -47,7 +47,7 @@ class Reader:
         A = A.conj() if self.layout == "adjoint" else A
         return A.transpose((A.ndim - 1, *range(A.ndim - 1)))
 
-    def matrix(self, source: Source, alone: bool) -> Instrument:
+    def matrix(self, source: Source, alone: bool) -> Apparatus:
         A = self.optics(source, "A", alone)
         if A.ndim == 3 and A.shape[1] == A.shape[2]:
             raise InputError(f"A has shape {A.shape}; for m matrices of n x n, pass --quadratic")
@@ -91,7 +91,7 @@ class Reader:
         self.shape = b.shape
         return b**2 if amplitudes else b
 
-    def as_read(self, B: Array, A: Instrument) -> Array:
+    def as_read(self, B: Array, A: Apparatus) -> Array:
         """An m x k array, laid out as the file of b was."""
         if len(A.data_shape) == 1:
             B = B.T if self.shape == B.T.shape != B.shape else B
@@ -102,13 +102,13 @@ class Reader:
     def frames_first(self, b: Array) -> Array:
         return b if self.layout == "given" or b.ndim < 2 else np.moveaxis(b, -1, 0)
 
-    def columns(self, b: Array, A: Instrument, path: Path) -> Array:
+    def columns(self, b: Array, A: Apparatus, path: Path) -> Array:
         """b as an m x k array, a column for each signal."""
         if len(A.data_shape) > 1:
             return self._frames_as_columns(b, A, path)
         return self._table_as_columns(b, A, path)
 
-    def like_b(self, array: Array, A: Instrument) -> Array:
+    def like_b(self, array: Array, A: Apparatus) -> Array:
         """An array that has the shape of the file of b, as A's data; of many signals, as m x k."""
         quiet = replace(self, reading=Reading())
         try:
@@ -117,7 +117,7 @@ class Reader:
             return array
         return columns.reshape(A.data_shape) if columns.size == A.m else columns
 
-    def _frames_as_columns(self, b: Array, A: Instrument, path: Path) -> Array:
+    def _frames_as_columns(self, b: Array, A: Apparatus, path: Path) -> Array:
         shape = A.data_shape
         solid = tuple(size for size in shape if size > 1)
         is_as_expected = b.squeeze().shape[: len(solid)] == solid
@@ -133,7 +133,7 @@ class Reader:
             message += "; if the frames lie along the last axis, pass --layout transpose"
         raise InputError(message)
 
-    def _table_as_columns(self, b: Array, A: Instrument, path: Path) -> Array:
+    def _table_as_columns(self, b: Array, A: Apparatus, path: Path) -> Array:
         b = b.squeeze() if b.ndim > 2 else b
         b = b.reshape(-1, 1) if b.ndim < 2 else b
         if b.ndim > 2:
@@ -156,7 +156,7 @@ class Reader:
             )
         raise InputError(f"{sizes}; b needs one value for each row of A")
 
-    def truth(self, text: str, A: Instrument, count: int) -> Array:
+    def truth(self, text: str, A: Apparatus, count: int) -> Array:
         """The known signals, with a flat one in each column. A single one may have modes."""
         x = self.array(text, "x")
         if count == 1 and x.shape[:-1] == A.signal_shape:

@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 
 from phaselab.methods.auto import shrinkwrap
-from phaselab.model.low_rank import with_rank_of
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 from phaselab.verdict.finding import Finding
@@ -56,7 +55,6 @@ class Monitor:
             with np.errstate(all="ignore"):
                 x = self.latest()
                 self.latest = None
-                self.problem = with_rank_of(self.problem, x)
                 # Under optics that is being fitted we cannot score x, and the latest is the best.
                 misfit = self.problem.residual(x)
                 is_compact = shrinkwrap.is_compact(self.problem, x)

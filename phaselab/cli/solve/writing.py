@@ -8,7 +8,7 @@ import numpy as np
 from phaselab.cli.solve.inputs import Reader
 from phaselab.files.output import is_ome, write_array, write_ome
 from phaselab.numerics.arrays import Array
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 from phaselab.solving.many import Batch
 from phaselab.verdict.finding import Finding
 
@@ -26,7 +26,7 @@ def signals(path: Path, batch: Batch, findings: Sequence[Finding]) -> None:
     write(path, batch.A, [one.x for one in findings], **more)
 
 
-def write(path: Path, A: Instrument, signals: Sequence[Array], **more: Array) -> None:
+def write(path: Path, A: Apparatus, signals: Sequence[Array], **more: Array) -> None:
     if is_ome(path):
         remark = "the best x of an interrupted solve" if "interrupted" in more else "x"
         modes = [np.moveaxis(x.reshape(*A.signal_shape, -1), -1, 0) for x in signals]

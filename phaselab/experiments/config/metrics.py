@@ -11,22 +11,22 @@ from phaselab.experiments.config.setup import is_function
 from phaselab.experiments.config.values import several
 from phaselab.numerics.arrays import Array, abs2
 from phaselab.numerics.metrics import decibels, overlaps
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus
 from phaselab.settings import respell
 from phaselab.usercode.function import UserFunction
 
 
-def cosine(estimate: Array, truth: Array, A: Instrument) -> float:
+def cosine(estimate: Array, truth: Array, A: Apparatus) -> float:
     """|<estimate, truth>| / (||estimate|| ||truth||)."""
     return float(overlaps(estimate.ravel(), truth.ravel()))
 
 
-def psnr(estimate: Array, truth: Array, A: Instrument) -> float:
+def psnr(estimate: Array, truth: Array, A: Apparatus) -> float:
     """The peak of |truth|^2 over the mean squared error, in dB."""
     return decibels(abs2(estimate - truth).mean() / abs2(truth).max())
 
 
-def matrix_error(estimate: Array, truth: Array, A: Instrument) -> float:
+def matrix_error(estimate: Array, truth: Array, A: Apparatus) -> float:
     """The squared Frobenius error of X, or of h g*, over its squared norm."""
     return A.symmetry.of_factors.matrix_error(estimate.ravel(), truth.ravel())
 
@@ -65,7 +65,7 @@ def versions(words: Sequence[str], functions: Mapping[str, UserFunction]) -> dic
 
 
 def score(
-    word: str, functions: Mapping[str, UserFunction], estimate: Array, truth: Array, A: Instrument
+    word: str, functions: Mapping[str, UserFunction], estimate: Array, truth: Array, A: Apparatus
 ) -> float:
     if word in BUILT_IN:
         return BUILT_IN[word](estimate, truth, A)

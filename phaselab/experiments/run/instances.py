@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -11,16 +11,14 @@ from phaselab.experiments.config.inputs import Inputs
 from phaselab.experiments.config.noises import Noise
 from phaselab.experiments.config.setup import OF_LIGHT, Setup, is_function
 from phaselab.model.detector import Detector
-from phaselab.model.low_rank import posed
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem, as_raw_b
 from phaselab.numerics import factors, sampling
-from phaselab.numerics.arrays import Array, abs2, as_numbers, gaussian, shaped
+from phaselab.numerics.arrays import Array, as_numbers, gaussian, shaped
 from phaselab.operators.bilinear import Bilinear
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.instrument import Apparatus, Instrument
 from phaselab.operators.matrix import as_operator
 from phaselab.operators.quadratic import Quadratic
-from phaselab.operators.sensing import sensing_of
 from phaselab.usercode.function import seeded
 
 OF_MODES = ("signal_rank", "condition")
@@ -68,7 +66,7 @@ def _draw(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instance:
     truth = truth * np.repeat(_occupied(rng, A.lit, prior), setup.rank)
     if setup.condition and setup.rank > 1:
         truth = _conditioned(truth, A.n, setup.condition)
-    clean = _clean(A, truth)
+    clean = A.values(factors.as_modes(truth, A.n))
     noise = setup.built_in_noise
     b = noise.draw(rng, clean) if noise else clean
     if setup.noise:
@@ -78,9 +76,9 @@ def _draw(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instance:
         b = as_raw_b(A, noisy)
     raw_b, faulty = _faulty(rng, setup, b + (setup.background or 0) * clean.mean(), A.has_fields)
     if setup.errors and setup.optics:
-        A = setup.optics.mistaken(A, rng)
+        A = setup.optics.mistaken(cast(Instrument, A), rng)
     detector = Detector(counter=noise.counter(clean) if noise else None)
-    problem = posed(A, raw_b, prior, detector.seeing(raw_b))
+    problem = Problem(A, raw_b, prior, detector.seeing(raw_b))
     return Instance(problem, truth, b - clean, faulty, int(rng.integers(2**62)))
 
 
@@ -90,13 +88,7 @@ def _conditioned(truth: Array, n: int, condition: float) -> Array:
     return factors.as_flat(factors.conditioned(V, condition) * V.any(axis=0))
 
 
-def _clean(A: Instrument, truth: Array) -> Array:
-    if A.has_fields and truth.size == A.n:
-        return abs2(A.forward(truth))
-    return sensing_of(A).values(factors.as_modes(truth, A.n))
-
-
-def _operator(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instrument:
+def _operator(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Apparatus:
     optics = setup.optics
     if optics:
         drawn = optics.draw(rng, setup.signal_shape)
@@ -115,7 +107,7 @@ def _operator(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instrum
     if not is_function(name):
         return as_operator(gaussian(rng, (m, n), real=name == "real_gaussian"))
     A = as_operator(inputs.functions[name].draw(rng, m, n, **setup.arguments))
-    if A.shape != (m, n):
+    if (A.m, A.n) != (m, n):
         raise InputError(f"{name} made an A of {A.m} x {A.n}, and the config has {m} x {n}")
     for key in () if A.has_fields else OF_LIGHT:
         if getattr(setup, key) is not None:
@@ -123,7 +115,7 @@ def _operator(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instrum
     return A
 
 
-def _signal(rng: np.random.Generator, setup: Setup, A: Instrument, inputs: Inputs) -> Array:
+def _signal(rng: np.random.Generator, setup: Setup, A: Apparatus, inputs: Inputs) -> Array:
     """A function may give all the modes at once, or else one at each call."""
     first = _one_draw(rng, setup, A, inputs)
     if first.size == A.n * setup.rank:
@@ -132,7 +124,7 @@ def _signal(rng: np.random.Generator, setup: Setup, A: Instrument, inputs: Input
     return factors.as_flat(np.array([first, *others]))
 
 
-def _one_draw(rng: np.random.Generator, setup: Setup, A: Instrument, inputs: Inputs) -> Array:
+def _one_draw(rng: np.random.Generator, setup: Setup, A: Apparatus, inputs: Inputs) -> Array:
     shape = setup.signal_shape if setup.shape else A.signal_shape
     name = str(setup.x)
     if name == "smooth":

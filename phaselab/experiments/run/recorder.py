@@ -10,7 +10,6 @@ import numpy as np
 
 from phaselab.experiments.run.instances import Instance
 from phaselab.model import watch
-from phaselab.model.low_rank import with_rank_of
 from phaselab.numerics.arrays import Array
 from phaselab.operators import products
 from phaselab.parallel import worker
@@ -101,7 +100,7 @@ class Recorder:
         self.start += self.seconds - seconds
 
     def _scores(self, x: Array) -> Iterate:
-        residual = with_rank_of(self.instance.problem, x).residual(x)
+        residual = self.instance.problem.residual(x)
         scores = {"rel_mse": self.error(x), "residual": residual}
         scores = {name: math.inf if math.isnan(value) else value for name, value in scores.items()}
         return scores | self.metrics(x) if scores["rel_mse"] < math.inf else scores

@@ -8,7 +8,6 @@ from phaselab.model import bounds
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.metrics import decibels
-from phaselab.operators.sensing import sensing_of
 
 MAX_BOUND_SIZE = 1024  # The Cramér-Rao bound takes an SVD, so it is left out above this n,
 MAX_BOUND_ENTRIES = 2**24  # and where an instrument's matrix would have more entries than this.
@@ -37,9 +36,6 @@ def bound(instance: Instance, setup: Setup) -> float | None:
     A = A if keep.all() else A.restricted(keep)
     sigma = instance.deviations(noise)
     real = instance.problem.real
-    if instance.problem.is_low_rank:
-        V = np.ascontiguousarray(V.real if real else V + 0j)
-        least = bounds.of_a_factor(sensing_of(A), V.compress(keep, axis=1), sigma)
-    else:
-        least = bounds.cramer_rao(A.matrix(), instance.truth[keep], sigma, real)
+    V = np.ascontiguousarray(V.real if real else V + 0j)
+    least = bounds.cramer_rao(A, V.compress(keep, axis=1), sigma)
     return decibels(least) if np.isfinite(least) else None

@@ -27,7 +27,6 @@ from phaselab.methods.base import Estimate, MethodOptions, Status, Step, stopped
 from phaselab.methods.low_rank import restarts
 from phaselab.model import watch
 from phaselab.model.fit import Fit
-from phaselab.model.low_rank import LowRank
 from phaselab.model.problem import EXACT, Problem
 
 PER_SQUARED_UNKNOWN = 4000  # A tiny problem is soon searched: it gets this many products x n^2,
@@ -43,7 +42,7 @@ class Options(MethodOptions):
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     """To be told to fit more must not lose a term of the camera that is found without that."""
     if problem.is_low_rank:
-        return restarts.solve(LowRank.of(problem), options.budget, options.tol, rng)
+        return restarts.solve(problem, options.budget, options.tol, rng)
     estimate = _solve(problem, options, rng)
     plain = _without_requests(problem)
     if plain is None or not _may_have_lost_a_term(problem, estimate):

@@ -23,7 +23,8 @@ from phaselab.model.fit import Fit
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem, are_too_few
 from phaselab.numerics.arrays import Array, to_single
-from phaselab.operators.instrument import Instrument
+from phaselab.operators.base import Operator
+from phaselab.operators.instrument import Apparatus
 
 BRIEF = 30  # Steps, after which a focus shows.
 FURTHER = (30, 60, 120)  # Each doubles them. The twin image is gone after about a hundred.
@@ -39,7 +40,7 @@ SMALL = 0.15  # Of the field. A larger outline rules out little that the modulus
 SCALES = 13  # Of the distances, to try. The focus of one hologram is narrow.
 
 
-def posed(A: Instrument, prior: Prior, method: str) -> tuple[Instrument, Prior]:
+def posed(A: Apparatus, prior: Prior, method: str) -> tuple[Apparatus, Prior]:
     in_beam = A.guesses.placed_in_beam()
     if in_beam is None or method != "auto" or prior.selective:
         raise InputError(
@@ -124,7 +125,7 @@ def _while_it_predicts(problem: Problem, rng: np.random.Generator) -> Fit:
 def _within_its_outline(start: Fit, steps: int) -> Fit | None:
     """Shrinkwrap on what the object scatters, x - 1; None unless that lies in a small region."""
     problem = start.problem
-    A = problem.instrument.in_single
+    A = problem.whole_A.in_single
     y = to_single(problem.amplitudes)
     x = before = to_single(start.x + 0j)
     for step in range(steps):
@@ -147,7 +148,7 @@ def _outline(x: Array, shape: tuple[int, ...]) -> Array:
     return scipy.ndimage.maximum_filter(bright, 2 * FRINGE + 1).ravel()
 
 
-def _towards_the_data(problem: Problem, A: Instrument, y: Array, x: Array) -> Array:
+def _towards_the_data(problem: Problem, A: Operator, y: Array, x: Array) -> Array:
     z = A.forward(x)
     size = np.abs(z)
     return x - A.adjoint(z * (problem.excess(size, y) / (size + 1e-20))) / A.frames
@@ -156,7 +157,7 @@ def _towards_the_data(problem: Problem, A: Instrument, y: Array, x: Array) -> Ar
 def _alternated(start: Fit, steps: int) -> Fit:
     problem = start.problem
     thin = np.asarray(start.problem.prior.thin)
-    A = problem.instrument.in_single
+    A = problem.whole_A.in_single
     y = to_single(problem.amplitudes)
     x = to_single(start.x + 0j)
     scarce = are_too_few(problem.counts.item(), 2 * thin.sum())

@@ -74,12 +74,12 @@ def mean_counts(z: Array, problem: Problem) -> Array:
     """In the units of the problem's b."""
     counter = problem.detector.counter
     dark = counter.dark_counts / counter.counts_per_unit if counter else 0.0
-    return abs2(z) + dark * problem.emphasis + TINY
+    return abs2(z) + dark * problem.row_weights + TINY
 
 
 def _weights(problem: Problem) -> Array | float:
     """They undo the scaling of the rows, which the likelihood must not see."""
-    return np.mean(problem.emphasis) / np.maximum(problem.emphasis, 1e-300)
+    return np.mean(problem.row_weights) / np.maximum(problem.row_weights, 1e-300)
 
 
 def likelihood_loss(z: Array, problem: Problem) -> tuple[Array, Array]:

@@ -103,7 +103,9 @@ def subproblem(
 
     nonnegative = problem.signal == "nonnegative"
     A = problem.lifted
-    return Subproblem(A, problem.b, lam, nonnegative, loss, report, unit_of_lam, rank=rank)
+    return Subproblem(
+        problem.sensing, A, problem.b, lam, nonnegative, loss, report, unit_of_lam, rank=rank
+    )
 
 
 def _stalling_lam(problem: Problem, loss: Loss) -> float:

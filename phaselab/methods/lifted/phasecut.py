@@ -15,6 +15,7 @@ from phaselab.model.dense import balanced
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, Signal, with_modulus
 from phaselab.operators import products
+from phaselab.operators.matrix import Matrix
 from phaselab.operators.rank_one import RankOne
 
 
@@ -46,7 +47,7 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
 
     products.give_up()
 
-    convex = Subproblem(diagonal, np.ones(m), lam=1e-9, report=report)
+    convex = Subproblem(Matrix(phases), diagonal, np.ones(m), lam=1e-9, report=report)
     solver = InteriorPoint(convex, SolverOptions.parse({}))
     solution = solver(M.astype(diagonal.dtype) + 1e-12 * np.eye(len(M)))
     step = Step.ended(np.vdot(M, solution.X).real)

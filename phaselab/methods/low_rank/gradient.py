@@ -14,7 +14,6 @@ from pydantic import Field
 from phaselab.methods.base import Estimate, MethodOptions, Step, stopped
 from phaselab.methods.search.starts import first_guess
 from phaselab.model import watch
-from phaselab.model.low_rank import LowRank
 from phaselab.model.problem import Problem
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array
@@ -47,7 +46,7 @@ class Options(MethodOptions):
 def descend(
     given: Problem, options: Options, rng: np.random.Generator, scaling: Scaling
 ) -> Estimate:
-    problem = LowRank.of(given)
+    problem = given
     V = problem.modes(first_guess(problem, rng, "spectral"))
     sides = problem.sensing.sides
     largest = float(norm(sides(V)[0], 2) * norm(sides(V)[-1], 2))
@@ -58,7 +57,7 @@ def descend(
         """f and its gradient."""
         tangent = problem.sensing.tangent(V)
         r = problem.excess(tangent.values, problem.b)
-        return float(r @ r) / (4 * gain), tangent.pull(r) / (2 * gain)
+        return float(r @ r) / (4 * gain), tangent.vjp(r) / (2 * gain)
 
     value, gradient = at(V)
     ended = False

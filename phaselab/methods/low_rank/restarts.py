@@ -16,7 +16,7 @@ from phaselab.fitting.factor import ROUGH_GAIN, FactorFit
 from phaselab.methods.base import Estimate, Step, stopped
 from phaselab.methods.low_rank.starts import first_modes, to_size
 from phaselab.methods.search.starts import WEIGHTS, guided_starts
-from phaselab.model.low_rank import LowRank
+from phaselab.model.problem import Problem
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array, gaussian
 
@@ -33,11 +33,11 @@ WEAK = 0.2  # Of the first mode's norm. In an exact fit a stronger mode is not t
 STRONG = 0.7  # and under noise one that is stronger than this.
 
 
-def solve(problem: LowRank, budget: float, tol: float, rng: np.random.Generator) -> Estimate:
+def solve(problem: Problem, budget: float, tol: float, rng: np.random.Generator) -> Estimate:
     problem = replace(problem, tol=max(tol, problem.tol))
     saturated = terms.Saturation()
     if problem.A.has_fields and not (saturated.is_in(problem) or problem.detector.photons):
-        problem = LowRank.of(saturated.guessed(problem) or problem)
+        problem = saturated.guessed(problem) or problem
     usual = np.clip(WORK / problem.A.cost / problem.prior.rank, FEWEST_STARTS, MOST_STARTS)
     ends: list[FactorFit] = []
     history = []
@@ -67,7 +67,7 @@ def solve(problem: LowRank, budget: float, tol: float, rng: np.random.Generator)
     )
 
 
-def _starts(problem: LowRank, rng: np.random.Generator) -> Iterator[Array]:
+def _starts(problem: Problem, rng: np.random.Generator) -> Iterator[Array]:
     rank = problem.prior.rank
     if problem.prior.x0 is not None:
         yield problem.modes(problem.prior.x0)

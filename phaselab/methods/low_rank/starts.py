@@ -6,7 +6,6 @@ import numpy as np
 from numpy.linalg import norm
 
 from phaselab.fitting.factor_modes import leading_directions
-from phaselab.model.low_rank import LowRank
 from phaselab.model.problem import Problem
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array, gaussian
@@ -18,7 +17,7 @@ Weights = Callable[[Array, float], Array]  # Of each row, from b over its mean, 
 
 
 def first_modes(
-    problem: LowRank, rank: int, weights: Weights | None, rng: np.random.Generator
+    problem: Problem, rank: int, weights: Weights | None, rng: np.random.Generator
 ) -> Array:
     """The spectral start with these weights or, without any, a random one."""
     V = gaussian(rng, (rank, problem.A.n), problem.real)
@@ -37,7 +36,7 @@ def to_size(problem: Problem, x: Array) -> Array:
     return x * np.sqrt(norm(problem.b * problem.used) / (norm(values) or 1))
 
 
-def _of_forms(problem: LowRank, rank: int, rng: np.random.Generator) -> Array:
+def _of_forms(problem: Problem, rank: int, rng: np.random.Generator) -> Array:
     """The leading part of A*(b), whose mean is X times the gain if the A_i are random."""
     values, directions = leading_directions(problem, problem.b, rank, rng)
     values = np.maximum(values, WEAKEST * np.abs(values).max())
@@ -45,7 +44,7 @@ def _of_forms(problem: LowRank, rank: int, rng: np.random.Generator) -> Array:
 
 
 def _of_intensities(
-    problem: LowRank, rank: int, weights: Weights, rng: np.random.Generator
+    problem: Problem, rank: int, weights: Weights, rng: np.random.Generator
 ) -> Array:
     """The eigenvalues say little here, so the modes start equally strong."""
     squares = problem.A.norms**2

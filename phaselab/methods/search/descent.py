@@ -95,7 +95,7 @@ def in_units(problem: Problem) -> tuple[Problem, float]:
     """The problem with rows of equal norm and b of mean 1, and the factor that its x lacks."""
     even = problem.equilibrated
     power = float(np.mean(np.abs(even.b[even.used]))) or 1.0
-    return replace(even, emphasis=even.emphasis / power), np.sqrt(power)
+    return replace(even, row_weights=even.row_weights / power), np.sqrt(power)
 
 
 def descend(
@@ -121,7 +121,7 @@ def _by_gradient(problem: Problem, flow: Flow, x: Array, cap: int) -> Estimate:
     """The steps of the flow's paper, on A as it is given."""
     A = problem.A
     power = float(np.mean(np.abs(problem.b[problem.used])))
-    problem = replace(problem, emphasis=problem.emphasis / power)
+    problem = replace(problem, row_weights=problem.row_weights / power)
     unit = np.sqrt(power)
     x = x / unit
     gain = np.sum(A.norms[problem.used] ** 2) / A.n

@@ -11,7 +11,6 @@ from phaselab.methods.low_rank.starts import first_modes, to_size
 from phaselab.methods.own import MATRIX_FREE, Custom, Options
 from phaselab.model import watch
 from phaselab.model.fit import Fit
-from phaselab.model.low_rank import LowRank
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, gaussian
 from phaselab.numerics.factors import as_flat
@@ -123,7 +122,7 @@ def first_guess(problem: Problem, rng: np.random.Generator, usual: str = "optima
             return problem.oriented(Custom(function)(problem, Options.parse(options), rng).x)
     if problem.is_low_rank:
         weights = WEIGHTS.get(prior.start or usual)
-        return as_flat(first_modes(LowRank.of(problem), prior.rank, weights, rng))
+        return as_flat(first_modes(problem, prior.rank, weights, rng))
     x = None if prior.start else next(guided_starts(problem), None)
     name = prior.start or ("random" if prior.shrinkwrap else usual)
     if x is None:

@@ -10,7 +10,7 @@ from phaselab.model import watch
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array, Signal, abs2
 from phaselab.operators import products
-from phaselab.operators.base import row_scaling
+from phaselab.operators.sensing import row_scaling
 
 UNEVEN = 0.5  # Rows whose norms differ by a larger share are scaled to be equal.
 SOLVED = 1e-10  # A relative misfit of the amplitudes that only a solution reaches.

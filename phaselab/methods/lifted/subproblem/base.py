@@ -14,6 +14,7 @@ from phaselab.model import watch
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array, Signal
 from phaselab.operators.lifted import Lifted
+from phaselab.operators.sensing import Sensing
 from phaselab.settings import respell
 
 PAPER_LAM = 1e-4
@@ -80,7 +81,8 @@ class SolverOptions(MethodOptions):
 class Subproblem:
     """All of the subproblem but W. If `nonnegative`, the entries of X are bounded below by 0."""
 
-    A: Lifted
+    sensing: Sensing
+    A: Lifted  # The same map, on X.
     b: Array
     lam: float
     nonnegative: bool = False

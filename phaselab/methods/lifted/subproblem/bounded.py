@@ -6,6 +6,7 @@ import numpy as np
 
 from phaselab.numerics.arrays import Array
 from phaselab.operators.lifted import Lifted
+from phaselab.operators.rank_one import RankOne
 
 
 class Slacks(NamedTuple):
@@ -46,6 +47,7 @@ class WithEntries:
     """X -> (A(X), the entries of X above its diagonal), for real symmetric X."""
 
     def __init__(self, A: Lifted) -> None:
+        assert isinstance(A, RankOne)  # Only phase retrieval takes a nonnegative x.
         self.A = A
         self.i, self.j = np.triu_indices(A.n, 1)
 

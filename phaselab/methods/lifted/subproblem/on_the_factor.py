@@ -1,8 +1,7 @@
 """A shortcut for when the minimiser has the rank that is sought: Newton's method on its factor.
 
 The answer counts only with a dual certificate, which proves that it minimises the convex problem
-over all X to the interior-point method's own tolerance. A factor is one vector x, or a row for each
-of several modes.
+over all X to the interior-point method's own tolerance. A factor x has a row for each mode.
 """
 
 from functools import cache
@@ -39,7 +38,7 @@ def _by_the_power_method(X: Array) -> Array:
     v = X[:, X.diagonal().real.argmax()]
     for _ in range(3):
         v = X @ (v / norm(v))
-    return v / np.sqrt(norm(v))
+    return v[None] / np.sqrt(norm(v))
 
 
 def certified(
@@ -50,26 +49,25 @@ def certified(
     After a relative step below `reuse_below`, the last Hessian serves again. Such a step is cheap,
     and is not counted.
     """
-    A = problem.A
     hessians = 0
     change = np.inf
     for _ in range(NEWTON_STEPS):
-        tangent = A.tangent(x)
+        tangent = problem.sensing.tangent(x)
         r = tangent.values - problem.b
         if change >= reuse_below:
             hessians += 1
             factor = cholesky(_hessian(problem, W, x, tangent.jacobian(), r))
         if factor is None:
             return None
-        gradient = tangent.pull(r) + 2 * problem.lam * (W @ x.T).T
+        gradient = tangent.vjp(r) + 2 * problem.lam * (W @ x.T).T
         flat = lapack.dpotrs(factor, -gradient.ravel().view(float), lower=1)[0]
         step = flat.view(x.dtype).reshape(x.shape)
         x = x + step
         change = float(norm(step) / norm(x))
         if change <= SETTLED:
             # The linearised residual, unlike a recomputed one, survives division by a small lam.
-            y = -(r + tangent.push(step)) / problem.lam
-            X = np.outer(x, x.conj()) if x.ndim == 1 else factors.outer(x)
+            y = -(r + tangent.jvp(step)) / problem.lam
+            X = factors.outer(x)
             proved = _is_optimal(problem, W, X, y, tol)
             return Solution(X, hessians, Status.CONVERGED) if proved else None
     return None
@@ -78,13 +76,12 @@ def certified(
 def _hessian(problem: Subproblem, W: Array, x: Array, J: Array, r: Array) -> Array:
     """Of 1/2 ||r||^2 + lam x* W x in x.view(float), where r = A(x x*) - b has the Jacobian J."""
     A = problem.A
-    V = np.atleast_2d(x)
     hessian = J.T @ J
     of_one_mode = 2 * _as_real(A.adjoint(r) + problem.lam * W)
     for first in range(0, len(hessian), len(of_one_mode)):
         block = slice(first, first + len(of_one_mode))
         hessian[block, block] += of_one_mode
-    flat = _mixing_directions(V)  # The objective does not change along them, so they are pinned.
+    flat = _mixing_directions(x)  # The objective does not change along them, so they are pinned.
     return hessian + np.trace(hessian) / len(hessian) * (flat.T @ flat)
 
 
