@@ -8,7 +8,7 @@ from numpy.linalg import eigvalsh, norm
 
 import phaselab
 from phaselab.methods.lifted import dca
-from phaselab.methods.lifted.subproblem import interior_point
+from phaselab.methods.lifted.subproblem import interior_point, path
 from phaselab.methods.lifted.subproblem.base import SolverOptions, Subproblem, leading_factor
 from phaselab.methods.lifted.subproblem.on_the_factor import certified
 from phaselab.model.bounds import mu
@@ -148,7 +148,7 @@ def test_stall_and_caps_are_named(solver):
 
 
 def test_failed_factorisation_is_a_breakdown(monkeypatch):
-    monkeypatch.setattr(interior_point, "_factorise", lambda *_: None)
+    monkeypatch.setattr(path, "_factorise", lambda *_: None)
     A, _, b = instance(6, 20)
     result = phaselab.solve(A, b, "phaseliftoff")
     assert result.status == "breakdown"
