@@ -20,18 +20,10 @@ from phaselab.experiments.config.kept import Kept
 from phaselab.experiments.config.setup import is_function
 from phaselab.experiments.run import failures, provenance
 from phaselab.experiments.run.instances import Instance, draw
+from phaselab.experiments.run.outcome import ERROR, TIMEOUT, Outcome
 from phaselab.experiments.run.rows import Table
 from phaselab.experiments.run.store import Store
-from phaselab.experiments.run.trials import (
-    ERROR,
-    TIMEOUT,
-    TUNED,
-    Measured,
-    Outcome,
-    Trial,
-    measure,
-    outcome_of,
-)
+from phaselab.experiments.run.trials import Measured, Trial, measure, outcome_of
 from phaselab.experiments.run.tuning import stored_choices
 from phaselab.files.atomic import replacing
 from phaselab.operators.base import as_linear
@@ -98,7 +90,7 @@ class Replay(NamedTuple):
             if measured.cause:
                 raise measured.cause
             choice = stored_choices({case: self.table[case]}).get(case)
-            return measured.outcome.with_defaults({TUNED: choice} if choice else {})
+            return measured.outcome._replace(choice=choice)
 
         return run
 

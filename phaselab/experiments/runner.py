@@ -13,10 +13,11 @@ from phaselab.experiments.config.cases import Case
 from phaselab.experiments.config.kept import ENTRY
 from phaselab.experiments.config.loading import Config
 from phaselab.experiments.run import keeping, merging, provenance, resume, scrambled, tuning
+from phaselab.experiments.run.outcome import Outcome
 from phaselab.experiments.run.repeats import Repeats
 from phaselab.experiments.run.rows import Table
 from phaselab.experiments.run.store import Store, environment
-from phaselab.experiments.run.trials import Outcome, Trial, outcome_of, run_trial
+from phaselab.experiments.run.trials import Trial, outcome_of, run_trial
 from phaselab.experiments.run.warming import Warming
 from phaselab.parallel.cluster import ClusterPool
 from phaselab.parallel.local import LocalPool

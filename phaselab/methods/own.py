@@ -124,7 +124,7 @@ class _Call:
         if isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], Mapping):
             answer, given = answer
         info = _without_false_counts(_numbers(given))
-        notes = _dropped([*self.dropped, *(key for key in given if _column(key) not in info)])
+        notes = _dropped([*self.dropped, *(key for key in given if str(key) not in info)])
         if is_matrix_free and self.before[1] and not self.tally.is_whole:
             notes += ("it made A dense, so its products are not counted; use only @ and .H",)
         status = stopped(info.pop("converged", True))
@@ -185,7 +185,7 @@ class _Call:
     def _callback(self, x: Any, *_state: Any, **given: Any) -> None:
         """Some of SciPy's optimisers pass their state after x."""
         numbers = _numbers(given)
-        self.dropped |= {key: None for key in given if _column(key) not in numbers}
+        self.dropped |= {key: None for key in given if str(key) not in numbers}
         if "products" in numbers:  # The function's own count stands for ours.
             stated = numbers.pop("products")
             self.tally.is_stated = 0 <= stated < np.inf
@@ -219,17 +219,13 @@ def _numbers(info: Mapping[Any, Any]) -> dict[str, Any]:
         with suppress(ValueError, TypeError):
             array = np.asarray(value)
             if array.size == 1 and array.dtype.kind in "biuf":
-                found[_column(key)] = array.item() + 0  # True becomes 1.
+                found[str(key)] = array.item() + 0  # True becomes 1.
     return found
 
 
 def _without_false_counts(info: dict[str, Any]) -> dict[str, Any]:
     """A count that is NaN, infinite or negative was not counted."""
     return {key: one for key, one in info.items() if key not in COUNTS or 0 <= one < np.inf}
-
-
-def _column(key: Any) -> str:
-    return f"info{key}" if key in ("_metrics", "_tuned") else str(key)  # A row has those itself.
 
 
 def _dropped(keys: list[Any]) -> tuple[str, ...]:

@@ -11,9 +11,9 @@ import pytest
 import phaselab
 from phaselab.experiments.config.cases import Case, Variant
 from phaselab.experiments.config.setup import Setup
+from phaselab.experiments.run.outcome import Outcome
 from phaselab.experiments.run.recorder import Trace
 from phaselab.experiments.run.store import Store
-from phaselab.experiments.run.trials import Outcome
 
 # The products at which each method first has an error of 1e-12, on four problems.
 #

@@ -17,10 +17,10 @@ from phaselab.experiments.config.cases import Case, Variant
 from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.config.values import as_json
 from phaselab.experiments.run.merging import Part, joined, most_of
+from phaselab.experiments.run.outcome import Outcome
 from phaselab.experiments.run.recorder import Trace
 from phaselab.experiments.run.rows import COLUMNS
 from phaselab.experiments.run.store import Store
-from phaselab.experiments.run.trials import Outcome
 
 OURS = st.sampled_from([*COLUMNS, "final", "iteration", "info_seed", "problem_seed"])
 NAMES = st.one_of(
@@ -63,8 +63,7 @@ def test_rows_survive_a_round_trip_under_any_names(keys, numbers, label):
     own = as_json(dict.fromkeys(keys, 2)) if keys else None
     setup = Setup.parse({"n": 2, "m": 8, "x": "mine:x", "parameters": own})
     case = Case(0, setup, Variant.of("mine:f", dict.fromkeys(keys, 3), label))
-    info = json.dumps({name: k for k, name in enumerate(numbers)}) if numbers else None
-    outcome = scored(info=info, trace=trace(0.9, 0.5))
+    outcome = scored(numbers={name: k for k, name in enumerate(numbers)}, trace=trace(0.9, 0.5))
     with TemporaryDirectory() as folder:
         store = Store(Path(folder))
         store.write({case: {0: outcome}})
@@ -99,7 +98,7 @@ def test_merges_in_any_order_and_number_give_the_same_run(outcomes, random):
 def test_a_merge_never_puts_less_in_the_place_of_more():
     assert reduce(most_of, ROWS[:3]) == ROWS[2]
     best = reduce(most_of, ROWS)
-    assert best.status == "converged" and best.trace and best.own == {"cosine": 0.7}
+    assert best.status == "converged" and best.trace and best.numbers == {"cosine": 0.7}
 
 
 def test_a_merge_takes_no_rows_that_were_set_aside(cli):

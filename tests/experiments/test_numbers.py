@@ -14,8 +14,8 @@ from phaselab.experiments.analysis.summary import summarise
 from phaselab.experiments.config.cases import Case, Variant, labelled
 from phaselab.experiments.config.loading import load
 from phaselab.experiments.config.setup import Setup
+from phaselab.experiments.run.outcome import Outcome
 from phaselab.experiments.run.rounding import unrounded
-from phaselab.experiments.run.trials import Outcome
 from phaselab.numerics.metrics import decibels
 from phaselab.plots.looks import looks
 
@@ -130,6 +130,6 @@ def test_too_few_trials_give_a_median_no_interval():
 
 
 def test_a_trial_without_a_number_is_named():
-    numbers = ['{"loss": 1}', '{"loss": NaN}', None]
-    run = run_of({8: [outcome()._replace(info=info) for info in numbers]})
+    numbers = [{"loss": 1}, {"loss": float("nan")}, {}]
+    run = run_of({8: [outcome()._replace(numbers=one) for one in numbers]})
     assert "2 of 3 trials have no loss" in run.table(y="loss")

@@ -9,7 +9,7 @@ from phaselab.experiments.config.cases import Case, Variant
 from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.run import rows
 from phaselab.experiments.run.instances import draw
-from phaselab.experiments.run.trials import Outcome
+from phaselab.experiments.run.outcome import Outcome
 
 MATRIX = {"n": 6, "m": 30}
 PLANES = {"measurement": "propagation", "shape": "8x8", "planes": 3, "distance": 2e-3}

@@ -11,8 +11,8 @@ import phaselab
 from phaselab.experiments.analysis import crossing
 from phaselab.experiments.config.cases import Case, Variant
 from phaselab.experiments.config.setup import Setup
+from phaselab.experiments.run.outcome import Outcome
 from phaselab.experiments.run.store import Store
-from phaselab.experiments.run.trials import Outcome
 
 GRID = np.arange(60, 100, 6)
 SWEEPS = 30  # Of each shape. The benchmark's section `coverage` has more, and more shapes.

@@ -7,7 +7,7 @@ import pytest
 from helpers import read_csv, untimed
 
 import phaselab
-from phaselab.experiments.run.trials import Outcome
+from phaselab.experiments.run.outcome import Outcome
 from phaselab.experiments.run.tuning import merit
 
 CONFIG = """

@@ -9,6 +9,7 @@ from scipy.stats import norm, poisson
 import phaselab
 from phaselab import relative_mse, solve
 from phaselab.model.bounds import counting_deviation, cramer_rao
+from phaselab.operators.matrix import Matrix
 
 seeds = pytest.mark.parametrize("seed", range(3))
 
@@ -119,7 +120,7 @@ def test_each_noise_is_known_and_met_at_its_bound_with_nothing_invented(kind):
         result = solve(A, raw_b)
         assert (len(result.outliers), len(result.saturated), result.background) == (0, 0, None)
         errors.append(relative_mse(result.x, x))
-        bounds.append(cramer_rao(A, x, sigma, False))
+        bounds.append(cramer_rao(Matrix(A), x[None], sigma))
         kinds.append(result.noise.kind)
     assert abs(10 * np.log10(np.mean(errors) / np.mean(bounds))) < 0.7
     assert kinds.count(kind) > 12

@@ -79,7 +79,7 @@ def test_the_subproblem_with_an_l1_norm_matches_cvxpy():
     misfit = cp.sum_squares(cp.diag(A @ X @ A.T) - b) / 2
     cp.Problem(cp.Minimize(misfit + 0.1 * cp.trace(X) + 0.3 * cp.sum(cp.abs(X)))).solve("CLARABEL")
     options = SolverOptions.parse({"eps_rel": 1e-8, "eps_abs": 1e-11, "max_iterations": 50_000})
-    ours = ADMM(Subproblem(RankOne(A, real=True), b, 0.1, mu=0.3), options)(np.eye(5)).X
+    ours = ADMM(Subproblem(Matrix(A), RankOne(A, real=True), b, 0.1, mu=0.3), options)(np.eye(5)).X
     assert ours == pytest.approx(X.value, abs=1e-4)
 
 

@@ -89,7 +89,7 @@ def test_cramer_rao_against_finite_differences(signal):
     steps = np.eye(4) if signal == "real" else np.vstack([np.eye(4), 1j * np.eye(4)])
     J = np.array([abs(A @ (x + h)) ** 2 - abs(A @ (x - h)) ** 2 for h in 1e-4 * steps]).T / 2e-4
     bound = 0.3**2 * np.trace(np.linalg.pinv(J.T @ J, rtol=1e-9)) / np.vdot(x, x).real
-    assert bounds.cramer_rao(A, x, 0.3, signal == "real") == pytest.approx(bound)
+    assert bounds.cramer_rao(Matrix(A), x[None].copy(), 0.3) == pytest.approx(bound)
 
 
 @pytest.mark.parametrize(

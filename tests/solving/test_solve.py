@@ -7,6 +7,7 @@ from scipy.optimize import least_squares
 import phaselab
 from phaselab.fitting import newton as fitting
 from phaselab.model.bounds import cramer_rao
+from phaselab.operators.matrix import Matrix
 
 NOT_LIFTED = [
     "auto",
@@ -101,7 +102,7 @@ def test_noisy_recovery_is_within_a_decibel_or_two_of_the_bound(options):
     for seed in range(10):
         A, x, b = instance(16, 64, seed, sigma=0.5)
         error = phaselab.relative_mse(phaselab.solve(A, b, **options).x, x)
-        ratios.append(error / cramer_rao(A, x, 0.5, False))
+        ratios.append(error / cramer_rao(Matrix(A), x[None], 0.5))
     assert abs(10 * np.log10(np.mean(ratios))) < 1.5
 
 

@@ -1,6 +1,5 @@
 """Budgets and targets, which are both questions to the traces of a run."""
 
-import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -12,8 +11,8 @@ from phaselab.errors import InputError, suggest
 from phaselab.experiments.analysis.points import Point
 from phaselab.experiments.analysis.summary import NO_ITERATE, Summary
 from phaselab.experiments.config.cases import show
+from phaselab.experiments.run.outcome import ERROR, Outcome
 from phaselab.experiments.run.recorder import PRODUCTS, TRACE_COLUMNS, Trace
-from phaselab.experiments.run.trials import ERROR, TUNED, Outcome
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.metrics import decibels
 from phaselab.settings import respell
@@ -150,7 +149,8 @@ def _stopped(outcome: Outcome, budget: Budget, success: float) -> Outcome:
         residual=row.get("residual", math.inf),
         iterations=int(row["iteration"]) if end else None,
         seconds=row.get("seconds"),
-        info=json.dumps(numbers | ({TUNED: outcome.choice} if outcome.choice else {})),
+        numbers=numbers,
+        choice=outcome.choice,
         trace=Trace(columns, values[:end]) if end else never,
     )
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from phaselab.experiments.analysis.statistics import Interval, half_point, mean_and_error
 from phaselab.experiments.config.cases import Case, Variant, describe, varying
 from phaselab.experiments.config.setup import M_KEYS
-from phaselab.experiments.run.trials import Outcome
+from phaselab.experiments.run.outcome import Outcome
 
 
 @dataclass(frozen=True)

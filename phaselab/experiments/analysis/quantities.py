@@ -8,7 +8,7 @@ from phaselab.errors import InputError, suggest
 from phaselab.experiments.analysis import statistics
 from phaselab.experiments.analysis.points import Point
 from phaselab.experiments.analysis.statistics import Interval
-from phaselab.experiments.run.trials import Outcome
+from phaselab.experiments.run.outcome import Outcome
 from phaselab.numerics.metrics import decibels
 from phaselab.settings import respell
 
@@ -41,7 +41,7 @@ class Quantity(NamedTuple):
         """A column of trials.csv or traces.csv, which some of these points must have."""
         outcomes = [outcome for point in points for outcome in point.outcomes]
         known = [name for name in TITLES if any(cls(name).of(o) is not None for o in outcomes)]
-        own = {name for outcome in outcomes for name in outcome.own}
+        own = {name for outcome in outcomes for name in outcome.numbers}
         traced = {name for one in outcomes if one.trace for name in one.trace.columns}
         known += sorted((own | traced) - {*known, "iteration"})
         column = respell(_SYNONYMS.get(word, word), known)
@@ -94,9 +94,9 @@ class Quantity(NamedTuple):
         """A sentence on the trials that are left out for having no value."""
         count = sum(map(self.lacking, points))
         total = sum(point.trials for point in points)
-        return f"{count} of {total} trials have no {self.column}, or NaN; they are left out." * (
-            count > 0
-        )
+        if not count:
+            return ""
+        return f"{count} of {total} trials have no {self.column}, or NaN; they are left out."
 
     def intervals_in_words(self, paired: bool = False) -> str:
         if self.column == "success":

@@ -18,7 +18,7 @@ from phaselab.experiments.analysis.points import (
 )
 from phaselab.experiments.analysis.summary import Summary
 from phaselab.experiments.config.cases import brief, show
-from phaselab.experiments.run.trials import Outcome
+from phaselab.experiments.run.outcome import Outcome
 from phaselab.settings import respell
 
 

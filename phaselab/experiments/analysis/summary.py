@@ -20,8 +20,9 @@ from phaselab.experiments.analysis.statistics import rate_interval
 from phaselab.experiments.config.cases import OPERATOR_NORM, Case, Variant, describe
 from phaselab.experiments.config.values import comparable
 from phaselab.experiments.run import provenance, rows, store
+from phaselab.experiments.run.outcome import ERROR, TIMEOUT
 from phaselab.experiments.run.rows import Table
-from phaselab.experiments.run.trials import ERROR, NO_ANSWER, TIMEOUT
+from phaselab.experiments.run.trials import NO_ANSWER
 from phaselab.files.atomic import write_csv
 from phaselab.methods.table import METHODS, extra_work
 from phaselab.numerics.metrics import SUCCESS
@@ -179,7 +180,9 @@ class Summary:
 
     def records(self) -> list[dict[str, Any]]:
         """The rows of summary.csv."""
-        own = sorted({name for p in self.points for outcome in p.outcomes for name in outcome.own})
+        own = sorted(
+            {name for p in self.points for outcome in p.outcomes for name in outcome.numbers}
+        )
         means = [name for column in _MEANS for name in (column, f"{column}_se")]
         header = [*rows.BEFORE_RESULTS, *_COUNTS, *means, *rows.AFTER_RESULTS, "errors"]
         found = []

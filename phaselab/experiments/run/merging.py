@@ -12,9 +12,9 @@ from phaselab.experiments.config.cases import Case, Variant, labelled
 from phaselab.experiments.config.loading import Config, Shard
 from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.run import resume
+from phaselab.experiments.run.outcome import ERROR, TIMEOUT, Outcome
 from phaselab.experiments.run.rows import Table
 from phaselab.experiments.run.store import Store
-from phaselab.experiments.run.trials import ERROR, TIMEOUT, Outcome
 
 
 class Part(NamedTuple):
@@ -87,7 +87,7 @@ def most_of(one: Outcome, other: Outcome) -> Outcome:
     for word, version in lesser.metrics.items():
         column = metrics.column_of(word)
         if word not in greater.metrics or greater.metrics[word] < version:
-            pooled = pooled.with_scores({column: lesser.own[column]}, {word: version})
+            pooled = pooled.with_scores({column: lesser.numbers[column]}, {word: version})
     return pooled
 
 
@@ -97,7 +97,7 @@ def _grade(row: Outcome) -> tuple[bool, bool, float]:
 
 
 def _tie_break(row: Outcome) -> str:
-    return repr(row._replace(info=None, trace=None))
+    return repr(row._replace(numbers={}, metrics={}, choice=None, trace=None))
 
 
 def without_discarded(parts: Sequence[Part], stores: Sequence[Store]) -> tuple[list[Part], int]:

@@ -7,7 +7,8 @@ clock, a file, an unseeded generator, or the state of a library.
 from collections.abc import Iterator
 
 from phaselab.experiments.config.inputs import functions_of
-from phaselab.experiments.run.trials import ERROR, TIMEOUT, Outcome, Trial, run_trial
+from phaselab.experiments.run.outcome import ERROR, TIMEOUT, Outcome
+from phaselab.experiments.run.trials import Trial, run_trial
 from phaselab.parallel.window import Pool, run_all
 
 

@@ -12,8 +12,9 @@ from phaselab.experiments.config.cases import OPERATOR_NORM, SOURCE, Case, label
 from phaselab.experiments.config.inputs import Inputs, functions_of
 from phaselab.experiments.config.loading import Config
 from phaselab.experiments.config.values import as_json
+from phaselab.experiments.run.outcome import ERROR, TIMEOUT, Outcome
 from phaselab.experiments.run.rows import Table
-from phaselab.experiments.run.trials import ERROR, TIMEOUT, Outcome, Trial
+from phaselab.experiments.run.trials import Trial
 from phaselab.usercode.fingerprint import is_earlier
 
 UNVOUCHED = 0  # The revision of rows that may not be of today's code or problem.

@@ -4,7 +4,7 @@ import csv
 import json
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
 from operator import itemgetter
@@ -15,8 +15,8 @@ from phaselab.errors import InputError
 from phaselab.experiments.config.cases import Case, Variant
 from phaselab.experiments.config.setup import INTERNAL, Setup
 from phaselab.experiments.config.values import as_json, comparable, written
+from phaselab.experiments.run.outcome import ERROR, Outcome
 from phaselab.experiments.run.recorder import PRODUCTS
-from phaselab.experiments.run.trials import ERROR, Outcome
 from phaselab.files.text import from_cell, lines_of, read_text
 from phaselab.methods.revisions import options_of_a_row
 from phaselab.operators.instruments import INSTRUMENTS
@@ -46,6 +46,8 @@ CASE_COLUMNS = (*BEFORE_RESULTS, *AFTER_RESULTS)
 # `format` comes last, after the user's own columns, so a row that has it was written to its end.
 COLUMNS = (*BEFORE_RESULTS, "trial", *MEASURED, *AFTER_RESULTS, "info", "format")
 _KEYS = (*_PROBLEM_1, *_PROBLEM_2, *_PROBLEM_3)
+METRICS = "_metrics"  # The entry of `info` that names the metrics.
+TUNED = "_tuned"  # The entry of `info` that holds the options which tuning chose.
 OF_SETUP = "_setup"  # Where `parameters` holds the fields of a Setup that have no such column.
 _ADDED = {2: ("revision", *_PROBLEM_2), 3: (*_PROBLEM_3, "info")}  # By the format that added them.
 _TEXT = {"status", "winner", "message", "signal_power", "signal", "measurement", "shape", "matrix"}
@@ -77,10 +79,21 @@ def case_cells(case: Case) -> dict[str, Any]:
 def record(cells: dict[str, Any], number: int, outcome: Outcome) -> dict[str, Any]:
     """One row, given the cells of its case. The user's own columns repeat what JSON cells hold."""
     measured = {column: getattr(outcome, column) for column in MEASURED}
-    whole = cells | measured | {"trial": number, "info": outcome.info, "format": FORMAT}
+    whole = cells | measured | {"trial": number, "info": _info(outcome), "format": FORMAT}
     if outcome.choice:
         whole |= _chosen_cells(comparable(outcome.choice), whole)
-    return whole | renamed(outcome.own, "info", whole) if outcome.info else whole
+    return whole | renamed(_numbers(outcome), "info", whole)
+
+
+def _numbers(outcome: Outcome) -> dict[str, float]:
+    """One that bears the name of an entry of ours gets a prefix."""
+    return {f"info{k}" if k in (METRICS, TUNED) else k: v for k, v in outcome.numbers.items()}
+
+
+def _info(outcome: Outcome) -> str | None:
+    ours = {key: v for key, v in ((METRICS, outcome.metrics), (TUNED, outcome.choice)) if v}
+    entries = _numbers(outcome) | ours
+    return json.dumps(entries, sort_keys=True) if entries else None
 
 
 def _chosen_cells(chosen: dict[str, Any], row: dict[str, Any]) -> dict[str, Any]:
@@ -106,12 +119,12 @@ def header_of(table: Table) -> list[str]:
         cells = case_cells(case)
         own |= cells
         for outcome in outcomes.values():
-            if outcome.info:
+            if outcome.numbers or outcome.choice:
                 own |= record(cells, 0, outcome)
     return [*COLUMNS[:-1], *sorted(own.keys() - set(COLUMNS)), "format"]
 
 
-def renamed(values: dict[str, Any], prefix: str, taken: Collection[str]) -> dict[str, Any]:
+def renamed(values: Mapping[str, Any], prefix: str, taken: Collection[str]) -> dict[str, Any]:
     """The user's values, with a prefix to each name that would be read as one that is taken.
 
     >>> renamed({"Seed": 1, "info_Seed": 2, "mine": 3}, "info", ["seed"])
@@ -173,7 +186,7 @@ def read_rows(path: Path) -> Table:
                 known[key] = table.setdefault(_case(_of_format(version, at, cells)), {})
             info = cells[at["info"]] if version > 2 else ""
             number = cell_value("trial", cells[at_trial])
-            outcome = _outcome((*measured(cells), info))
+            outcome = _outcome(measured(cells), info)
             if number is None:
                 raise InputError("`trial` is empty; restore it, or delete the row")
             if outcome.status != ERROR or number not in known[key]:
@@ -243,15 +256,12 @@ def _case(cells: dict[str, str]) -> Case:
     return Case(seed, setup, replace(variant, label=label or method))
 
 
-def _outcome(cells: tuple[str, ...]) -> Outcome:
-    outcome = Outcome(
-        **{
-            name: cell_value(name, cell)
-            for name, cell in zip((*MEASURED, "info"), cells, strict=True)
-        }
-    )
-    if outcome.info:
-        _object("info", outcome.info)
+def _outcome(cells: tuple[str, ...], info: str) -> Outcome:
+    measured = {name: cell_value(name, cell) for name, cell in zip(MEASURED, cells, strict=True)}
+    numbers = _object("info", cell_value("info", info))
+    metrics = numbers.pop(METRICS, {})
+    choice = numbers.pop(TUNED, None)
+    outcome = Outcome(**measured, numbers=numbers, metrics=metrics, choice=choice)
     scored = outcome.success in (0, 1) and outcome.recovery_snr_db is not None
     complete = outcome.seconds is not None and (scored or outcome.operator_norm is not None)
     if not outcome.status or not (complete or outcome.status == ERROR):

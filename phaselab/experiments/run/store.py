@@ -22,9 +22,10 @@ from phaselab import __version__, machine
 from phaselab.experiments.config import inputs
 from phaselab.experiments.config.kept import ARRAYS
 from phaselab.experiments.run import rows, traces
+from phaselab.experiments.run.outcome import ERROR, TIMEOUT, Outcome
 from phaselab.experiments.run.rounding import unrounded
 from phaselab.experiments.run.rows import Table
-from phaselab.experiments.run.trials import ERROR, TIMEOUT, Outcome, Trial
+from phaselab.experiments.run.trials import Trial
 from phaselab.files import lock
 from phaselab.files.atomic import csv_line, replacing, unused, write_csv, write_text
 from phaselab.files.text import from_cell

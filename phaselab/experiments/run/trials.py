@@ -1,6 +1,5 @@
 """One trial of one method, as a worker runs it."""
 
-import json
 import time
 from contextlib import chdir, nullcontext, suppress
 from functools import cache, partial
@@ -18,11 +17,11 @@ from phaselab.experiments.config.inputs import Inputs
 from phaselab.experiments.config.setup import Setup, is_function
 from phaselab.experiments.run import failures
 from phaselab.experiments.run.instances import Instance, draw
+from phaselab.experiments.run.outcome import ERROR, TIMEOUT, Outcome
 from phaselab.experiments.run.recorder import (
     PRODUCTS,
     Iterate,
     Recorder,
-    Trace,
     beside,
     ending_with,
 )
@@ -40,16 +39,11 @@ from phaselab.solving.result import Result
 from phaselab.usercode import function
 from phaselab.usercode.function import UserFunction
 
-ERROR = "error"
-TIMEOUT = "timeout"
+TAKEN = {*Outcome._fields, "info"} - {"numbers", "metrics", "choice"}  # No metric has such a name.
 DIVERGED = "diverged"
 NO_ANSWER = "no_answer"
 QUICK = 0.1  # Seconds. A first call that takes less has compiled nothing,
 SLOW = 120  # and in one that takes more, compiling is a small share.
-SAME_DB = 1  # Rounding, as on another machine, moves the SNR of a trial by less.
-METRICS = "_metrics"  # The entry of `info` that names the metrics.
-TUNED = "_tuned"  # The one that holds the options which tuning chose.
-
 
 _called: set[tuple[Any, ...]] = set()  # In a worker: the user's methods, at each size of problem.
 
@@ -67,82 +61,6 @@ class Trial(NamedTuple):
     choice: str | None = None  # Of a tuned variant: the candidate that it runs as.
 
 
-class Outcome(NamedTuple):
-    """What a trial measured. None is what does not apply."""
-
-    status: str
-    success: int | None = None
-    rel_mse: float | None = None
-    recovery_snr_db: float | None = None
-    crb_snr_db: float | None = None
-    residual: float | None = None
-    lam: float | None = None
-    steps: int | None = None
-    iterations: int | None = None
-    rank: int | None = None
-    winner: str | None = None
-    operator_norm: float | None = None
-    seconds: float | None = None
-    message: str | None = None
-    info: str | None = None  # JSON: the metrics, and the numbers that a user's method returned.
-    trace: Trace | None = None
-    warm_up: float | None = None  # The seconds that a second call saved. It is not stored.
-
-    @property
-    def own(self) -> dict[str, float]:
-        """The numbers of `info`."""
-        numbers = json.loads(self.info or "{}")
-        numbers.pop(METRICS, None)
-        numbers.pop(TUNED, None)
-        return numbers
-
-    @property
-    def choice(self) -> str | None:
-        """The options that tuning chose, as JSON."""
-        is_tuned = self.info is not None and TUNED in self.info
-        return json.loads(self.info or "{}").get(TUNED) if is_tuned else None
-
-    @property
-    def metrics(self) -> dict[str, str]:
-        """Those that it was scored by, each with the hash of its code."""
-        return json.loads(self.info).get(METRICS, {}) if self.info else {}
-
-    def with_scores(self, scores: dict[str, float], versions: dict[str, str]) -> "Outcome":
-        if not versions:
-            return self
-        info = json.loads(self.info or "{}") | scores | {METRICS: self.metrics | versions}
-        return self._replace(info=json.dumps(info, sort_keys=True))
-
-    def with_defaults(self, entries: dict[str, Any]) -> "Outcome":
-        """With these entries in `info`. A user's number of the same name stays."""
-        if not entries:
-            return self
-        info = entries | json.loads(self.info or "{}")
-        return self._replace(info=json.dumps(info, sort_keys=True))
-
-    def is_repeated_by(self, again: "Outcome") -> bool:
-        """Whether a second run of its trial has ended where this one did."""
-        if (self.status == TIMEOUT) != (again.status == TIMEOUT) or again.status == ERROR:
-            return False
-        gap = abs((self.recovery_snr_db or 0) - (again.recovery_snr_db or 0))
-        return bool(self.success and again.success) or gap < SAME_DB
-
-    def completed_by(self, again: "Outcome") -> "Outcome":
-        """This stored outcome, with the trace and the scores of a second run of its trial."""
-        trace = self.trace if again.trace is None else again.trace
-        completed = self._replace(trace=trace).with_scores(again.own, again.metrics)
-        return completed.with_defaults({k: v for k, v in again.own.items() if k == PRODUCTS})
-
-    def value(self, column: str) -> float | None:
-        """The number in a column of trials.csv, which may be one of the user's own."""
-        if column in self._fields and column not in _NO_NUMBERS:
-            return getattr(self, column)
-        return self.own.get(column, self.own.get(column.removeprefix("info_")))
-
-
-_NO_NUMBERS = {"status", "winner", "message", "info", "trace", "warm_up"}
-
-
 class Measured(NamedTuple):
     outcome: Outcome
     cause: Exception | None = None  # The exception, if one made the recovery fail.
@@ -151,7 +69,7 @@ class Measured(NamedTuple):
 
 def outcome_of(trial: Trial, answer: Outcome | BaseException) -> Outcome:
     """A worker's answer, or what stands for it if there was none."""
-    return _answered(trial, answer).with_defaults({TUNED: trial.choice} if trial.choice else {})
+    return _answered(trial, answer)._replace(choice=trial.choice)
 
 
 def _answered(trial: Trial, answer: Outcome | BaseException) -> Outcome:
@@ -256,7 +174,7 @@ def _solved(trial: Trial, instance: Instance) -> Measured:
         outcome = outcome._replace(message=str(error))
     except NoAnswerError as error:
         outcome = Outcome(NO_ANSWER, residual=np.inf, seconds=recorder.seconds, message=str(error))
-        outcome = outcome._replace(info=json.dumps(error.info) if error.info else None)
+        outcome = outcome._replace(numbers=error.info)
         outcome = _scored(outcome, np.inf, instance, setup)
     except Exception as error:
         if not failures.is_blow_up(error):
@@ -284,7 +202,7 @@ def _with_trace(outcome: Outcome, recorder: Recorder) -> Outcome:
     count = outcome.iterations or recorder.iterations
     scores = {name: outcome.value(name) for name in ("seconds", "rel_mse", "residual")}
     last = {name: np.inf if value is None else value for name, value in scores.items()}
-    own = outcome.own
+    own = outcome.numbers
     columns = [PRODUCTS, *map(metrics.column_of, outcome.metrics)]
     last |= {name: own[name] for name in columns if name in own}
     iterates = recorder.iterates
@@ -310,7 +228,7 @@ def _with_metrics(
     scores = {}
     for word in trial.metrics:
         column = metrics.column_of(word)
-        if column in outcome.own or column in Outcome._fields:
+        if column in outcome.numbers or column in TAKEN:
             raise InputError(f"a row already has a number called {column}; rename the metric")
         scores[column] = metrics.score(word, functions, *pair, instance.problem.instrument)
     return outcome.with_scores(scores, metrics.versions(trial.metrics, functions))
@@ -351,7 +269,7 @@ def _of_result(result: Result, variant: Variant, seconds: float) -> Outcome:
         winner=None if result.method == variant.method else result.method,
         seconds=seconds,
         message=result.account.message,
-        info=json.dumps(result.info) if result.info else None,
+        numbers=result.info,
     )
 
 

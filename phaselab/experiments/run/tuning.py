@@ -13,8 +13,9 @@ from phaselab.experiments.config.cases import Case, describe, show, varying
 from phaselab.experiments.config.loading import Config
 from phaselab.experiments.config.values import comparable
 from phaselab.experiments.run import resume
+from phaselab.experiments.run.outcome import ERROR, Outcome
 from phaselab.experiments.run.rows import Table
-from phaselab.experiments.run.trials import ERROR, Outcome, Trial
+from phaselab.experiments.run.trials import Trial
 from phaselab.numerics.metrics import decibels
 from phaselab.words import first_few
 

@@ -6,7 +6,8 @@ turned out that the function gains nothing by them.
 
 from collections.abc import Iterator
 
-from phaselab.experiments.run.trials import TIMEOUT, Outcome, Trial
+from phaselab.experiments.run.outcome import TIMEOUT, Outcome
+from phaselab.experiments.run.trials import Trial
 
 GRACE_SECONDS = 5.0  # Numba and JAX compile a small solver in less.
 GAIN = 0.05  # Seconds. A second call that saves less than this may owe it to chance.

@@ -81,7 +81,7 @@ class Path:
         return z
 
     def follow(self, point: Point, W: Array, tolerance: float, cap: int, done: int = 0) -> End:
-        """Take up to `cap` more steps, until the relative gap and residual are below `tolerance`."""
+        """Take up to `cap` more steps, until the relative gap and residual meet `tolerance`."""
         weight = size_of(W)
         best = point
         least = np.inf

@@ -11,7 +11,7 @@ from phaselab.numerics.definite import is_definite
 FIRST_SHIFT = 0.3  # Of the mean eigenvalue of W. From 0.1 to 1, the steps are about as many.
 FIRST_TRACE = 3  # Of the trace that b suggests. A path is short if it starts above its end.
 
-# Of the spectral point. They took the fewest steps on Gaussian problems, as does half or twice each.
+# Of the spectral point. They took the fewest steps on Gaussian problems, within a factor of two.
 DATA_WEIGHT = 6  # The mean eigenvalue of its second term, over that of W.
 FLOOR = 0.1  # Of the mean of b: it is added to b.
 LEFT_IN_S = 0.05  # The share of the least eigenvalue of M that stays in S.
