@@ -29,7 +29,7 @@ def likelihood_ratio(fit: Fit) -> Array:
     used = problem.used & (power > 1e-24 * power.max())
     count = np.maximum(used.sum(axis=-1), 1)
     saved = _saved_on_counts if problem.detector.photons else _saved_on_intensities
-    freedom = problem.freedom(fit.x)
+    freedom = problem.parameter_count(fit.x)
     saving = saved(fit, power, used) * np.maximum(1 - freedom / count, 0)
     outliers = _to_be_named(fit)
     naming = gammaln(count + outliers + 1) - gammaln(count + 1) - gammaln(outliers + 1)

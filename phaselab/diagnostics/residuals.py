@@ -22,7 +22,7 @@ MAX_EXACT_LEVERAGE = 64  # Above this n, exact leverages would take longer than 
 
 def residual_freedom(fit: Fit) -> Array:
     """For each signal, the measurements beyond those that the fit absorbs; a column."""
-    return fit.problem.counts - fit.problem.freedom(fit.x)
+    return fit.problem.counts - fit.problem.parameter_count(fit.x)
 
 
 def variances(fit: Fit) -> Array:
@@ -60,7 +60,7 @@ def leverages(fit: Fit) -> Array:
     """
     problem = fit.problem
     if not problem.A.is_dense:
-        mean = problem.freedom(fit.x) / np.maximum(problem.counts, 1)
+        mean = problem.parameter_count(fit.x) / np.maximum(problem.counts, 1)
         return np.broadcast_to(np.minimum(mean, 1), problem.b.shape)
     if fit.x.ndim == 1 and problem.A.n <= MAX_EXACT_LEVERAGE and fit.x.any():
         return _exact_leverages(fit)
@@ -83,7 +83,7 @@ def _leverages_of_a_random_matrix(fit: Fit) -> Array:
     problem = fit.problem
     pull = fit.intensities / variances(fit) * problem.A.norms**2
     counted = pull * problem.used
-    freedom = problem.freedom(fit.x)
+    freedom = problem.parameter_count(fit.x)
     scale = freedom / (counted.sum(axis=-1, keepdims=True) + 1e-300)
     for _ in range(8):
         total = np.sum(1 - 1 / (1 + scale * counted), axis=-1, keepdims=True)
@@ -136,11 +136,11 @@ def amplitude_scale(fit: Fit) -> tuple[Array, Array]:
     """
     problem = fit.problem
     light = fit.intensities
-    r = np.abs(problem.excess(np.sqrt(light), problem.amplitudes))
+    r = np.abs(problem.censored_residual(np.sqrt(light), problem.amplitudes))
     dark = light < DARK * light.mean(axis=-1, keepdims=True)
     counted = problem.used & ~dark if dark.mean() > 0.5 else problem.used
     count = int(counted.sum(axis=-1).min())
-    absorbed = problem.freedom(fit.x) / max(problem.counts.min(), 1)
+    absorbed = problem.parameter_count(fit.x) / max(problem.counts.min(), 1)
     rank = min(int(count * (1 + absorbed) / 2), count - 1)
     median = np.partition(np.where(counted, r, np.inf), rank)[..., rank, None]
     return r, np.maximum(median, OF_ONE_PHOTON * np.sqrt(np.mean(problem.photon)))
@@ -158,6 +158,6 @@ def of_each_frame(fit: Fit, stray: float) -> Array:
         marked = outliers.reshape(by_frame)
         few = marked.mean(axis=1, keepdims=True) <= stray
         problem = problem.with_detector(outliers=(marked & few).ravel())
-    r = problem.excess(np.sqrt(fit.intensities), problem.amplitudes)
+    r = problem.censored_residual(np.sqrt(fit.intensities), problem.amplitudes)
     squares = (problem.response * r**2).reshape(by_frame).sum(axis=1)
     return np.sqrt(squares / np.maximum(problem.used.reshape(by_frame).sum(axis=1), 1))

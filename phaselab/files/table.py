@@ -223,16 +223,18 @@ def _number_parser(
     mark, group = (",", ".") if decimal == "comma" else (".", ",")
     spelling = str.maketrans({mark: ".", "D": "e", "d": "e"})
 
-    owed = [(number, cell) for number, cell in marked("(") if _is_owed(cell)]
-    if owed:
-        if len(owed) == sum(len(cells) for _, cells in rows):
+    negatives = [(number, cell) for number, cell in marked("(") if _is_parenthesised_negative(cell)]
+    if negatives:
+        if len(negatives) == sum(len(cells) for _, cells in rows):
             raise InputError(f"{path}: parentheses may mean minus or nothing here; remove them")
-        reading.note(f"{path}: numbers in parentheses, such as {owed[0][1]}, were read as negative")
+        reading.note(
+            f"{path}: numbers in parentheses, such as {negatives[0][1]}, were read as negative"
+        )
 
     def parse(number: int, cell: str) -> complex:
         if reading.gaps and _MISSING.fullmatch(cell):
             return complex("nan")
-        plain = "-" + cell[1:-1] if owed and _is_owed(cell) else cell
+        plain = "-" + cell[1:-1] if negatives and _is_parenthesised_negative(cell) else cell
         if group in plain and _GROUPED[group].fullmatch(plain):
             plain = plain.replace(group, "")
         try:
@@ -246,7 +248,7 @@ def _number_parser(
     return parse
 
 
-def _is_owed(cell: str) -> bool:
+def _is_parenthesised_negative(cell: str) -> bool:
     """Whether this is an accountant's negative number."""
     return bool(re.fullmatch(r"\([\d.,]+([eE][+-]?\d+)?\)", cell))
 

@@ -52,7 +52,7 @@ class FactorFit:
     @cached_property
     def residuals(self) -> Array:
         """Weighted, and 0 where b is not used."""
-        return self.weights * self.problem.excess(self.values, self.problem.b)
+        return self.weights * self.problem.censored_residual(self.values, self.problem.b)
 
     @property
     def squares(self) -> float:
@@ -61,8 +61,8 @@ class FactorFit:
     @property
     def freedom(self) -> int:
         problem = self.problem
-        of_camera = problem.detector.freedom(problem.A.frames)
-        return problem.sensing.freedom(len(self.V), problem.real) + of_camera
+        of_camera = problem.detector.parameter_count(problem.A.frames)
+        return problem.sensing.parameter_count(len(self.V), problem.real) + of_camera
 
     @property
     def residual_freedom(self) -> int:
@@ -71,7 +71,7 @@ class FactorFit:
     def is_exact(self, tolerance: float = 0) -> bool:
         """Whether it reproduces b, in its weak rows as well as its strong ones."""
         problem = self.problem
-        r = problem.excess(self.values, problem.b)
+        r = problem.censored_residual(self.values, problem.b)
         tolerance = max(tolerance, problem.tol)
         scalings = 1.0, even_weights(problem)
         return all(norm(w * r) <= tolerance * norm(w * problem.b) for w in scalings)
@@ -128,7 +128,7 @@ class _Loss:
         if self.amplitudes:
             fitted = np.sqrt(fitted + self.dark)
             slopes = slopes / (2 * fitted)
-        r = self.problem.excess(fitted, self.target)
+        r = self.problem.censored_residual(fitted, self.target)
         if self.problem.bounded is not None:
             slopes = slopes * (self.problem.used | (r < 0))
         return _Point(V, tangent, self.projected(r), slopes)

@@ -124,7 +124,7 @@ def _surprises(found: Fit) -> Array:
         score[...] = np.sqrt(t2) / limit * beyond_rounding
 
     everything = problem.with_detector(outliers=None)
-    r = everything.excess(found.intensities, everything.b)
+    r = everything.censored_residual(found.intensities, everything.b)
     gain = np.broadcast_to(problem.response, problem.A.m)
     score = np.empty_like(r)
     blockwise(kernel, score, r, found.intensities, problem.used, residuals.leverages(found), gain)
@@ -151,7 +151,9 @@ def _isolated(found: Fit, score: Array) -> Array:
     """The `score` of those values whose residual dwarfs its neighbours' in the same frame."""
     A = found.problem.A
     everything = found.problem.with_detector(outliers=None)
-    r = np.abs(everything.excess(found.intensities, everything.b)).reshape(-1, *A.data_shape)
+    r = np.abs(everything.censored_residual(found.intensities, everything.b)).reshape(
+        -1, *A.data_shape
+    )
     where = np.array(np.nonzero(score.reshape(r.shape) > 1))
     first_axis = 2 if A.frames > 1 else 1  # After those of the signals and the frames.
     moves = np.eye(r.ndim, dtype=int)[first_axis:, :, None]

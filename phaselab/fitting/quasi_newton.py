@@ -55,7 +55,7 @@ def _least_gain(start: Fit, tol: float) -> float:
         return tol
     light = start.sample.intensities
     lit_values = problem.A.m * np.mean(light >= DARK * light.mean())  # The dark adds no misfit.
-    return max(tol, NEGLIGIBLE_GAIN * min(problem.freedom() / lit_values, 1))
+    return max(tol, NEGLIGIBLE_GAIN * min(problem.parameter_count() / lit_values, 1))
 
 
 def has_stalled(misfits: list[float], window: int, gain: float) -> bool:

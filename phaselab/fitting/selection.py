@@ -67,7 +67,7 @@ def share_left(without_term: Fit, with_term: Fit, weights: Array) -> Array:
 
     def squares(found: Fit) -> Array:
         problem = found.problem
-        r = weights * (problem.excess(found.intensities, problem.b) * problem.response)
+        r = weights * (problem.censored_residual(found.intensities, problem.b) * problem.response)
         return dot(r, r)[..., 0]
 
     added = max(

@@ -78,7 +78,7 @@ class Saturation(Term):
         """At the greatest raw value, if that occurs more than once and enough others are left."""
         raw_b = problem.raw_b[problem.with_detector(outliers=None).used]
         top = raw_b.max()
-        if not 1 < np.sum(raw_b == top) < len(raw_b) - problem.freedom():
+        if not 1 < np.sum(raw_b == top) < len(raw_b) - problem.parameter_count():
             return None
         return problem.with_detector(saturation=float(top))
 

@@ -69,11 +69,11 @@ def unknowns(start: Fit, first: State, weights: Array | None) -> list[Unknown]:
         )
         found.append(SmoothPhase(problem, first, float(most)))
     if "gains" in problem.detector.free:
-        found.append(Gains(problem))
+        found.append(GainUnknowns(problem))
         if first.A.is_scan and not first.A.free - {"blur"}:
             found.append(Shading(as_scan(first.A), first.x))
     if "background" in problem.detector.free and weights is not None:
-        found.append(Background(problem, first, weights))
+        found.append(BackgroundUnknown(problem, first, weights))
     if "blur" in first.A.free:
         found.append(Blur(first))
     return found + [Optic(name, first) for name in sorted(first.A.free - {"blur"})]
@@ -136,7 +136,7 @@ class SmoothPhase(Unknown):
         return _filtered((state.x.conj() * state.gradients["x"]).imag, self.filter, self.shape)
 
 
-class Gains(Unknown):
+class GainUnknowns(Unknown):
     """The exposure of each frame. Their common factor belongs to x."""
 
     def __init__(self, problem: Problem) -> None:
@@ -194,7 +194,7 @@ class Shading(Unknown):
         return _exposed(problem, -self._mean(_filtered(v, self.filter, self.shape)))
 
 
-class Background(Unknown):
+class BackgroundUnknown(Unknown):
     """One dark level."""
 
     size = 1

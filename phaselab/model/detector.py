@@ -83,7 +83,7 @@ class Detector:
             valid = bright if valid is None else bright & valid
         return replace(self, valid=valid, flat=np.where(bright, flat, flat[bright].mean()))
 
-    def freedom(self, frames: int) -> int:
+    def parameter_count(self, frames: int) -> int:
         """How many of its numbers are fitted. One of the gains belongs to x."""
         sizes = {"background": 1, "gains": frames - 1}
         return sum(sizes[name] for name in self.free)

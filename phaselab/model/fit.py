@@ -21,7 +21,7 @@ class Fit:
 
     @cached_property
     def intensities(self) -> Array:
-        return self.problem.light(self.x)
+        return self.problem.predicted(self.x)
 
     @cached_property
     def exact(self) -> bool:
@@ -33,7 +33,7 @@ class Fit:
         """|| |A x| - sqrt(b) || / ||sqrt(b)||."""
         problem = self.sample.problem
         light = self.sample.intensities
-        r = problem.excess(np.sqrt(light), problem.amplitudes)
+        r = problem.censored_residual(np.sqrt(light), problem.amplitudes)
         return float(np.linalg.norm(r) / np.linalg.norm(problem.amplitudes))
 
     @property

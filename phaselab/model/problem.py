@@ -235,7 +235,7 @@ class Problem:
         unused = 0 if self.bounded is None else np.count_nonzero(self.bounded, -1, keepdims=True)
         return np.full((*self.b.shape[:-1], 1), self.sensing.m) - unused
 
-    def freedom(self, x: Array | None = None) -> int:
+    def parameter_count(self, x: Array | None = None) -> int:
         """How many real numbers are fitted: of x, less its phase, the optics and the camera.
 
         Where the search chooses which entries are zero, those of a given x do not count.
@@ -244,16 +244,18 @@ class Problem:
         if x is not None and self.prior.selective:
             entries = max(int(np.count_nonzero(x)), 1)
         rank = min(self.prior.rank, self.sensing.largest_rank)
-        of_signal = factors.freedom(entries, rank, self.real, self.sensing.is_two_sided)
-        of_camera = self.detector.freedom(self.sensing.frames)
-        return round(self.share * (of_signal + self.instrument.optics.freedom())) + of_camera
+        of_signal = factors.parameter_count(entries, rank, self.real, self.sensing.is_two_sided)
+        of_camera = self.detector.parameter_count(self.sensing.frames)
+        return (
+            round(self.share * (of_signal + self.instrument.optics.parameter_count())) + of_camera
+        )
 
     def residual_freedom(self, x: Array | None = None) -> int:
         """The degrees of freedom of the residual: the measurements, less those of the fit."""
-        return int(self.counts.min()) - self.freedom(x)
+        return int(self.counts.min()) - self.parameter_count(x)
 
     def has_too_few_values(self, x: Array | None = None) -> bool:
-        return are_too_few(self.counts.min(), self.freedom(x))
+        return are_too_few(self.counts.min(), self.parameter_count(x))
 
     # The same x with other things fitted beside it.
 
@@ -327,13 +329,13 @@ class Problem:
 
     # Misfits.
 
-    def light(self, x: Array) -> Array:
+    def predicted(self, x: Array) -> Array:
         """What x predicts of b, under any blur."""
         if self.is_factor(x):
             return self.sensing.values(factors.as_modes(x, self.sensing.n))
         return self.instrument.camera.seen(abs2(self.A.forward(x)))
 
-    def excess(self, fitted: Array, measured: Array) -> Array:
+    def censored_residual(self, fitted: Array, measured: Array) -> Array:
         """fitted - measured, or 0 where that keeps a lower bound."""
         r = fitted - measured
         return r if self.bounded is None else r * self.binds(fitted, measured)
@@ -344,7 +346,7 @@ class Problem:
 
     def residuals(self, intensities: Array) -> Array:
         """The relative misfit ||intensities - b|| / ||b|| of each signal."""
-        r = self.excess(intensities, self.b)
+        r = self.censored_residual(intensities, self.b)
         size = dot(self.b, self.b)
         return np.sqrt(dot(r, r) / np.where(size > 0, size, 1))[..., 0]
 
@@ -359,7 +361,7 @@ class Problem:
             misfit = float(self.residuals(self.instrument.camera.seen(abs2(z))))
             if COARSE_MISFIT < misfit < np.inf:
                 return misfit
-        return float(self.residuals(self.light(x)))
+        return float(self.residuals(self.predicted(x)))
 
     def is_exact(self, intensities: Array, tolerance: float = 0) -> Array:
         """Whether each signal reproduces b, in its weak rows as well as its strong ones."""

@@ -110,5 +110,5 @@ def offer(
 
 
 def _misfit(problem: Problem, x: Array) -> float:
-    r = problem.excess(problem.light(x) ** 0.5, problem.amplitudes)
+    r = problem.censored_residual(problem.predicted(x) ** 0.5, problem.amplitudes)
     return float(r @ r) / 2

@@ -62,12 +62,12 @@ def conditioned(V: Array, condition: float) -> Array:
     return np.linalg.norm(V) * np.sqrt(eigenvalues / eigenvalues.sum())[:, None] * directions
 
 
-def freedom(n: int, rank: int, real: bool, two_sided: bool = False) -> int:
+def parameter_count(n: int, rank: int, real: bool, two_sided: bool = False) -> int:
     """The real numbers in an n x rank factor, less those of the Q that mixes its modes.
 
     Q is unitary. In a `two_sided` product H G*, it is any invertible matrix.
 
-    >>> freedom(16, 3, real=False), freedom(20, 1, real=False, two_sided=True)
+    >>> parameter_count(16, 3, real=False), parameter_count(20, 1, real=False, two_sided=True)
     (87, 38)
     """
     if two_sided:

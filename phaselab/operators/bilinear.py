@@ -20,8 +20,8 @@ from phaselab.operators.lifted import Lifted
 from phaselab.operators.sensing import Tangent, real_if_real
 from phaselab.operators.symmetry import Mixing
 
-TRADES = 60  # Steps in search of the best trade. Near the truth it takes three.
-SETTLED = 1e-9  # A step in the trade that changes an error in its 18th digit.
+SCALING_STEPS = 60  # Steps in search of the best T. Near the truth it takes three.
+SETTLED = 1e-9  # A step in T that changes an error in its 18th digit.
 
 
 class RealParts(Forms):
@@ -188,12 +188,12 @@ class ScalingAmbiguity(Mixing):
         T = np.linalg.lstsq(self.sides(even)[0].T, self.sides(target)[0].T)[0].T
         candidates = [factors.rotated(V, target)]
         if np.linalg.cond(T) < 1 / SETTLED:
-            candidates.append(self._traded(V, T))
+            candidates.append(self._rescaled(V, T))
         V = min(candidates, key=lambda one: norm(one - target))
-        for _ in range(TRADES):
+        for _ in range(SCALING_STEPS):
             step = self._step(V, target)
             while norm(step) > SETTLED:
-                moved = self._traded(V, np.eye(len(V)) + step)
+                moved = self._rescaled(V, np.eye(len(V)) + step)
                 if norm(moved - target) < norm(V - target):
                     break
                 step = step / 2
@@ -202,7 +202,7 @@ class ScalingAmbiguity(Mixing):
             V = moved
         return V
 
-    def _traded(self, V: Array, T: Array) -> Array:
+    def _rescaled(self, V: Array, T: Array) -> Array:
         H, G = self.sides(V)
         return np.hstack([T @ H, np.linalg.solve(T.conj().T, G)])
 

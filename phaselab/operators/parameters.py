@@ -100,7 +100,7 @@ class Optics:
             return A.copied(free=A.free | chosen, blur=np.array([FIRST_WIDTH]))
         return A.copied(free=A.free | chosen)
 
-    def freedom(self) -> int:
+    def parameter_count(self) -> int:
         """The real numbers among what is free."""
         return sum(real_size(np.asarray(getattr(self.A, name))) for name in self.A.free)
 

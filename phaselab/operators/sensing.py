@@ -92,13 +92,15 @@ class Sensing(ABC):
     def largest_rank(self) -> int:
         return self.n
 
-    def freedom(self, rank: int, real: bool) -> int:
+    def parameter_count(self, rank: int, real: bool) -> int:
         """The real unknowns of a signal of this rank."""
-        return factors.freedom(self.n, min(rank, self.largest_rank), real, self.is_two_sided)
+        return factors.parameter_count(
+            self.n, min(rank, self.largest_rank), real, self.is_two_sided
+        )
 
     def gain(self, real: bool) -> float:
         """||b||^2 / ||X||_F^2, if the A_i were random."""
-        return self.power(real) / self.freedom(self.largest_rank, real)
+        return self.power(real) / self.parameter_count(self.largest_rank, real)
 
     @cached_property
     def norms(self) -> Array:

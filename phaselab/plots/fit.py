@@ -30,7 +30,7 @@ def draw_fit(path: Path, given: Problem, finding: Finding, truth: Array | None, 
     A = problem.instrument
     x = finding.x.ravel()
     detector = problem.detector
-    fitted = detector.read(problem.light(x))
+    fitted = detector.read(problem.predicted(x))
     measured = problem.raw_b
     if detector.valid is not None:
         measured = np.where(detector.valid, measured, np.nan)

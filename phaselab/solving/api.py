@@ -77,7 +77,7 @@ def solve(
 solve.__doc__ = (solve.__doc__ or "").replace("{keywords}", keywords.as_text())
 
 
-class Knowledge(NamedTuple):
+class Known(NamedTuple):
     """All that a solve is told, but for the raw values."""
 
     A: Apparatus
@@ -85,7 +85,7 @@ class Knowledge(NamedTuple):
     detector: Detector
 
     @classmethod
-    def checked(cls, A: Apparatus, signal: Signal, given: dict[str, Any]) -> "Knowledge":
+    def checked(cls, A: Apparatus, signal: Signal, given: dict[str, Any]) -> "Known":
         """From keywords of `solve`."""
         given = given | {"start": starts.checked(given.get("start"))}
         return cls(
@@ -105,7 +105,7 @@ class Knowledge(NamedTuple):
 
 def configure(
     A: Apparatus, method: Any, signal: str, seed: int, given: dict[str, Any]
-) -> tuple[Call, Knowledge]:
+) -> tuple[Call, Known]:
     """Check the arguments of `solve`."""
     plain = Arguments.parse({"signal": signal, "seed": seed})
     if not (isinstance(method, str) or callable(method)):
@@ -124,11 +124,11 @@ def configure(
     call = Call(name, chosen, configured, plain.seed, ours.get("callback"))
     if not (call.callback is None or callable(call.callback)):
         raise InputError("callback must be a function of x")
-    known = Knowledge.checked(A, kind, ours)
+    known = Known.checked(A, kind, ours)
     if plain.signal == "transmission":
         if is_low_rank:
             raise InputError("a transmission has one mode, under planes; use signal complex")
-        known = Knowledge(*transmission.posed(known.A, known.prior, name), known.detector)
+        known = Known(*transmission.posed(known.A, known.prior, name), known.detector)
     return call, known
 
 

@@ -138,7 +138,7 @@ def _fitted(problem: Problem, estimate: Estimate) -> Estimate:
         for _ in range(REWEIGHTINGS):
             final = calibration.weighted(final, tol=LIKELIHOOD_GAIN)
     final = final.settled()
-    r = problem.excess(final.intensities, final.problem.b)
+    r = problem.censored_residual(final.intensities, final.problem.b)
     return replace(
         estimate,
         x=final.x,

@@ -90,7 +90,7 @@ def alone(problem: Problem, call: Call) -> Result:
 
 @dataclass(frozen=True)
 class Batch:
-    known: api.Knowledge
+    known: api.Known
     B: Array  # m x k, of the caller's type: only a block at a time is converted.
     call: Call
     valid: Array | None = None  # As B, and
@@ -198,4 +198,4 @@ def _is_ordinary(problem: Problem, shared: Problem) -> bool:
     except ReadingsError:
         return False
     is_bright = bool(problem.b.max() > 0) and problem.with_photons() is problem
-    return is_bright and not are_too_few(problem.used.sum(), shared.freedom())
+    return is_bright and not are_too_few(problem.used.sum(), shared.parameter_count())

@@ -40,7 +40,7 @@ SIGNIFICANT = 15  # Nats that it must gain, which chance gives once in millions.
 MOVED = 0.02  # Advice that changes x by a smaller relative MSE is only a note.
 
 
-class Trial(NamedTuple):
+class Effect(NamedTuple):
     """What came of a suggestion."""
 
     suggestion: Suggestion
@@ -51,7 +51,7 @@ class Trial(NamedTuple):
 
 
 class Tried(NamedTuple):
-    trial: Trial
+    trial: Effect
     fit: Fit
 
 
@@ -97,7 +97,7 @@ def is_worth_trying(review: Review, rejected: bool) -> bool:
     return rejected or not review.is_noise or review.problem.A.m <= MANY_VALUES
 
 
-def helps(trial: Trial, model_is_off: bool) -> bool:
+def helps(trial: Effect, model_is_off: bool) -> bool:
     """Under a wrong model of the optics, many a power of b fits a little better, but leaves a
     pattern. With a weak object the right power gains little too, and leaves only noise.
     """
@@ -114,12 +114,12 @@ def helps(trial: Trial, model_is_off: bool) -> bool:
     return trial.ratio < required_ratio and trial.nats > SIGNIFICANT
 
 
-def _fits_as_well(trial: Trial) -> bool:
+def _fits_as_well(trial: Effect) -> bool:
     """To move a frame from its right place should cost at least its share of the squared misfit."""
     return trial.ratio**2 < 1 + 1 / trial.suggestion.problem.A.frames
 
 
-def remark(trial: Trial, rejected: bool) -> Remark:
+def remark(trial: Effect, rejected: bool) -> Remark:
     misread = trial.suggestion.misread
     if trial.suggestion.is_rival and trial.ratio >= BETTER:
         return warning(f"{trial.suggestion.words}: b is then predicted about as well")
@@ -158,7 +158,7 @@ def _solved(suggestion: Suggestion, plain: Fit, tol: float, rng: np.random.Gener
     return found
 
 
-def _compared(suggestion: Suggestion, other: Fit, plain: Fit, residual_freedom: int) -> Trial:
+def _compared(suggestion: Suggestion, other: Fit, plain: Fit, residual_freedom: int) -> Effect:
     ratio = _held_out(other, suggestion.power) / _held_out(plain) + 1e-15
     if suggestion.power != 1 and plain.problem.prior.shrinkwrap:
         ratio = min(ratio, _by_likelihood(other, plain, residual_freedom))
@@ -168,7 +168,7 @@ def _compared(suggestion: Suggestion, other: Fit, plain: Fit, residual_freedom: 
         suggestion.power != 1 and ratio < 1 and plain.problem.instrument.scene.model_may_be_off
     )
     leaves_noise = is_telling and _leaves_noise(other)
-    return Trial(suggestion, ratio, -residual_freedom * np.log(ratio), changes_x, leaves_noise)
+    return Effect(suggestion, ratio, -residual_freedom * np.log(ratio), changes_x, leaves_noise)
 
 
 def _by_likelihood(other: Fit, plain: Fit, residual_freedom: int) -> float:
@@ -182,11 +182,11 @@ def _by_likelihood(other: Fit, plain: Fit, residual_freedom: int) -> float:
     def saving(found: Fit) -> float:
         """In nats, beyond what a chance fit with as many unknowns saves."""
         ratio = float(likelihood_ratio(residuals.with_noise(found)))
-        return (ratio - CHANCE) * found.problem.freedom(found.x)
+        return (ratio - CHANCE) * found.problem.parameter_count(found.x)
 
     after = saving(other)
     before = max(saving(plain), 0)
-    is_strong = after > (STRONG - CHANCE) * other.problem.freedom(other.x)
+    is_strong = after > (STRONG - CHANCE) * other.problem.parameter_count(other.x)
     if not (is_strong and after > CLEARLY_MORE * before):
         return 1.0
     return min(float(np.exp((before - after) / max(residual_freedom, 1))), 1 / CLEARLY_MORE)

@@ -78,7 +78,7 @@ def _given(A: Apparatus, b: Any, result: Result) -> Problem:
         A = A.optics.freeing(optics.free)
     if result.account.prior.thin is not None:
         A = A.guesses.placed_in_beam() or A
-    return api.Knowledge(A, result.account.prior, result.account.told).problem(raw_b)
+    return api.Known(A, result.account.prior, result.account.told).problem(raw_b)
 
 
 def _is_plain(given: Problem, result: Result) -> bool:

@@ -62,7 +62,7 @@ class Dependence(NamedTuple):
 
 def _shows_all_of_X(problem: Problem) -> bool:
     sensing = problem.sensing
-    every = sensing.freedom(sensing.largest_rank, problem.real)
+    every = sensing.parameter_count(sensing.largest_rank, problem.real)
     m = problem.used.sum()
     return bool(every <= m <= MAX_LIFTED_ROWS and every <= Dependence.of(problem).independent)
 
@@ -71,10 +71,10 @@ def _too_few(found: FactorFit, rng: np.random.Generator) -> str | None:
     """A signal takes one more value than it has real unknowns."""
     problem = found.problem
     m = int(problem.used.sum())
-    if m > problem.freedom() or _shows_all_of_X(problem):
+    if m > problem.parameter_count() or _shows_all_of_X(problem):
         return None
     return (
-        f"too few measurements: m = {m} values for {problem.freedom()} unknowns at rank "
+        f"too few measurements: m = {m} values for {problem.parameter_count()} unknowns at rank "
         f"{problem.prior.rank}, so the answer cannot be unique"
     )
 
@@ -105,7 +105,7 @@ def _not_rigid(found: FactorFit, rng: np.random.Generator) -> str | None:
     V = found.V / norm(found.V, axis=1, keepdims=True)  # A weak mode has the same tangents.
     J = weights[:, None] * sensing.tangent(V).jacobian()
     basis, values, _ = np.linalg.svd(J / (norm(J, axis=0) + VANISHING * norm(J)), False)
-    needed = sensing.freedom(len(V), problem.real)
+    needed = sensing.parameter_count(len(V), problem.real)
     is_isolated = len(values) >= needed and values[needed - 1] > VANISHING * values[0]
     if is_isolated and _stresses_pin(found, basis[:, :needed], weights, rng):
         return None

@@ -37,7 +37,7 @@ class Review:
     @cached_property
     def redundancy(self) -> float:
         """The measurements beyond those that the fit absorbs, as a share of those."""
-        return self.problem.residual_freedom(self.fit.x) / self.problem.freedom(self.fit.x)
+        return self.problem.residual_freedom(self.fit.x) / self.problem.parameter_count(self.fit.x)
 
     @property
     def has_too_few_values(self) -> bool:

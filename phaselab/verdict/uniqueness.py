@@ -36,7 +36,7 @@ def too_few(review: Review) -> Iterator[Remark]:
     if problem.prior.thin is not None:
         return
     m = int(problem.used.sum())
-    needed = problem.freedom(review.fit.x) + 1
+    needed = problem.parameter_count(review.fit.x) + 1
     limit = f"n + 1 = {needed}" if problem.real else f"2n = {needed}"
     if problem.prior.selective or problem.detector.free:
         limit = f"the {needed} that are needed"

@@ -90,7 +90,7 @@ def manifold() -> None:
     """
     rows = []
     for n, _ in SIZES:
-        unknowns = factors.freedom(n, RANK, real=False)
+        unknowns = factors.parameter_count(n, RANK, real=False)
         for m in round(1.25 * unknowns), 2 * unknowns, 4 * unknowns:
             cases = instances(20, n=n, m=m, signal_rank=RANK)
             run(cases[0], "auto")  # Loads the libraries.

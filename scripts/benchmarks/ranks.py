@@ -93,7 +93,7 @@ def _setup(rng: np.random.Generator, kind: str) -> Setup:
     if not is_light and kind != "a rank too low":
         rank -= 1
     signal = one_of(rng, "complex", "real")
-    unknowns = factors.freedom(n, rank, signal == "real", measurement == "bilinear")
+    unknowns = factors.parameter_count(n, rank, signal == "real", measurement == "bilinear")
     ratios = {"few measurements": (0.8, 1.4), "a rank too high": (3, 6), "a rank too low": (1, 5)}
     m = max(2 * round(unknowns * rng.uniform(*ratios.get(kind, (1.5, 5))) / 2), n)
     settings: dict[str, Any] = {"n": n, "signal": signal, "measurement": measurement}

@@ -65,7 +65,7 @@ def test_the_derivatives_and_the_bound_against_finite_differences(kind, real):
     assert_allclose(tangent.vjp(b).ravel().view(float), b @ J, atol=1e-2)
     assert_allclose(2 * sensing.applied(b, V), tangent.vjp(b))
     sigma = np.linspace(1, 2, M)
-    assert np.linalg.matrix_rank(J, 1e-3) == sensing.freedom(2, real)
+    assert np.linalg.matrix_rank(J, 1e-3) == sensing.parameter_count(2, real)
     expected = norm(np.linalg.pinv(J / sigma[:, None], 1e-5)) ** 2 / norm(V) ** 2
     assert bounds.cramer_rao(sensing, V, sigma) == pytest.approx(expected, rel=1e-4)
 

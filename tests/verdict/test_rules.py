@@ -120,7 +120,7 @@ def test_how_far_noise_may_put_another_method_from_auto(error, limit):
 
 def trial(ratio, changes_x=False, nats=100, leaves_noise=False, **suggestion):
     suggested = Suggestion("try this", Stub(A=Stub(frames=4)), **suggestion)
-    return advice.Trial(suggested, ratio, nats, changes_x, leaves_noise)
+    return advice.Effect(suggested, ratio, nats, changes_x, leaves_noise)
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,6 @@ def model(
 ) -> None:
     """In the shape and the units in which b was read."""
     fitted = ((one.as_fitted(batch.problem(k)), one.x.ravel()) for k, one in enumerate(findings))
-    columns = [problem.detector.read(problem.light(x)) for problem, x in fitted]
+    columns = [problem.detector.read(problem.predicted(x)) for problem, x in fitted]
     values = reader.as_read(np.transpose(columns), batch.A)
     write_array(path, np.sqrt(values.clip(0)) if amplitudes else values, "b")

@@ -130,7 +130,9 @@ class Setup(Settings):
     def freedom(self) -> int:
         """The real unknowns of an x that has no support or sparsity."""
         real = self.signal != "complex"
-        return factors.freedom(self.unknowns, self.rank, real, self.measurement == "bilinear")
+        return factors.parameter_count(
+            self.unknowns, self.rank, real, self.measurement == "bilinear"
+        )
 
     @property
     def support_shape(self) -> tuple[int, ...]:

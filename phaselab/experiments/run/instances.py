@@ -40,7 +40,7 @@ class Instance(NamedTuple):
 
     def deviations(self, noise: Noise) -> Array:
         """Of Gaussian noise that tells as much as each value does; infinite for a faulty one."""
-        return np.where(self.faulty, np.inf, noise.deviations(self.problem.light(self.truth)))
+        return np.where(self.faulty, np.inf, noise.deviations(self.problem.predicted(self.truth)))
 
 
 def draw(seed: int, setup: Setup, index: int, inputs: Inputs | None = None) -> Instance:

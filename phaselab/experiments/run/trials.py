@@ -301,7 +301,7 @@ def _as_told(problem: Problem, told: dict[str, Any], uses: frozenset[str]) -> Pr
     keywords |= dict(problem.detector.counter or {})
     if not withheld:
         keywords["sparsity"] = problem.prior.sparsity
-    return api.Knowledge.checked(problem.instrument, problem.signal, keywords | told).problem(
+    return api.Known.checked(problem.instrument, problem.signal, keywords | told).problem(
         problem.raw_b
     )
 

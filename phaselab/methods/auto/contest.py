@@ -24,7 +24,7 @@ from phaselab.model.problem import Problem
 
 RIVAL = 1.1  # A rough fit within this factor of the least misfit may be the better, once finished.
 CLEAR = 0.7  # Chance fits, and fits of one x, differ by less.
-HOPELESS = 0.3  # The misfit of a chance fit that has many values to spare.
+CHANCE_MISFIT = 0.3  # The misfit of a chance fit that has many values to spare.
 UNEVEN_ROWS = 4  # Rows whose norms differ more are also tried as given: weak ones are noisy.
 VORTEX_BUDGET = 0.2  # The share of the budget that may go to undoing a few vortices.
 
@@ -37,7 +37,7 @@ class Entrant(NamedTuple):
     misfit: float  # The typical residual of the amplitudes, relative to theirs.
 
 
-class Kind(NamedTuple):
+class Comparable(NamedTuple):
     """Rough fits can be compared by their misfits only if they are alike in all of these."""
 
     trimmed: bool
@@ -82,7 +82,7 @@ class Contest:
         self.work = 0
         self.improved_at = 0  # The work that was done when another x last took the lead.
         self.leader: Leader | None = None
-        self.records: dict[Kind, Entrant] = {}  # The least misfit of each kind.
+        self.records: dict[Comparable, Entrant] = {}  # The least misfit of each kind.
 
     def is_over(self, round_ended: bool) -> bool:
         """The stopping rule."""
@@ -103,7 +103,7 @@ class Contest:
         With many values to spare beside the d unknowns, what one round cannot find is not there.
         """
         linear = replace(self.problem, prior=self.problem.prior.linear)
-        scarcity = min(linear.freedom() / max(2 * linear.residual_freedom(), 1), 1)
+        scarcity = min(linear.parameter_count() / max(2 * linear.residual_freedom(), 1), 1)
         votes = self.leader.votes if self.leader else 1
         return self.budget * scarcity**2 / votes
 
@@ -167,7 +167,9 @@ class Contest:
         """The least misfit of its kind before it came."""
         problem = entrant.rough.problem
         detector = problem.detector
-        kind = Kind(trimmed, problem.A.row_scaling is None, detector.free, detector.saturation)
+        kind = Comparable(
+            trimmed, problem.A.row_scaling is None, detector.free, detector.saturation
+        )
         holder = self.records.get(kind)
         if holder is None or entrant.misfit < holder.misfit:
             self.records[kind] = entrant
@@ -209,12 +211,12 @@ def required_ratio(leader: Leader | None, same: bool) -> float:
 def may_be_right(entrant: Entrant) -> bool:
     """Where measurements are scarce, most fits are false minima, and are known by their misfit.
 
-    (m - d) log(HOPELESS / misfit) estimates the log-likelihood ratio before any noise is fitted.
+    (m - d) log(CHANCE_MISFIT / misfit) estimates the log-likelihood ratio before any noise is fitted.
     """
     problem = entrant.rough.problem
     residual_freedom = problem.residual_freedom(entrant.rough.x)
-    freedom = problem.freedom(entrant.rough.x)
-    nats = residual_freedom * np.log(HOPELESS / (entrant.misfit + 1e-300))
+    freedom = problem.parameter_count(entrant.rough.x)
+    nats = residual_freedom * np.log(CHANCE_MISFIT / (entrant.misfit + 1e-300))
     return bool(
         residual_freedom >= freedom
         or nats > freedom / 2

@@ -86,7 +86,7 @@ def near_flat(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
     return _fits(search)
 
 
-def by_messages(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
+def vamp_search(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
     """VAMP, the strongest search on a large random problem. It knows no selective prior."""
     linear = replace(problem, prior=problem.prior.linear)
     cap = int(np.clip(4 * problem.A.n, *MESSAGE_RUN))
@@ -96,7 +96,7 @@ def by_messages(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
     return _fits(search)
 
 
-def by_sparse_messages(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
+def gamp_search(problem: Problem, turn: int, rng: Generator) -> list[Fit]:
     """GAMP, the strongest search for a sparse x under a large random matrix. Each round starts
     from the next entries in line.
     """
@@ -115,7 +115,7 @@ def by_reflections(move: Move, problem: Problem, turn: int, rng: Generator) -> l
     return _fits(search)
 
 
-def by_atoms(room: int, problem: Problem, turn: int, rng: Generator) -> list[Fit]:
+def sparse_rrr(room: int, problem: Problem, turn: int, rng: Generator) -> list[Fit]:
     """RRR for a sparse x, with `room` times as many entries as x has."""
     sparsity = problem.prior.sparsity or 0
     roomy = max(sparsity, min(room * sparsity, int(MAX_SPARE_SHARE * problem.A.n)))
@@ -197,10 +197,10 @@ PLAN = (
     Attempt("least_squares", _has_a_support, from_support),
     Attempt("least_squares", _has_few_photons, from_spectrum),
     Attempt("raar", _is_guided, near_flat),
-    Attempt("vamp", _is_overdetermined, by_messages),
-    Attempt("gamp", _is_sparse_under_a_large_matrix, by_sparse_messages),
-    Attempt("rrr", _is_sparse_in_patterns, partial(by_atoms, ROOM)),
-    Attempt("rrr", _is_sparse, partial(by_atoms, 1)),
+    Attempt("vamp", _is_overdetermined, vamp_search),
+    Attempt("gamp", _is_sparse_under_a_large_matrix, gamp_search),
+    Attempt("rrr", _is_sparse_in_patterns, partial(sparse_rrr, ROOM)),
+    Attempt("rrr", _is_sparse, partial(sparse_rrr, 1)),
     Attempt("rrr", _is_full, partial(by_reflections, rrr.move)),
     *(
         Attempt("rrr", partial(_can_spare, share), partial(by_trimming, share), trims=True)

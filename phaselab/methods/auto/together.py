@@ -55,7 +55,9 @@ def suits(problem: Problem) -> bool:
     has_own_unknowns = problem.instrument.free or "gains" in problem.detector.free
     if problem.is_blurred or problem.is_low_rank:  # Only the fit of one signal knows those.
         return False
-    return not (has_own_search or has_own_unknowns or are_too_few(problem.A.m, problem.freedom()))
+    return not (
+        has_own_search or has_own_unknowns or are_too_few(problem.A.m, problem.parameter_count())
+    )
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[int, Estimate]]:

@@ -151,7 +151,7 @@ def _outline(x: Array, shape: tuple[int, ...]) -> Array:
 def _towards_the_data(problem: Problem, A: Operator, y: Array, x: Array) -> Array:
     z = A.forward(x)
     size = np.abs(z)
-    return x - A.adjoint(z * (problem.excess(size, y) / (size + 1e-20))) / A.frames
+    return x - A.adjoint(z * (problem.censored_residual(size, y) / (size + 1e-20))) / A.frames
 
 
 def _alternated(start: Fit, steps: int) -> Fit:

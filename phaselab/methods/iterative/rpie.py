@@ -85,7 +85,7 @@ def _unseen_misfit(problem: Problem, rng: np.random.Generator) -> float:
     fitted = A.copied(probe=found.problem.instrument.optics.values()["probe"])
     unseen = some_frames(problem.with_instrument(fitted), inner)
     size = np.abs(unseen.A.forward(found.x))
-    return float(np.linalg.norm(unseen.excess(size, unseen.amplitudes)))
+    return float(np.linalg.norm(unseen.censored_residual(size, unseen.amplitudes)))
 
 
 def passes(

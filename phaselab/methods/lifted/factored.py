@@ -35,7 +35,7 @@ def penalty(V: Array) -> tuple[float, Array]:
 def objective(V: Array, problem: Problem, lam: float) -> tuple[float, Array]:
     """1/2 ||A(X) - b||^2 + lam penalty(X), as the paper has it, and its gradient."""
     Z = problem.A.forward(V)
-    r = problem.excess(abs2(Z).sum(axis=0), problem.b)
+    r = problem.censored_residual(abs2(Z).sum(axis=0), problem.b)
     value, gradient = penalty(V)
     gradient = problem.A.adjoint(2 * r * Z) + lam * gradient
     return r @ r / 2 + lam * value, gradient.real if problem.real else gradient
@@ -55,7 +55,7 @@ def solve(problem: Problem, rank: int, lam: float | None, rng: np.random.Generat
     def on_amplitudes(V: Array, weight: float) -> tuple[float, Array]:
         Z = svd.U.forward(to_single(V))
         size = np.sqrt(abs2(Z).sum(axis=0)) + 1e-20
-        r = scaled.excess(size, y)
+        r = scaled.censored_residual(size, y)
         Z *= r / size
         value, gradient = penalty(V)
         misfit = float(np.sum(r * r, dtype=float)) / 2

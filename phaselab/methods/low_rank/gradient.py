@@ -56,7 +56,7 @@ def descend(
     def at(V: Array) -> tuple[float, Array]:
         """f and its gradient."""
         tangent = problem.sensing.tangent(V)
-        r = problem.excess(tangent.values, problem.b)
+        r = problem.censored_residual(tangent.values, problem.b)
         return float(r @ r) / (4 * gain), tangent.vjp(r) / (2 * gain)
 
     value, gradient = at(V)

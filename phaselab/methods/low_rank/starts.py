@@ -32,7 +32,7 @@ def first_modes(
 
 def to_size(problem: Problem, x: Array) -> Array:
     """x at the size at which its values are as large as b."""
-    values = problem.light(x) * problem.used
+    values = problem.predicted(x) * problem.used
     return x * np.sqrt(norm(problem.b * problem.used) / (norm(values) or 1))
 
 
