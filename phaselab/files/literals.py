@@ -26,7 +26,7 @@ def as_rows(where: str, text: str, vector: bool) -> str:
 
     Lines in one pair of brackets are the rows of a matrix, unless a `vector` is expected.
     """
-    opening = _OPENS.search(text)
+    opening = any(bracket in text for bracket in "[{(") and _OPENS.search(text)
     if not opening:
         return text
     above = text[: opening.start()]

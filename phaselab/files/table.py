@@ -4,6 +4,8 @@ import csv
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +17,12 @@ from phaselab.files.text import read_text
 from phaselab.numerics.arrays import Array
 
 MAX_TABLE_BYTES = 100e6
+SAMPLE_LETTERS = 2000  # Of a line. They hold enough cells to show what separates them.
+SAMPLE_LINES = 30  # More than a title and a header take. They show the layout of a long table.
 Line = tuple[int, str]
 Row = tuple[int, list[str]]
 
+_DIGITS = frozenset("0123456789+-")
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) *([+-]) +(?=[\d.,]+(?:[eE][+-]?\d+)?[ijIJ]\b)")
 _NUMERIC = re.compile(r"\(?[+-]?([.,]?\d[\d.,eEdD+-]*[ijIJ]?|nan|inf(inity)?)\)?", re.IGNORECASE)
 _MISSING = re.compile(r"n/?a|null|none|#.*|", re.IGNORECASE)
@@ -33,28 +38,11 @@ _GROUPED = {
 
 def read_table(path: Path, reading: Reading) -> Array:
     """The numbers below any title and header, without any columns of text."""
-    text = read_text(path, MAX_TABLE_BYTES)
-    if "\0" in text:
-        raise InputError(
-            f"{path} is in no known format; use NumPy, MATLAB, HDF5, TIFF, PNG, BMP, FITS or text"
-        )
-    text = re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3})", "", text)  # Thousands, the French way.
-    text = _SPACED_COMPLEX.sub(r"\1", unicodedata.normalize("NFKC", text).replace("\u2212", "-"))
-    text = as_rows(str(path), text, vector=reading.rows is not None)
-    lines: list[Line] = []
-    blanks: list[int] = []
-    for number, line in enumerate(text.removesuffix("\n").split("\n"), 1):
-        if not line.strip(' \t,;"'):
-            blanks.append(number)
-        elif not _COMMENT.match(line):
-            lines.append((number, line))
-    delimiter = _delimiter(path, lines, reading)
-    rows = [(number, _split(line, delimiter)) for number, line in lines]
-    headers, rows = _find_body(path, rows, reading)
-    above = headers[-1][0] if headers else 0
-    parse = _number_parser(path, rows, reading, delimiter)
-    rows = _with_empty_rows(rows, [number for number in blanks if number > above], reading)
-    table = np.array([[parse(number, cell) for cell in cells] for number, cells in rows])
+    lines, blanks = table_lines(path, reading)
+    delimiter = find_delimiter(path, lines, reading)
+    found = _in_bulk(path, lines, delimiter, reading)
+    headers, table = found or _by_cells(path, lines, delimiter, reading)
+    table = _with_empty_rows(table, lines, len(headers), blanks, reading)
     width = table.shape[1]
     names = np.array([([""] * width + cells)[-width:] for _, cells in headers]).reshape(-1, width)
     numbering = _numbering(table) if reading.numbered else []
@@ -71,16 +59,96 @@ def read_table(path: Path, reading: Reading) -> Array:
     return table if table.imag.any() else table.real
 
 
-def _with_empty_rows(rows: list[Row], blanks: list[int], reading: Reading) -> list[Row]:
-    """The rows with blank lines among them, if just that makes as many as are expected."""
-    first = rows[0][0]
-    last = rows[-1][0]
-    if reading.gaps and reading.rows not in (len(rows), len(rows[0][1])):
-        for low, high in (first, last), (0, last), (first, np.inf), (0, np.inf):
-            empty = [(number, [""] * len(rows[0][1])) for number in blanks if low < number < high]
-            if len(rows) + len(empty) == reading.rows:
-                return sorted(rows + empty)
-    return rows
+def table_lines(path: Path, reading: Reading) -> tuple[list[Line], list[int]]:
+    """The lines that hold cells, and the numbers of those that are blank."""
+    text = read_text(path, MAX_TABLE_BYTES)
+    if "\0" in text:
+        raise InputError(
+            f"{path} is in no known format; use NumPy, MATLAB, HDF5, TIFF, PNG, BMP, FITS or text"
+        )
+    if not text.isascii():
+        text = re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3})", "", text)  # Thousands, the French way.
+        text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    if "+ " in text or "- " in text:
+        text = _SPACED_COMPLEX.sub(r"\1", text)
+    text = as_rows(str(path), text, vector=reading.rows is not None)
+    every = list(enumerate(text.removesuffix("\n").split("\n"), 1))
+    odd = [(number, line) for number, line in every if line[:1] not in _DIGITS]
+    blanks = [number for number, line in odd if not line.strip(' \t,;"')]
+    skipped = {*blanks, *(number for number, line in odd if _COMMENT.match(line))}
+    return [line for line in every if line[0] not in skipped] if skipped else every, blanks
+
+
+def _by_cells(
+    path: Path, lines: list[Line], delimiter: str | None, reading: Reading
+) -> tuple[list[Row], Array]:
+    """The rows above the numbers, and the numbers, however each cell is spelt."""
+    rows = [(number, split(line, delimiter)) for number, line in lines]
+    headers, body, _ = _find_body(path, rows, reading)
+    return headers, as_numbers(path, body, reading, delimiter)
+
+
+def _in_bulk(
+    path: Path, lines: list[Line], delimiter: str | None, reading: Reading
+) -> tuple[list[Row], Array] | None:
+    """The same for a long table whose first lines show its layout. None if a cell needs care."""
+    letters = np.cumsum([len(line) for _, line in lines[:SAMPLE_LINES]])
+    count = max(int(np.sum(letters < SAMPLE_LINES * SAMPLE_LETTERS)), 1)
+    if len(lines) <= count:
+        return None
+    notes: list[str] = []
+    quiet = reading._replace(note=notes.append)
+    rows = [(number, split(line, delimiter)) for number, line in lines[:count]]
+    try:
+        headers, body, used = _find_body(path, rows, quiet)
+        first = as_numbers(path, body, quiet, delimiter)
+        mark = _decimal_mark(path, body, quiet, delimiter)
+        texts = [line for _, line in lines[len(headers) :]]
+        others = [k for k in range(len(rows[-1][1])) if k not in used]
+        is_shown = any(mark in cell for _, cells in body for cell in cells)
+        if not (is_shown or delimiter != ";") or (mark == "," and "." in "".join(texts)):
+            return None
+        table = np.loadtxt(
+            [line.replace(",", ".") for line in texts] if mark == "," else texts,
+            complex if first.imag.any() else float,
+            comments=None,
+            delimiter=delimiter,
+            converters=dict.fromkeys(others, _as_text),
+            quotechar='"',
+            ndmin=2,
+        )
+    except ValueError:
+        return None
+    table = table[:, sorted(used)] if others else table
+    if not (reading.gaps or np.isfinite(table).all()):
+        return None
+    for text in notes:
+        reading.note(text)
+    return headers, table
+
+
+def _as_text(cell: str) -> float:
+    if _NUMERIC.fullmatch(cell.strip()) or _DECORATED.match(cell):
+        raise ValueError("a number in a column of text")
+    return 0.0
+
+
+def _with_empty_rows(
+    table: Array, lines: list[Line], start: int, blanks: list[int], reading: Reading
+) -> Array:
+    """With a row of NaN for each blank line among its own, if just that makes as many as are
+    expected. Its rows are those of the `lines` from `start`.
+    """
+    if not reading.gaps or reading.rows in table.shape:
+        return table
+    numbers = [number for number, _ in lines[start:]]
+    above = lines[start - 1][0] if start else 0
+    first, last = numbers[0], numbers[-1]
+    for low, high in (first, last), (above, last), (first, np.inf), (above, np.inf):
+        empty = [number for number in blanks if low < number < high]
+        if len(table) + len(empty) == reading.rows:
+            return np.insert(table, np.searchsorted(numbers, empty), np.nan, axis=0)
+    return table
 
 
 def _numbering(table: Array) -> list[int]:
@@ -99,9 +167,9 @@ def _are_parts(names: list[str]) -> bool:
     return len(names) % 2 == 0 and all(re.fullmatch(pattern, pair, re.I) for pair in pairs)
 
 
-def _delimiter(path: Path, lines: list[Line], reading: Reading) -> str | None:
+def find_delimiter(path: Path, lines: list[Line], reading: Reading) -> str | None:
     """The character between cells, judged from the end of the file. None stands for spaces."""
-    sample = [line.strip(" ") for _, line in lines[-200:]]
+    sample = [line.strip(" ")[:SAMPLE_LETTERS] for _, line in lines[-200:]]
     decimal = reading.decimal
     sample = [line for line in sample if not re.search(r"[^\W\ddeijDEIJ]", line)] or sample[-1:]
     for delimiter in ";\t|":
@@ -118,22 +186,24 @@ def _delimiter(path: Path, lines: list[Line], reading: Reading) -> str | None:
         if any(re.search(r"^[^,]*$|,0\d|,\d{9}|,\d+[eE]", line) for line in sample):
             return None
         if not any(
-            len(_split(line.rstrip(", "), ",")) == 2 and re.search("[a-zA-Z]", line)
+            len(split(line.rstrip(", "), ",")) == 2 and re.search("[a-zA-Z]", line)
             for _, line in lines
         ):
             raise _ambiguous(path, *lines[-1], reading)
     return ","
 
 
-def _split(line: str, delimiter: str | None) -> list[str]:
+def split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         return [cell.strip('"') for cell in line.split()]
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return [cell.strip() for cell in cells]
 
 
-def _find_body(path: Path, rows: list[Row], reading: Reading) -> tuple[list[Row], list[Row]]:
-    """The rows of any title and header, and the rows of numbers below them."""
+def _find_body(
+    path: Path, rows: list[Row], reading: Reading
+) -> tuple[list[Row], list[Row], set[int]]:
+    """The rows of any title and header, the rows of numbers, and the columns that they keep."""
 
     def is_value(cell: str) -> bool:
         return bool(_NUMERIC.fullmatch(cell) or (reading.gaps and _MISSING.fullmatch(cell)))
@@ -182,7 +252,7 @@ def _find_body(path: Path, rows: list[Row], reading: Reading) -> tuple[list[Row]
         raise InputError(
             f"{path}:{number}: this row is neither a header nor all numbers; correct it"
         )
-    return rows[:start], body
+    return rows[:start], body, used
 
 
 def _with_missing_rows(rows: list[Row], start: int, used: set[int], expected: int | None) -> int:
@@ -203,49 +273,57 @@ def _with_missing_rows(rows: list[Row], start: int, used: set[int], expected: in
     return wanted if first <= wanted < start else start
 
 
-def _number_parser(
-    path: Path, rows: list[Row], reading: Reading, delimiter: str | None
-) -> Callable[[int, str], complex]:
-    """A parser for this file's cells, once it is known whether 1,234 is above a thousand."""
+def _decimal_mark(path: Path, rows: list[Row], reading: Reading, delimiter: str | None) -> str:
+    """It says whether 1,234 is above a thousand."""
+    if reading.decimal:
+        return "," if reading.decimal == "comma" else "."
+    commas = _holding(",", rows)
+    points = _holding(".", rows)
+    may_be_point = all(_GROUPED[","].fullmatch(cell.strip("()")) for _, cell in commas)
+    may_be_comma = all(_GROUPED["."].fullmatch(cell.strip("()")) for _, cell in points)
+    if may_be_point and may_be_comma and (commas or (points and delimiter == ";")):
+        raise _ambiguous(path, *(commas or points)[0], reading)
+    return "," if commas and may_be_comma else "."
 
-    def marked(mark: str) -> list[tuple[int, str]]:
-        return [(number, cell) for number, cells in rows for cell in cells if mark in cell]
 
-    decimal = reading.decimal
-    if decimal is None:
-        commas = marked(",")
-        points = marked(".")
-        may_be_point = all(_GROUPED[","].fullmatch(cell.strip("()")) for _, cell in commas)
-        may_be_comma = all(_GROUPED["."].fullmatch(cell.strip("()")) for _, cell in points)
-        if may_be_point and may_be_comma and (commas or (points and delimiter == ";")):
-            raise _ambiguous(path, *(commas or points)[0], reading)
-        decimal = "comma" if commas and may_be_comma else "point"
-    mark, group = (",", ".") if decimal == "comma" else (".", ",")
+def _holding(mark: str, rows: list[Row]) -> list[Line]:
+    return [(number, cell) for number, cells in rows for cell in cells if mark in cell]
+
+
+def as_numbers(path: Path, rows: list[Row], reading: Reading, delimiter: str | None) -> Array:
+    """These rows of cells, which are equally long, as complex numbers."""
+    mark = _decimal_mark(path, rows, reading, delimiter)
+    group = "." if mark == "," else ","
     spelling = str.maketrans({mark: ".", "D": "e", "d": "e"})
-
-    negatives = [(number, cell) for number, cell in marked("(") if _is_parenthesised_negative(cell)]
+    negatives = [cell for _, cell in _holding("(", rows) if _is_parenthesised_negative(cell)]
     if negatives:
         if len(negatives) == sum(len(cells) for _, cells in rows):
             raise InputError(f"{path}: parentheses may mean minus or nothing here; remove them")
         reading.note(
-            f"{path}: numbers in parentheses, such as {negatives[0][1]}, were read as negative"
+            f"{path}: numbers in parentheses, such as {negatives[0]}, were read as negative"
         )
 
-    def parse(number: int, cell: str) -> complex:
+    @cache
+    def respelt(cell: str) -> str:
         if reading.gaps and _MISSING.fullmatch(cell):
-            return complex("nan")
+            return "nan"
         plain = "-" + cell[1:-1] if negatives and _is_parenthesised_negative(cell) else cell
-        if group in plain and _GROUPED[group].fullmatch(plain):
-            plain = plain.replace(group, "")
-        try:
-            value: complex | None = complex(re.sub(r"[iI](?=\)?$)", "j", plain.translate(spelling)))
-        except ValueError:
-            value = None
-        if group in plain or value is None or not (reading.gaps or value - value == 0):
-            raise InputError(f"{path}:{number}: {cell!r:.40} is not a finite number; correct it")
-        return value
+        if group in plain:
+            plain = plain.replace(group, "") if _GROUPED[group].fullmatch(plain) else ""
+        return re.sub(r"[iI](?=\)?$)", "j", plain.translate(spelling))
 
-    return parse
+    def parsed(cells: list[str]) -> Array | None:
+        with suppress(ValueError):
+            values = np.array(list(map(respelt, cells)), complex)
+            return values if reading.gaps or np.isfinite(values).all() else None
+        return None
+
+    table = [parsed(cells) for _, cells in rows]
+    for (number, cells), values in zip(rows, table, strict=True):
+        if values is None:
+            cell = next(cell for cell in cells if parsed([cell]) is None)
+            raise InputError(f"{path}:{number}: {cell!r:.40} is not a finite number; correct it")
+    return np.array(table)
 
 
 def _is_parenthesised_negative(cell: str) -> bool:

@@ -1,30 +1,17 @@
 """Text files: the one place that decodes them, and that keeps text from acting as a formula."""
 
-import codecs
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import chardet
+
 from phaselab.errors import InputError
 from phaselab.files import packed
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _RISKY = ("=", "+", "-", "@", "'")
-
-
-def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    """Read as Windows-1252 just the bytes that fit nothing else, so the rest stays as it is."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("phaselab.cp1252", _as_cp1252)
 
 
 def read_text(path: Path, limit: float) -> str:
@@ -37,10 +24,8 @@ def read_text(path: Path, limit: float) -> str:
             too_large = len(data) > limit
     if too_large:
         raise InputError(f"{path} is over the limit of {limit:,.0f} bytes; is it the right file?")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:8].count(0) >= 3:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    text = data.decode(encoding, errors="phaselab.cp1252")
+    found = chardet.detect(data, include_encodings=ENCODINGS, max_bytes=len(data) or 1)
+    text = data.decode(found["encoding"] or "utf-8", errors="replace")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -15,6 +15,7 @@ from phaselab.files.arrays import Source, read_array
 from phaselab.files.atomic import replacing
 from phaselab.files.output import write_array
 from phaselab.files.reading import Reading
+from phaselab.files.table import read_table
 
 pytestmark = pytest.mark.usefixtures("here")
 A = normal(np.random.default_rng(0), 5, 3)
@@ -236,3 +237,25 @@ def test_an_interrupted_write_leaves_the_old_file():
         file.write(b"half")
         raise KeyboardInterrupt
     assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("x", "old")]
+
+
+@pytest.mark.parametrize(
+    ("row", "last", "expected"),
+    [
+        ("{}.5,2", "7,8", [7, 8]),
+        ("{},5;2", "7,25;1.000,5", [7.25, 1000.5]),
+        ("name,{}.5,2", "name,7,(8)", [7, -8]),
+        ("{}.5 2", "7 1+2i", [7, 1 + 2j]),
+        ("{}.5,2", "7,8,9", "this row has 3 cells"),
+        ("{}.5,2", "7,x", "t.csv:102: 'x' is not a finite number"),
+        ("{}0;2", "7;1.234", "can be read in two ways"),
+    ],
+)
+def test_the_end_of_a_long_table_is_read_with_the_same_care(row, last, expected):
+    Path("t.csv").write_text("\n".join(["A title", *map(row.format, range(100)), last]))
+    if isinstance(expected, str):
+        with pytest.raises(InputError, match=expected):
+            read_table(Path("t.csv"), Reading())
+    else:
+        table = read_table(Path("t.csv"), Reading())
+        assert table.shape == (101, 2) and table[-1].tolist() == expected and table[3, 0] == 3.5
