@@ -49,7 +49,7 @@ class Operator(Sensing):
             with products.counting():
                 rows = self.matrix().conj()
             products.add(V.size)  # It is made to be factorised, which counts its columns.
-            gradients = 2 * fields.T[:, :, None] * rows[:, None, :]
+            gradients = np.multiply(2 * fields.T[:, :, None], rows[:, None, :], order="C")
             return real_if_real(V, gradients.reshape(self.m, -1)).view(float)
 
         return Tangent(

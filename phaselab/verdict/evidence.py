@@ -86,7 +86,7 @@ def _cramer_rao(found: Fit, variances: Array) -> float:
     weights = lit_weights(problem)[fitted]
     sigma = np.where(problem.used, np.sqrt(variances), np.inf)
     A = Matrix(problem.A.matrix()[:, fitted] / weights)
-    return bounds.cramer_rao(A, problem.modes(found.x)[:, fitted] * weights, sigma)
+    return bounds.cramer_rao(A, problem.modes(found.x).compress(fitted, axis=1) * weights, sigma)
 
 
 def _error_of_a_simulation(found: Fit, variances: Array, rng: np.random.Generator) -> Array:

@@ -211,7 +211,7 @@ def required_ratio(leader: Leader | None, same: bool) -> float:
 def may_be_right(entrant: Entrant) -> bool:
     """Where measurements are scarce, most fits are false minima, and are known by their misfit.
 
-    (m - d) log(CHANCE_MISFIT / misfit) estimates the log-likelihood ratio before any noise is fitted.
+    (m - d) log(CHANCE_MISFIT / misfit) estimates the log-likelihood ratio, with no noise fitted.
     """
     problem = entrant.rough.problem
     residual_freedom = problem.residual_freedom(entrant.rough.x)
