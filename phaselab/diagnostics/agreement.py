@@ -40,6 +40,8 @@ def overlap(problem: Problem, x: Array, other: Array) -> float:
     """The overlap of the fields of x and of `other`, at the best of the instrument's ambiguities.
     So what is dimly lit counts for little.
     """
+    if problem.is_factor(x) or problem.is_factor(other):
+        return float(np.sqrt(max(1 - float(distance(problem, x, other)), 0)))
     A = problem.whole_A
     target = problem.expand(other)
     nearest = A.symmetry.aligned(problem.expand(x), target)
@@ -51,7 +53,10 @@ def lit_weights(problem: Problem) -> Array:
     return problem.contract(np.sqrt(problem.instrument.lighting))
 
 
-def lit_distance(problem: Problem, x: Array, y: Array) -> Array:
-    """The relative MSE of each x against its y, where they are lit."""
+def distance(problem: Problem, x: Array, y: Array) -> Array:
+    """The relative MSE of each x against its y, where they are lit. They may differ in rank."""
     weights = lit_weights(problem)
-    return metrics.distances(x * weights, y * weights)
+    if not (problem.is_factor(x) or problem.is_factor(y)):
+        return metrics.distances(x * weights, y * weights)
+    x, y = (problem.expand(one * np.repeat(weights, len(one) // len(weights))) for one in (x, y))
+    return np.array(problem.instrument.symmetry.of_factors.error(x, y))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from phaselab.model.fit import Fit
-from phaselab.model.noise import Noise, counting_noise, fitted_noise
+from phaselab.model.noise import Noise, counting_noise, fitted_noise, noise_of_counts
 from phaselab.numerics.arrays import Array
 from phaselab.operators import products
 from phaselab.operators.lifted import linearised
@@ -18,17 +18,21 @@ LEAST_LEFT = 0.02  # A fit is taken to leave at least this share of a value's no
 DARK = 0.1  # Of the mean intensity. Nine in ten values of speckle are brighter.
 NOISE_FLOOR = 0.03  # Of the mean intensity: the variance in the dark, until a noise is fitted.
 MAX_EXACT_LEVERAGE = 64  # Above this n, exact leverages would take longer than the fit.
+MAX_LEVERAGE_COST = 3e7  # So would those of a factor, above so many multiplications.
+FEW_SPARE = 200  # With more values to spare, the residuals show their kind of noise by themselves.
 
 
 def residual_freedom(fit: Fit) -> Array:
     """For each signal, the measurements beyond those that the fit absorbs; a column."""
-    return fit.problem.counts - fit.problem.parameter_count(fit.x)
+    return fit.problem.counts - fit.problem.copies - fit.parameter_count
 
 
 def variances(fit: Fit) -> Array:
     """The variance of each value of b. Before a noise is fitted: as a fit of amplitudes has it."""
     light = fit.intensities
     noise = fit.problem.detector.noise
+    if noise is None and not fit.problem.sensing.has_fields:
+        return np.ones_like(light)
     if noise is None:
         return light + NOISE_FLOOR * light.mean(axis=-1, keepdims=True) + 1e-300
     response = fit.problem.response
@@ -59,7 +63,11 @@ def leverages(fit: Fit) -> Array:
     They add up to the freedom of the fit, so under an instrument each is taken to be the mean.
     """
     problem = fit.problem
-    if not problem.A.is_dense:
+    if fit.is_factor and problem.jacobian_cost(fit.x) <= MAX_LEVERAGE_COST and fit.x.any():
+        return _hat(
+            problem.sensing.tangent(fit.modes).jacobian() / np.sqrt(variances(fit))[:, None], fit
+        )
+    if fit.is_factor or not problem.A.is_dense:
         mean = problem.parameter_count(fit.x) / np.maximum(problem.counts, 1)
         return np.broadcast_to(np.minimum(mean, 1), problem.b.shape)
     if fit.x.ndim == 1 and problem.A.n <= MAX_EXACT_LEVERAGE and fit.x.any():
@@ -73,7 +81,12 @@ def _exact_leverages(fit: Fit) -> Array:
     slopes = problem.A.forward(fit.x) / np.sqrt(variances(fit))
     J = linearised(fitted.svd.U.matrix(), slopes, problem.real)
     products.add(fitted.A.n)  # A factorisation.
-    normal = J[problem.used].T @ J[problem.used]
+    return _hat(J, fit)
+
+
+def _hat(J: Array, fit: Fit) -> Array:
+    used = J[fit.problem.used]
+    normal = used.T @ used
     normal.flat[:: len(normal) + 1] += 1e-12 * normal.trace() + 1e-300  # For the global phase.
     return np.sum(solve_triangular(np.linalg.cholesky(normal), J.T, lower=True) ** 2, axis=0)
 
@@ -103,7 +116,12 @@ def noise_of(fit: Fit) -> Noise:
     photons = problem.detector.photons
     if photons and problem.detector.kind != "gaussian":
         return counting_noise(response * fit.intensities, squares, problem.used, photons.size)
-    return fitted_noise(response * fit.intensities, squares, problem.used, problem.detector.kind)
+    light = response * fit.intensities
+    if problem.noise_kind != "gaussian" and fit.x.ndim == 1 and fit.residual_freedom < FEW_SPARE:
+        counted = noise_of_counts(problem.raw_b, light, squares, problem.used, fit.residual_freedom)
+        if counted:
+            return counted
+    return fitted_noise(light, squares, problem.used, problem.noise_kind)
 
 
 def with_noise(fit: Fit) -> Fit:
@@ -135,8 +153,8 @@ def amplitude_scale(fit: Fit) -> tuple[Array, Array]:
     leaves out the dark, which is most of a far field and has hardly any noise.
     """
     problem = fit.problem
-    light = fit.intensities
-    r = np.abs(problem.censored_residual(np.sqrt(light), problem.amplitudes))
+    light = np.abs(fit.intensities)
+    r = np.abs(problem.censored_residual(fit.amplitudes, problem.amplitudes))
     dark = light < DARK * light.mean(axis=-1, keepdims=True)
     counted = problem.used & ~dark if dark.mean() > 0.5 else problem.used
     count = int(counted.sum(axis=-1).min())

@@ -25,7 +25,7 @@ def vortices(fit: Fit) -> float:
     """
     A = fit.problem.instrument
     is_image = len(A.signal_shape) == 2 and min(A.signal_shape) >= SMALLEST_IMAGE
-    if not (A.scene.object_is_smooth and is_image and fit.x.any()):
+    if not (A.scene.object_is_smooth and is_image and fit.x.any()) or fit.is_factor:
         return np.inf
     x = fit.problem.expand(fit.x).reshape(A.signal_shape)
     lit = A.lighting.reshape(A.signal_shape) > DARK

@@ -13,7 +13,8 @@ import numpy as np
 from phaselab.model import watch
 from phaselab.model.fit import Fit
 from phaselab.model.problem import Problem
-from phaselab.numerics.arrays import Array, abs2
+from phaselab.numerics import factors
+from phaselab.numerics.arrays import Array, real_size
 from phaselab.numerics.lbfgs import iterates
 
 SEARCH_SHIFT = 0.1  # Of the mean count, until a noise is fitted: a count in the dark is no wall.
@@ -40,25 +41,28 @@ def descend(start: Fit, weights: Array | None, tol: float, steps: int) -> Fit:
         shift = float(noise.constant / noise.gain**2)
     weights = np.ones(len(counts)) if weights is None else weights**2
     unit = np.sqrt(np.mean(photon) / 2)  # In it, the curvature is near 1.
-    first = svd.coordinates(start.x.real if problem.real else start.x.astype(complex))
+    first = np.ascontiguousarray(svd.coordinates(start.modes))
 
     def coefficients(v: Array) -> Array:
-        return first + unit * v.view(first.dtype)
+        return first + unit * v.view(first.dtype).reshape(first.shape)
+
+    def signal(v: Array) -> Array:
+        return factors.as_flat(svd.signal(coefficients(v)))
 
     def objective(v: Array) -> tuple[float, Array]:
-        z = svd.U.forward(coefficients(v))
-        means = abs2(z) / photon
+        tangent = svd.U.tangent(coefficients(v))
+        means = tangent.values / photon
         counted = weights * (problem.used | (means < counts))
         terms = means - (counts + shift) * np.log(means + shift)
         slopes = counted * (means - counts) / (means + shift)
-        return float(counted @ terms), unit * svd.pull(2 * slopes / photon * z).view(float)
+        return float(counted @ terms), unit * tangent.vjp(slopes / photon).ravel().view(float)
 
     cap = watch.left(STEP * steps)
     values = []
-    for value, v in islice(iterates(objective, np.zeros_like(first.view(float))), cap):
+    for value, v in islice(iterates(objective, np.zeros(real_size(first))), cap):
         values.append(value)
-        watch.offer(problem, partial(svd.signal, coefficients(v)))
+        watch.offer(problem, partial(signal, v))
         if len(values) > PATIENCE and values[-1 - PATIENCE] - value < tol * NATS * len(v):
             break
-    x = svd.signal(coefficients(v))
+    x = signal(v)
     return replace(start, x=x, converged=len(values) < cap, work=start.work + len(values))

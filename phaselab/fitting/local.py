@@ -1,10 +1,10 @@
-"""The least-squares fit near a given x: minimise || w (|A x|^2 - b) ||."""
+"""The least-squares fit near a given x, at any rank: minimise || w (predicted - b) ||."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from phaselab.fitting import counts, newton, quasi_newton
+from phaselab.fitting import counts, factor, newton, quasi_newton
 from phaselab.model import watch
 from phaselab.model.fit import Fit
 from phaselab.numerics.arrays import Array
@@ -81,12 +81,15 @@ def _promising(found: Fit, weights: Array | None) -> Array:
 
 def _descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, steps: int) -> Fit:
     """One smooth image takes L-BFGS, and Newton's method only for the last digits of an exact fit.
-    All else takes Newton's method, which knows no blur and fits no optics.
+    A factor has an engine of its own. All else takes Newton's method, which knows no blur and fits
+    no optics.
     """
     if not watch.left():
         return replace(start, converged=False)
     if amplitudes and counts.applies(start.problem):
         return counts.descend(start, weights, tol, steps)
+    if start.is_factor:
+        return factor.descend(start, weights, amplitudes, tol, steps)
     if start.problem.is_blurred:
         return quasi_newton.descend(start, weights, amplitudes, tol, steps)
     instrument = start.problem.instrument

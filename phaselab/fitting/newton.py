@@ -42,7 +42,7 @@ def descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, ste
     def evaluate(c: Array) -> tuple[Array, Array, Array]:
         """The fields, the residuals and their norm."""
         z = svd.U.forward(c)
-        r = data.residuals(z)
+        r = data.residuals(data.of_fields(z))
         return z, r, np.sqrt(blockwise(dot, r, r))
 
     c = svd.coordinates(start.x.real if problem.real else start.x.astype(complex, copy=False))
@@ -80,7 +80,8 @@ def descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, ste
             damping = damping * np.where(better, 0.2, 10)
             z, r, misfit = evaluate(c)
         watch.offer(problem, partial(svd.signal, c))
-    return Fit(data.problem_at(z), svd.signal(c), bool(done.all()), start.work + work)
+    problem = data.problem_at(data.of_fields(z)) if data.free else problem
+    return Fit(problem, svd.signal(c), bool(done.all()), start.work + work)
 
 
 def _direct_step(svd: SVD, data: Nuisance, slope: Array, r: Array, damping: float) -> Array:

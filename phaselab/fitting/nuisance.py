@@ -26,21 +26,23 @@ class Nuisance:
     def _target(self) -> Array:
         return self.problem.amplitudes if self.amplitudes else self.problem.b
 
-    def residuals(self, z: Array) -> Array:
-        """The weighted residuals of these fields, under the background and gains that suit them."""
-        fitted = np.abs(z) if self.amplitudes else abs2(z)
+    def of_fields(self, z: Array) -> Array:
+        """What is fitted: the amplitudes of these fields, or their intensities."""
+        return np.abs(z) if self.amplitudes else abs2(z)
+
+    def residuals(self, fitted: Array) -> Array:
+        """Weighted, under the background and gains that suit them. `fitted` may be overwritten."""
         weights = self._weights(fitted)
         if self.free:
             return _Directions(self, fitted, weights).split(weights * (fitted - self._target))[0]
         fitted -= self._target
         return fitted if weights is None else weights * fitted
 
-    def problem_at(self, z: Array) -> Problem:
+    def problem_at(self, fitted: Array) -> Problem:
         """The problem with that background and those gains."""
         if not self.free:
             return self.problem
         problem = self.problem
-        fitted = abs2(z)
         detector = problem.detector
         weights = self._weights(fitted)
         _, offset, change = _Directions(self, fitted, weights).split(weights * (fitted - problem.b))
@@ -53,17 +55,21 @@ class Nuisance:
             found["gains"] = gains * np.clip(1 - change, 0.1, 10)
         return problem.with_detector(**found)
 
+    def move_to(self, fitted: Array) -> Array | None:
+        """Take the background and gains that suit these values, and give their weights."""
+        self.problem = self.problem_at(fitted)
+        weights = self._weights(fitted)
+        if self.free:
+            self._directions = _Directions(self, fitted, weights)
+        return weights
+
     def linearise(self, z: Array, single: bool) -> Array:
         """Move to the fields z, and give the slope of each residual: dr = Re(conj(slope) dz).
 
         In `single` precision it is divided by its root mean square, `steepness`.
         """
-        self.problem = self.problem_at(z)
-        weights = self._given
-        if self.free or self.problem.bounded is not None:
-            weights = self._weights(np.abs(z) if self.amplitudes else abs2(z))
-        if self.free:
-            self._directions = _Directions(self, abs2(z), weights)
+        is_plain = not self.free and self.problem.bounded is None
+        weights = self._given if is_plain else self.move_to(self.of_fields(z))
         self.steepness = np.ones(1)
         if single and (weights is not None or not self.amplitudes):
             size = (1 if self.amplitudes else 2 * np.abs(z)) * (1 if weights is None else weights)
@@ -81,7 +87,7 @@ class Nuisance:
         return slope
 
     def deflated(self, v: Array) -> Array:
-        """What no change of background and gains can cancel in v, at the last `linearise`."""
+        """What no change of background and gains can cancel in v, at the last `move_to`."""
         return self._directions.split(v)[0] if self.free else v
 
     def _weights(self, fitted: Array) -> Array | None:
@@ -93,7 +99,7 @@ class Nuisance:
             weights = np.broadcast_to(change * (1 if weights is None else weights), fitted.shape)
         if problem.bounded is None:
             return weights
-        return (~problem.bounded | (fitted < self._target)) * (1.0 if weights is None else weights)
+        return problem.binds(fitted, self._target) * (1.0 if weights is None else weights)
 
 
 class _Directions:

@@ -8,6 +8,7 @@ from scipy.special import ndtri, stdtrit, xlogy
 from phaselab.diagnostics import residuals
 from phaselab.diagnostics.structure import is_structured
 from phaselab.fitting.local import GLANCE_GAIN, fit
+from phaselab.fitting.terms import Saturation
 from phaselab.model.fit import Fit
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
@@ -35,7 +36,7 @@ def robust(start: Fit) -> Fit:
     for _ in range(MAX_REWEIGHTINGS):
         before = scale
         r, scale = residuals.amplitude_scale(found)
-        above_rounding = scale > 1e-9 * found.problem.amplitudes.mean()
+        above_rounding = scale > 1e-9 * np.abs(found.problem.amplitudes).mean()
         if not np.any(above_rounding & (scale < STILL_FALLING * before)):
             break
         weights = (1 + (r / (scale + 1e-300)) ** 2) ** -0.5
@@ -84,7 +85,7 @@ def revised(found: Fit, given: Problem) -> Fit:
     if score.max() > 1 and not found.exact and is_structured(found):
         score = _isolated(found, score)
     outliers = _worst(score, found)
-    if outliers is not None and given.detector.saturation is None:
+    if outliers is not None and Saturation().is_open(given):
         everything = problem.with_detector(outliers=None)
         top = problem.raw_b[everything.detector.believed(problem.raw_b)].max()
         clipped = outliers & (problem.raw_b == top) & (found.intensities > everything.b)
@@ -105,7 +106,7 @@ def _surprises(found: Fit) -> Array:
     assert noise is not None
     if problem.detector.photons:
         return _surprises_of_counts(found)
-    typical = np.median(found.sample.intensities, axis=-1, keepdims=True) + 1e-300
+    typical = np.median(np.abs(found.sample.intensities), axis=-1, keepdims=True) + 1e-300
     dof = np.maximum(residuals.residual_freedom(found), 2)
     limit = -stdtrit(dof - 1, FALSE_OUTLIER / (2 * problem.A.m))
 
@@ -127,7 +128,8 @@ def _surprises(found: Fit) -> Array:
     r = everything.censored_residual(found.intensities, everything.b)
     gain = np.broadcast_to(problem.response, problem.A.m)
     score = np.empty_like(r)
-    blockwise(kernel, score, r, found.intensities, problem.used, residuals.leverages(found), gain)
+    light = np.abs(found.intensities)
+    blockwise(kernel, score, r, light, problem.used, residuals.leverages(found), gain)
     return score
 
 

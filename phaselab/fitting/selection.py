@@ -23,7 +23,7 @@ ROUNDED = 1e-6  # A smaller misfit is the rounding of single precision, which ne
 
 def open_terms(given: Problem, found: Fit) -> list[Term]:
     """Those that the user has not settled. A large image tries only those that promise to help."""
-    terms = [term for term in TERMS if not term.is_in(given)]
+    terms = [term for term in TERMS if term.is_open(given)]
     if (
         given.A.m < EXCERPT_VALUES
         or found.x.ndim > 1

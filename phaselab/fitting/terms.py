@@ -37,6 +37,10 @@ class Term(ABC):
     def is_in(self, problem: Problem) -> bool:
         return getattr(problem.detector, self.name) is not None
 
+    def is_open(self, given: Problem) -> bool:
+        """Whether it is to be sought: b is what a camera saw, and the user has not settled it."""
+        return given.sensing.has_fields and not self.is_in(given)
+
     def added(self, problem: Problem) -> Problem | None:
         """The problem with this term, starting from no effect, so that a fit stays a good start."""
         if self.guessed(problem) is None:
@@ -50,10 +54,11 @@ class Term(ABC):
         """Whether it lowers the misfit even with x held, which is far cheaper to try than a fit."""
         sample = found.sample
         weights = residuals.weights_of(sample)
-        fields = np.sqrt(sample.intensities)
         richer = sample.problem.with_detector(free=sample.problem.detector.free | {self.name})
-        plain = Nuisance(sample.problem, weights, amplitudes=False).residuals(fields)
-        left = Nuisance(richer, weights, amplitudes=False).residuals(fields)
+        plain = Nuisance(sample.problem, weights, amplitudes=False).residuals(
+            sample.intensities.copy()
+        )
+        left = Nuisance(richer, weights, amplitudes=False).residuals(sample.intensities.copy())
         return bool(left @ left < PROMISING * plain @ plain)
 
     def pooled(self, shares: Array) -> float:

@@ -1,4 +1,4 @@
-"""A signal, together with all else that was fitted beside it."""
+"""A signal of any rank, together with all else that was fitted beside it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -9,6 +9,7 @@ import numpy as np
 
 from phaselab.model.excerpts import sampled_frames, some_frames
 from phaselab.model.problem import Problem
+from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array
 
 
@@ -19,9 +20,34 @@ class Fit:
     converged: bool = True
     work: int = 0  # Products with A and A*, or as much work.
 
+    @property
+    def is_factor(self) -> bool:
+        return self.problem.is_factor(self.x)
+
+    @property
+    def modes(self) -> Array:
+        """A row for each."""
+        return self.problem.modes(self.x)
+
+    @property
+    def rank(self) -> int:
+        return self.x.shape[-1] // self.problem.sensing.n
+
+    @property
+    def parameter_count(self) -> int:
+        return self.problem.parameter_count(self.x)
+
+    @property
+    def residual_freedom(self) -> int:
+        return self.problem.residual_freedom(self.x)
+
     @cached_property
     def intensities(self) -> Array:
         return self.problem.predicted(self.x)
+
+    @property
+    def amplitudes(self) -> Array:
+        return self.problem.sensing.amplitudes(self.intensities)
 
     @cached_property
     def exact(self) -> bool:
@@ -32,8 +58,7 @@ class Fit:
     def amplitude_misfit(self) -> float:
         """|| |A x| - sqrt(b) || / ||sqrt(b)||."""
         problem = self.sample.problem
-        light = self.sample.intensities
-        r = problem.censored_residual(np.sqrt(light), problem.amplitudes)
+        r = problem.censored_residual(self.sample.amplitudes, problem.amplitudes)
         return float(np.linalg.norm(r) / np.linalg.norm(problem.amplitudes))
 
     @property
@@ -55,6 +80,9 @@ class Fit:
 
     def part(self, index: int | Array) -> "Fit":
         return replace(self, problem=self.problem.part(index), x=self.x[index])
+
+    def with_modes(self, V: Array) -> "Fit":
+        return replace(self, x=factors.as_flat(V))
 
     def under(self, problem: Problem) -> "Fit":
         """The same x for another model of b."""

@@ -3,6 +3,7 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.special import chdtr
 
 from phaselab.numerics.arrays import Array
 
@@ -14,6 +15,7 @@ CONVINCING = 6.0  # Twice the log-likelihood that a gain must add; about 1 % is 
 LEAST_PHOTONS = 0.3  # No count is weighted as if it expected fewer.
 LEAST_LIGHT = 0.03  # Or, where all expect few, less than this share of their mean.
 DARKEST = 0.25  # The share of such values in which read noise and dark counts are measured.
+UNLIKE_COUNTS = 1e-3  # The chance that true counts scatter too much, or too little, to pass.
 MAX_SAMPLE = 20_000
 
 
@@ -72,6 +74,22 @@ def fitted_noise(intensities: Array, squares: Array, used: Array, kind: NoiseKin
         term if intensities.ndim > 1 else term.item() for term in (gain * scale, constant * scale)
     )
     return Noise("mixed" if kind == "auto" else kind, *terms)
+
+
+def noise_of_counts(
+    raw_b: Array, intensities: Array, squares: Array, used: Array, spare: int
+) -> Noise | None:
+    """Poisson's noise, if the raw values are whole numbers that scatter as counts do.
+
+    Few values cannot show how their variance grows, but they can confirm the law that has no
+    unknown: by Pearson's statistic, over the `spare` degrees of freedom.
+    """
+    counts = raw_b[used]
+    if spare < 1 or counts.min() < 0 or np.any(counts % 1):
+        return None
+    noise = Noise("poisson", 1.0, LEAST_PHOTONS)
+    pearson = spare * np.mean((squares / noise.variance(intensities))[used])
+    return noise if UNLIKE_COUNTS < chdtr(spare, pearson) < 1 - UNLIKE_COUNTS else None
 
 
 def counting_noise(intensities: Array, squares: Array, used: Array, photon: float) -> Noise:

@@ -39,7 +39,7 @@ MANY_VALUES = 2**18  # So many give any statistic to 1 %.
 COARSE_MISFIT = 1e-2  # Single precision gives a larger misfit with digits to spare.
 DIM_GAIN = 0.03  # Of the mean gain. The photon noise of such a value is over five times the usual.
 SCARCE = 0.25  # With fewer spare values than this for each unknown, many wrong signals fit.
-_OF_RAW_B = ("_corrected", "amplitudes", "counts")
+_OF_RAW_B = ("_corrected", "used", "amplitudes", "counts")
 
 
 class Embedding(NamedTuple):
@@ -69,6 +69,7 @@ class Problem:
     whole: Embedding | None = None  # None if A is the whole instrument.
     tol: float = EXACT  # A relative misfit that is good enough.
     share: float = 1.0  # Of the values that x is fitted to, those that this problem holds.
+    copies: int = 0  # The values that are known to follow from the others, noise and all.
 
     @property
     def A(self) -> Operator:
@@ -193,10 +194,12 @@ class Problem:
         """True where b is only a lower bound, if anywhere: saturated, or 0 for left out."""
         return self._corrected[1]
 
-    @property
+    @cached_property
     def used(self) -> Array:
-        """True where b is a measurement."""
-        return np.broadcast_to(True, self.b.shape) if self.bounded is None else ~self.bounded
+        """True where b is a measurement. A zero that every admissible x gives is none."""
+        used = np.broadcast_to(True, self.b.shape) if self.bounded is None else ~self.bounded
+        silent = self.sensing.silent_rows(self.real)
+        return used if silent is None else used & ~(silent & (self.raw_b == 0))
 
     @cached_property
     def amplitudes(self) -> Array:
@@ -232,18 +235,20 @@ class Problem:
     @cached_property
     def counts(self) -> Array:
         """The number of measurements of each signal, as a column."""
-        unused = 0 if self.bounded is None else np.count_nonzero(self.bounded, -1, keepdims=True)
-        return np.full((*self.b.shape[:-1], 1), self.sensing.m) - unused
+        if not any(self.used.strides):  # One True stands for all.
+            return np.full((*self.b.shape[:-1], 1), self.sensing.m)
+        return np.count_nonzero(self.used, -1, keepdims=True)
 
     def parameter_count(self, x: Array | None = None) -> int:
         """How many real numbers are fitted: of x, less its phase, the optics and the camera.
 
-        Where the search chooses which entries are zero, those of a given x do not count.
+        A given x counts by its own modes and, where the search chooses them, its nonzero entries.
         """
         entries = min(self.sensing.n, self.prior.sparsity or self.sensing.n)
         if x is not None and self.prior.selective:
             entries = max(int(np.count_nonzero(x)), 1)
-        rank = min(self.prior.rank, self.sensing.largest_rank)
+        rank = self.prior.rank if x is None else max(x.shape[-1] // self.sensing.n, 1)
+        rank = min(rank, self.sensing.largest_rank)
         of_signal = factors.parameter_count(entries, rank, self.real, self.sensing.is_two_sided)
         of_camera = self.detector.parameter_count(self.sensing.frames)
         return (
@@ -252,10 +257,15 @@ class Problem:
 
     def residual_freedom(self, x: Array | None = None) -> int:
         """The degrees of freedom of the residual: the measurements, less those of the fit."""
-        return int(self.counts.min()) - self.parameter_count(x)
+        return int(self.counts.min()) - self.copies - self.parameter_count(x)
 
     def has_too_few_values(self, x: Array | None = None) -> bool:
         return are_too_few(self.counts.min(), self.parameter_count(x))
+
+    def jacobian_cost(self, x: Array) -> int:
+        """The multiplications in J' J at x, or in its factorisation if those are more."""
+        unknowns = x.shape[-1] * (1 if self.real else 2)
+        return max(self.sensing.m, unknowns) * unknowns**2
 
     # The same x with other things fitted beside it.
 

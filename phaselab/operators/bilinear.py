@@ -150,6 +150,10 @@ class Bilinear(RealParts):
             )
         super().__init__(np.vstack([self.B, -1j * self.B]), np.vstack([self.C, self.C]))
 
+    def implies_real(self, raw_b: Array) -> bool:
+        is_real = not (self.B.imag.any() or self.C.imag.any())
+        return is_real and not np.nan_to_num(raw_b[self.m // 2 :]).any()
+
     def as_data(self, values: Array) -> Array:
         """y may stand for b, as a vector or with a column for each signal."""
         y = values.ravel() if values.size == max(values.shape, default=1) else values

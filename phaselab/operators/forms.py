@@ -1,13 +1,14 @@
 """An A whose b_i are quadratic forms in x, and no squared moduli: quadratic.py and bilinear.py."""
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.numerics import factors
-from phaselab.numerics.arrays import Array, as_numbers
+from phaselab.numerics.arrays import Array, as_numbers, gaussian
 from phaselab.operators import products
 from phaselab.operators.instrument import Apparatus
 from phaselab.operators.symmetry import Mixing
@@ -63,6 +64,17 @@ class Forms(Apparatus):
     @property
     def symmetry(self) -> Mixing:
         return Mixing(self)
+
+    def silent_rows(self, real: bool) -> Array | None:
+        return self._silent_rows[real]
+
+    @cached_property
+    def _silent_rows(self) -> list[Array | None]:
+        """Under complex signals, and under real ones. A random x shows them."""
+        V = gaussian(np.random.default_rng(0), (1, self.n), real=False)
+        with products.counting():
+            masks = [self.values(one) == 0 for one in (V, V.real)]
+        return [mask if mask.any() else None for mask in masks]
 
     def __matmul__(self, other: Any) -> NoReturn:
         """For a user's function that was written for a matrix."""

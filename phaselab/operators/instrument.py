@@ -86,6 +86,10 @@ class Apparatus(Sensing):
         """What defines it, by the names under which `phaselab solve` reads it."""
         return self.optics.values()
 
+    def implies_real(self, raw_b: Array) -> bool:
+        """Whether this b leaves no room for an imaginary part of x."""
+        return False
+
     def as_data(self, values: Array) -> Array:
         """b, from any other form in which this A takes it."""
         return values

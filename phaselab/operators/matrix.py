@@ -69,6 +69,9 @@ class Matrix(Instrument):
     def row_norms(self) -> Array:
         return np.sqrt(dot(self._entries, self._entries))[:, 0]
 
+    def silent_rows(self, real: bool) -> Array | None:
+        return None if self.norms.all() else self.norms == 0
+
     def column_norms(self) -> Array:
         return np.linalg.norm(self._entries, axis=0)
 

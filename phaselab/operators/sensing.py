@@ -84,6 +84,10 @@ class Sensing(ABC):
         """Values on the scale at which their noise is usually even: here, as they are."""
         return values
 
+    def silent_rows(self, real: bool) -> Array | None:
+        """True for the measurements that are 0 for every signal of this kind, if any are known."""
+        return None
+
     def sides(self, V: Array) -> list[Array]:
         """V alone, or the modes of H and those of G."""
         return [V]

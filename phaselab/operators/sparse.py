@@ -30,6 +30,9 @@ class Sparse(Instrument):
     def row_norms(self) -> Array:
         return norm(self._entries, axis=1)
 
+    def silent_rows(self, real: bool) -> Array | None:
+        return None if self.norms.all() else self.norms == 0
+
     def column_norms(self) -> Array:
         return norm(self._entries, axis=0)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.krylov import conjugate_gradients
+from phaselab.operators.sensing import Tangent
 
 MAX_CG_STEPS = 100  # Of conjugate gradients, for a U that is not orthonormal.
 
@@ -23,6 +24,8 @@ class LinearMap(Protocol):
     def adjoint(self, z: Array) -> Array: ...
     def adjoint_in_place(self, z: Array) -> Array: ...
     def matrix(self) -> Array: ...
+
+    def tangent(self, V: Array) -> Tangent: ...
     def single(self) -> "LinearMap": ...
 
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -96,6 +97,8 @@ class Known(NamedTuple):
 
     def problem(self, raw_b: Array) -> Problem:
         A, prior, detector = self
+        if not prior.real and A.implies_real(raw_b):
+            prior = replace(prior, signal="real")
         if not prior.sparsity:
             gaps.check_mask(A, raw_b, detector.valid)
         detector = gaps.without_marks(A, raw_b, detector.seeing(raw_b))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phaselab.fitting import calibration, factor, factor_noise
+from phaselab.fitting import calibration
 from phaselab.fitting.local import MAX_STEPS, fit
 from phaselab.methods.base import Estimate, MethodOptions, Status, Step, stopped
 from phaselab.methods.iterative import rpie
@@ -125,11 +125,9 @@ def _wants_a_fit(problem: Problem, refine: bool, unfitted_optics: frozenset[str]
 
 def _fitted(problem: Problem, estimate: Estimate) -> Estimate:
     """Unless the noise was named, the values keep the weights that they have."""
-    if problem.is_low_rank:
-        return _fitted_factor(problem, estimate)
     if estimate.X is not None:  # Its prior has done its work.
         problem = replace(problem, prior=problem.prior.linear)
-    final = Fit(problem, problem.prior.oriented(estimate.x))
+    final = Fit(problem, problem.oriented(estimate.x))
     fits_optics = bool(problem.instrument.free)
     if fits_optics:
         final = fit(final, amplitudes=True).settled(freely=True)
@@ -146,19 +144,5 @@ def _fitted(problem: Problem, estimate: Estimate) -> Estimate:
         history=(*estimate.history, Step.ended(r @ r / 2)),
         detector=final.problem.detector,
         A=final.problem.instrument,
-        is_fitted=True,
-    )
-
-
-def _fitted_factor(problem: Problem, estimate: Estimate) -> Estimate:
-    final = factor.fit(factor.FactorFit(problem, problem.modes(estimate.x)))
-    if problem.detector.kind != "auto":
-        final = factor_noise.weighted(final)
-    return replace(
-        estimate,
-        x=final.x,
-        status=stopped(final.converged),
-        history=(*estimate.history, Step.ended(final.squares / 2)),
-        detector=final.problem.detector,
         is_fitted=True,
     )

@@ -55,12 +55,11 @@ class Tried(NamedTuple):
     fit: Fit
 
 
-def advice(review: Review, rejected: bool) -> Iterator[Remark]:
+def advice(review: Review) -> Iterator[Remark]:
     """The suggestion that helps most, if any helps. The camera may have a second fault beside the
     first, so that is then tried on top.
     """
-    if not is_worth_trying(review, rejected):
-        return
+    rejected = review.rejected
     tol = BRIEF_GAIN * np.clip(review.problem.A.cost / CHEAP_PRODUCT, 1, IMPATIENCE)
     plain = _refitted(review.excerpt.problem, review.excerpt.x, tol)
     offered = suggestions(review, doubted=rejected or _is_doubted(review))
@@ -90,11 +89,11 @@ def _most_helpful(
     return min(helpful, key=lambda tried: tried.trial.ratio, default=None)
 
 
-def is_worth_trying(review: Review, rejected: bool) -> bool:
+def is_worth_trying(review: Review) -> bool:
     """With too few values anything fits. A large problem that leaves only noise needs no advice."""
     if review.evidence is None or review.has_too_few_values:
         return False
-    return rejected or not review.is_noise or review.problem.A.m <= MANY_VALUES
+    return review.rejected or not review.is_noise or review.problem.A.m <= MANY_VALUES
 
 
 def helps(trial: Effect, model_is_off: bool) -> bool:
@@ -162,7 +161,7 @@ def _compared(suggestion: Suggestion, other: Fit, plain: Fit, residual_freedom: 
     ratio = _held_out(other, suggestion.power) / _held_out(plain) + 1e-15
     if suggestion.power != 1 and plain.problem.prior.shrinkwrap:
         ratio = min(ratio, _by_likelihood(other, plain, residual_freedom))
-    weights = lit_weights(plain.problem)
+    weights = np.repeat(lit_weights(plain.problem), plain.rank)
     changes_x = suggestion.afresh or scaled_mse(weights * other.x, weights * plain.x) > MOVED
     is_telling = (
         suggestion.power != 1 and ratio < 1 and plain.problem.instrument.scene.model_may_be_off

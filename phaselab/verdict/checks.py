@@ -14,6 +14,7 @@ from phaselab.verdict.rivals import disagreement, range_under_noise
 
 SKILL = 0.8  # A fit must miss what it has not seen by less than this share of what a mean does.
 SHARP = 0.25  # Starts that agree on a fit which misses by less earn a warning, not a rejection.
+PLAIN = 0.1  # A misfit that b in another order has only if it is so even that no order matters.
 ONE_UNKNOWN = 0.5  # The misfit that a single unknown may leave: less than half of the amplitudes.
 DOUBTFUL = 0.55  # A model that leaves this share of the contrast unexplained may have a wrong x.
 BLURRING = 0.02  # The least error of the model under which shrinkwrap has found a wrong x.
@@ -24,25 +25,37 @@ BENT = 0.15  # A share of the misfit that no error of the optics puts along one 
 BENT_BY_CHANCE = 5**2  # and one that chance does not, over the spare values: five deviations.
 STRAY = 0.05  # A share of the frames that may be lost by mishap, as in a long scan.
 ODD = 1.8  # An error of the optics grows from plane to plane by less than this factor.
+LOW_REDUNDANCY = 0.5  # With fewer spare values for each unknown, a search often fails.
+ILL_CONDITIONED = 1e5  # A condition number at which single-precision searches fail.
 NO_FIELD_FITS = 0.1  # A misfit that no noise explains, where x has an unknown for every value.
 
 
 def predicts(review: Review, found: Evidence) -> Iterator[Remark]:
     """The fit must predict values that it did not see, and be likelier than chance can make it."""
-    if review.problem.A.n == 1 and found.held_out < ONE_UNKNOWN:
+    if review.problem.sensing.n == 1 and found.held_out < ONE_UNKNOWN:
         return  # With one unknown, the norms of the rows are all the prediction that there is.
     unpicked = _was_not_picked(review, found)
     repeated = review.result.converged and found.held_out < SHARP * found.spread
     beats_chance = found.likelihood_ratio > CHANCE or unpicked or repeated
     is_strong = found.likelihood_ratio >= STRONG or unpicked
-    if not (_has_skill(review, found) and beats_chance):
+    is_sound = _has_skill(review, found) and beats_chance
+    if (is_sound and is_strong and not review.has_too_few_values) or _is_inverted(review, found):
+        return
+    if not is_sound:
         yield cause(
             "x predicts values that were left out hardly better than chance: b is mostly noise, "
             "or does not belong to this A, or is in another order, or too many values are faulty"
         )
-    elif not is_strong or review.has_too_few_values:
-        sizes = f"m = {review.problem.used.sum()} for n = {review.problem.A.n}"
+    else:
+        sizes = f"m = {review.problem.used.sum()} for n = {review.problem.sensing.n}"
         yield warning(f"with only {sizes} at this noise, a wrong x may fit this well")
+
+
+def _is_inverted(review: Review, found: Evidence) -> bool:
+    """A map that is one to one picks no x by chance, however plain b is, if b is well predicted."""
+    noise = review.problem.detector.noise
+    are_counts = noise is not None and noise.gain == 1
+    return (found.held_out < PLAIN or are_counts) and review.is_one_to_one
 
 
 def _was_not_picked(review: Review, found: Evidence) -> bool:
@@ -203,19 +216,15 @@ def _rests_on_the_beam(left: float) -> Iterator[Remark]:
     yield note("x rests on most of the field being empty, so no error of x is stated")
 
 
-USUAL_CHECKS = (
-    predicts,
-    starts_agree,
-    looks_like_noise,
-    frames_belong,
-    planes_are_in_order,
-    linear_response,
-    well_determined,
-)
-
-
-def remarks(review: Review) -> Iterator[Remark]:
-    if review.evidence is None:
-        return
-    for check in (chosen_as_smooth,) if review.smoothest else USUAL_CHECKS:
-        yield from check(review, review.evidence)
+def why_the_search_failed(review: Review) -> Iterator[Remark]:
+    problem = review.problem
+    if review.redundancy < LOW_REDUNDANCY:
+        sizes = f"m = {problem.used.sum()} for n = {problem.sensing.n}"
+        yield cause(f"too few measurements: {sizes}; add more")
+    if problem.sensing.is_dense:
+        condition = problem.equilibrated.svd.s.max() / problem.equilibrated.svd.s.min()
+        if condition > ILL_CONDITIONED:
+            yield cause(
+                f"A is nearly rank-deficient (condition number {condition:.0e}); drop dependent "
+                "columns"
+            )

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.special import xlogy
 
 from phaselab.diagnostics import residuals
-from phaselab.diagnostics.agreement import lit_distance, lit_weights
+from phaselab.diagnostics.agreement import distance, lit_weights
 from phaselab.diagnostics.likelihood import likelihood_ratio
 from phaselab.diagnostics.structure import is_noise, structure
 from phaselab.fitting.local import FINAL_GAIN, fit
+from phaselab.fitting.modes import with_leading_modes
 from phaselab.methods.auto import smoothest
 from phaselab.model import bounds
 from phaselab.model.detector import Detector
@@ -24,6 +25,8 @@ SMALL_MATRIX = 2**19  # Entries. A matrix with more is not factorised for a verd
 SMALL_INSTRUMENT = 2**16  # nor is an instrument, whose matrix would first have to be made.
 WEAKER = 0.1  # Simulated noise is this much weaker than b's, if one linear step is to fit it.
 STEPS_FOR_DISTANCES = 30  # Of a fit to simulated noise, since distances are slow to settle.
+STEPS_FOR_A_FACTOR = 8  # Its first steps are damped.
+DECOMPOSED = 5e9  # Multiplications in J' J, up to which that of a factor is decomposed: a second.
 NUDGE = 0.01  # A relative change to x that is linear, yet far above rounding.
 
 
@@ -73,9 +76,15 @@ def is_small(problem: Problem) -> bool:
     return is_plain and A.m * A.n <= (SMALL_MATRIX if A.is_dense else SMALL_INSTRUMENT)
 
 
+def can_be_decomposed(found: Fit) -> bool:
+    return found.problem.jacobian_cost(found.x) <= DECOMPOSED
+
+
 def expected_error(found: Fit, variances: Array, rng: np.random.Generator) -> Array:
     """The relative MSE of x where it is lit, under noise with these variances."""
-    if is_small(found.problem) and found.x.any():
+    if found.is_factor and can_be_decomposed(found) and found.x.any():
+        return np.array(_bound_of_a_factor(found, variances))
+    if is_small(found.problem) and found.x.any() and not found.is_factor:
         return np.array(_cramer_rao(found, variances))
     return _error_of_a_simulation(found, variances, rng)
 
@@ -89,6 +98,16 @@ def _cramer_rao(found: Fit, variances: Array) -> float:
     return bounds.cramer_rao(A, problem.modes(found.x).compress(fitted, axis=1) * weights, sigma)
 
 
+def _bound_of_a_factor(found: Fit, variances: Array) -> float:
+    """A mode is taken to be no weaker than b can show. Below that, the bound grows without end."""
+    problem = found.problem
+    sigma = np.where(problem.used, np.sqrt(variances), np.inf)
+    V = with_leading_modes(found, found.rank).modes
+    signals = [np.linalg.norm(problem.sensing.values(v[None]) / sigma) for v in V]
+    V = V / np.sqrt(np.clip(signals, 1e-300, 1))[:, None]
+    return bounds.cramer_rao(problem.sensing, V, sigma)
+
+
 def _error_of_a_simulation(found: Fit, variances: Array, rng: np.random.Generator) -> Array:
     """A parametric bootstrap of one draw: add noise to the fitted intensities, and fit again."""
     problem = found.problem
@@ -99,21 +118,27 @@ def _error_of_a_simulation(found: Fit, variances: Array, rng: np.random.Generato
     strength = 1 if problem.instrument.scene.object_is_smooth and found.x.ndim == 1 else WEAKER
     light = found.intensities + strength * rng.standard_normal(weights.shape) * np.sqrt(variances)
     steps = STEPS_FOR_DISTANCES if "distances" in problem.instrument.free else 1
+    steps = STEPS_FOR_A_FACTOR if found.is_factor else steps
     weights = weights / weights.max(axis=-1, keepdims=True)
-    refit = fit(_simulated(found, light), weights, tol=FINAL_GAIN, steps=steps)
-    return lit_distance(problem, refit.x, found.x) / strength**2
+    refit = fit(simulated(found, light), weights, tol=FINAL_GAIN, steps=steps)
+    return distance(problem, refit.x, found.x) / strength**2
 
 
 def slack(found: Fit, rng: np.random.Generator) -> float:
     """The share of a small random change to x that a fit to its own intensities leaves in place."""
     problem = found.problem
+    if found.is_factor:
+        change = gaussian(rng, found.x.shape, problem.real)
+        x = found.x + NUDGE * np.linalg.norm(found.x) / np.linalg.norm(change) * change
+        back = fit(replace(simulated(found, found.intensities), x=x), steps=STEPS_FOR_A_FACTOR)
+        return float(distance(problem, back.x, found.x)) / NUDGE**2
     basis = problem.basis
     change = basis.signal(gaussian(rng, (basis.U.n,), problem.real)) * lit_weights(problem) ** 2
     if problem.prior.selective:
         change[found.x == 0] = 0
     home = basis.coordinates(found.x)
     change *= NUDGE * np.linalg.norm(home) / np.linalg.norm(basis.coordinates(change))
-    moved = replace(_simulated(found, found.intensities), x=found.x + change)
+    moved = replace(simulated(found, found.intensities), x=found.x + change)
     back = fit(moved, amplitudes=True, tol=0.1, steps=2)
     return float(distances(basis.coordinates(back.x), home)) / NUDGE**2
 
@@ -126,9 +151,9 @@ def _misfits(found: Fit) -> list[Array]:
     """
     problem = found.problem
     y = problem.amplitudes * problem.used
-    norms = problem.A.norms * problem.used
+    norms = problem.sensing.norms * problem.used
     left = residuals.noise_left(found)
-    held_out = problem.used * (np.sqrt(found.intensities) - y) / left
+    held_out = problem.used * (found.amplitudes - y) / left
     about_the_mean = y - norms * dot(norms, y) / (dot(norms, norms) + 1e-300)
     about_the_mean_frame = _less_the_other_frames(about_the_mean, problem)
     return [
@@ -154,15 +179,16 @@ def _bend(found: Fit) -> Array:
 
     That is the slope of I^gamma at gamma = 1: the test of Box and Tidwell (1962).
     """
-    light = found.intensities / (found.intensities.mean(axis=-1, keepdims=True) + 1e-300)
+    sizes = np.abs(found.intensities)
+    light = found.intensities / (sizes.mean(axis=-1, keepdims=True) + 1e-300)
     weights = found.problem.used / np.sqrt(residuals.variances(found))
     r = residuals.standardised(found)
-    terms = np.stack([weights, weights * light, weights * xlogy(light, light)], axis=-1)
+    terms = np.stack([weights, weights * light, weights * xlogy(light, np.abs(light))], axis=-1)
     curved = np.linalg.qr(np.nan_to_num(terms))[0][..., -1]
     return (dot(curved, r) ** 2 / (dot(r, r) + 1e-300))[..., 0]
 
 
-def _simulated(found: Fit, light: Array) -> Fit:
+def simulated(found: Fit, light: Array) -> Fit:
     """The same x, under an ideal detector that reads `light` wherever b is used."""
     problem = found.problem
     detector = Detector(None if problem.bounded is None else problem.used)

@@ -1,6 +1,6 @@
 """Judge from the data alone whether to trust a result: run the checks, and gather their remarks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,10 @@ import numpy as np
 
 from phaselab.diagnostics import agreement, residuals
 from phaselab.fitting.local import GLANCE_GAIN, fit
+from phaselab.fitting.modes import mode_norms, with_leading_modes
 from phaselab.methods.base import Status
+from phaselab.model import watch
+from phaselab.model.dense import Dependence
 from phaselab.model.detector import Detector
 from phaselab.model.fit import Fit
 from phaselab.model.problem import EXACT, Problem
@@ -16,8 +19,7 @@ from phaselab.numerics.metrics import SUCCESS, decibels
 from phaselab.solving import api
 from phaselab.solving.call import Call
 from phaselab.solving.result import Result
-from phaselab.verdict import checks, evidence, low_rank, modes, raw_data, uniqueness
-from phaselab.verdict.advice import advice
+from phaselab.verdict import checks, evidence, table
 from phaselab.verdict.finding import Finding, Remark, cause, note, warning
 from phaselab.verdict.notes import blur_note, detector_fields, detector_notes
 from phaselab.verdict.review import Origin, Review
@@ -26,10 +28,7 @@ WORSE = 1.5  # A misfit this many times another is more than a difference of wei
 ROUNDINGS = 10  # A fit to data in single precision is exact within so many of its roundings.
 NEARLY_EXACT = 1e-3  # An x with a larger misfit is not within SUCCESS of an exact fit.
 UNWEIGHTED = 10  # A fit that ignores the kind of noise has up to so many times the least error.
-LOW_REDUNDANCY = (
-    0.5  # With fewer spare values for each unknown, a search often fails for want of them.
-)
-ILL_CONDITIONED = 1e5  # A condition number at which single-precision searches fail.
+NO_MODE = 1e-4  # Of the first mode's norm. A weaker one is what a solver's tolerance leaves.
 
 
 def judge(given: Problem, result: Result, origin: Origin) -> Finding:
@@ -37,9 +36,7 @@ def judge(given: Problem, result: Result, origin: Origin) -> Finding:
     if not np.isfinite(result.x).all():
         causes = list(result.notes) or ["x is not finite"]
         return Finding(result.x, "no_fit", result.method, str(result.status), causes=causes)
-    with api.threads_for(given.instrument), np.errstate(all="ignore"):
-        if given.is_low_rank:
-            return low_rank.judge(given, result, _exact_to(origin))
+    with api.threads_for(given.instrument), np.errstate(all="ignore"), watch.aside():
         (review,) = _reviews(_fit(given, result), [result], origin)
         if review.evidence:
             nearly = _beside_an_exact_fit(review)
@@ -60,7 +57,7 @@ def _beside_an_exact_fit(review: Review) -> Finding | None:
     polished = fit(own, tol=GLANCE_GAIN)
     if not polished.problem.is_exact(polished.intensities, _exact_to(review.origin)).all():
         return None
-    distance = float(agreement.lit_distance(own.problem, own.x, polished.x))
+    distance = float(agreement.distance(own.problem, own.x, polished.x))
     was_asked_for = tol > EXACT and agreement.is_same(distance, agreement.OF_ROUGH_FITS)
     if not (distance < SUCCESS or was_asked_for):
         return None
@@ -102,40 +99,14 @@ def _judge_alike(given: list[Problem], results: list[Result], origin: Origin) ->
     stack = replace(given[0], raw_b=every, detector=detector).determined()
     x = stack.contract(np.array([result.x.ravel() for result in results]))
     reviews = _reviews(Fit(stack, x), results, origin)
-    shared = list(_of_setup(reviews[0], rejected=False))
-    return [_finding(review, [*shared, *_of_signal(review)]) for review in reviews]
+    shared = table.remarks(table.OF_THE_SETUP, reviews[0])
+    return [_finding(one, [*shared, *table.remarks(table.OF_THE_SIGNAL, one)]) for one in reviews]
 
 
 def _remarks(review: Review) -> list[Remark]:
-    own = list(_of_signal(review))
-    return [*_of_setup(review, any(remark.kind == "causes" for remark in own)), *own]
-
-
-def _of_signal(review: Review) -> Iterator[Remark]:
-    yield from (remark for check in uniqueness.OF_B for remark in check(review))
-    yield from raw_data.remarks(review.problem)
-    yield from raw_data.of_a_zero(review.problem, review.fit.x)
-    yield from checks.remarks(review)
-    yield from modes.of_phase_retrieval(review)
-
-
-def _of_setup(review: Review, rejected: bool) -> Iterator[Remark]:
-    yield from advice(review, rejected)
-    for check in uniqueness.OF_A:
-        yield from check(review)
-    if not rejected:
-        return
-    problem = review.problem
-    if review.redundancy < LOW_REDUNDANCY:
-        sizes = f"m = {problem.used.sum()} for n = {problem.A.n}"
-        yield cause(f"too few measurements: {sizes}; add more")
-    if problem.A.is_dense:
-        condition = problem.equilibrated.svd.s.max() / problem.equilibrated.svd.s.min()
-        if condition > ILL_CONDITIONED:
-            yield cause(
-                f"A is nearly rank-deficient (condition number {condition:.0e}); drop dependent "
-                "columns"
-            )
+    own = table.remarks(table.OF_THE_SIGNAL, review)
+    review.rejected = any(remark.kind == "causes" for remark in own)
+    return [*table.remarks(table.OF_THE_SETUP, review), *own]
 
 
 def _beside_auto(given: Problem, own: Review) -> Finding:
@@ -152,8 +123,7 @@ def _beside_auto(given: Problem, own: Review) -> Finding:
     fits_worse = own.fit.amplitude_misfit > WORSE * rival.fit.amplitude_misfit
     is_as_good = distance < max(SUCCESS, UNWEIGHTED * error)
     if (fits_worse and not is_as_good) or not is_the_same_x:
-        words = _stops_short(own.result, result, given.A.data_shape)
-        remarks.insert(0, warning(words) if is_near else cause(words))
+        remarks.insert(0, _on_the_difference(own, rival, distance))
     if error + distance > checks.POORLY_DETERMINED and is_the_same_x:
         remarks.append(warning(checks.TOO_NOISY))
     if own.evidence:
@@ -176,19 +146,28 @@ def _distance(given: Problem, own: Review, rival: Review) -> float:
     target = rival.result.x.ravel()
     if not target.any():
         return 0.0
-    nearest = rival.problem.instrument.symmetry.aligned(own.result.x.ravel(), target)
-    return float(agreement.lit_distance(given, nearest, target))
+    x = own.result.x.ravel()
+    nearest = rival.problem.instrument.symmetry.between(x, target).aligned(x, target)
+    return float(agreement.distance(given, nearest, target))
 
 
-def _stops_short(own: Result, autos: Result, shape: tuple[int, ...]) -> str:
-    """The words, with whatever auto found of the camera that the method did not."""
-    name = "this x" if own.account.method == "auto" else own.account.method
-    words = f"{name} stops short of the misfit {autos.residual:.1e} of auto"
-    known = set(detector_notes(own, shape))
-    found = [remark.text for remark in detector_notes(autos, shape) if remark not in known]
+def _on_the_difference(own: Review, rival: Review, distance: float) -> Remark:
+    """With whatever auto found of the camera that the method did not."""
+    method = own.result.account.method
+    name = "this x" if method == "auto" else method
+    shape = own.problem.sensing.data_shape
+    if own.problem.residual(own.fit.x) <= rival.result.residual:
+        return warning(
+            f"{name} fits b as well as auto does, but lies at a relative MSE of {distance:.1e} "
+            "from its x, which weights b by its noise; leave out --method"
+        )
+    words = f"{name} stops short of the misfit {rival.result.residual:.1e} of auto"
+    known = set(detector_notes(own.result, shape))
+    found = [remark.text for remark in detector_notes(rival.result, shape) if remark not in known]
     if found:
         words += f" ({'; '.join(found)})"
-    return f"{words}; leave out --method"
+    kind = warning if agreement.is_same(distance, agreement.OF_ROUGH_FITS) else cause
+    return kind(f"{words}; leave out --method")
 
 
 def _exact_to(origin: Origin) -> float:
@@ -196,8 +175,20 @@ def _exact_to(origin: Origin) -> float:
 
 
 def _fit(given: Problem, result: Result) -> Fit:
+    """With the modes of x that are not zero, or that an exact fit needs."""
     problem = result.account.applied(given).determined().bright
-    return Fit(problem, problem.contract(result.x.ravel()))
+    found = Fit(problem, problem.contract(result.x.ravel()))
+    if not found.is_factor:
+        return found
+    sizes = mode_norms(found)
+    fewer = with_leading_modes(found, max(int(np.sum(sizes > NO_MODE * sizes[0])), 1))
+    if sizes[-1] and found.exact and not fewer.exact:
+        return found
+    return (
+        fewer
+        if fewer.exact
+        else fewer.under(replace(problem, copies=Dependence.of(problem).copies))
+    )
 
 
 def _reviews(found: Fit, results: Sequence[Result], origin: Origin) -> list[Review]:
@@ -251,7 +242,7 @@ def _finding(review: Review, remarks: list[Remark]) -> Finding:
         account=result.account,
         **detector_fields(result, noise),
     )
-    conventions = map(note, A.advice.conventions(result.x.ravel()))
+    conventions = map(note, A.advice.conventions(review.leading_mode))
     notes = *detector_notes(result, A.data_shape), *blur_note(A), *conventions
     for kind, text in dict.fromkeys((*remarks, *notes)):
         getattr(finding, kind).append(text)

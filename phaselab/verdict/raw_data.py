@@ -4,16 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
-from phaselab.verdict.finding import Remark, cause
+from phaselab.verdict.finding import Remark, cause, warning
+from phaselab.verdict.review import Review
 
 # Noise makes half of a dark far field negative too, but it leaves the light on the positive side:
 CANCELLED = 0.3  # the sum of b is more than this share of the sum of |b|,
 NEGATIVE_POWER = 0.03  # or the negative values hold less than this share of the sum of b^2.
 
 
-def remarks(problem: Problem) -> Iterator[Remark]:
+def of_light(review: Review) -> Iterator[Remark]:
+    problem = review.problem
     b = problem.b[problem.used]
     if is_no_intensity(b):
         yield cause(
@@ -24,11 +25,13 @@ def remarks(problem: Problem) -> Iterator[Remark]:
     yield from map(cause, problem.instrument.advice.misreadings(problem.amplitudes, problem.real))
 
 
-def of_a_zero(problem: Problem, x: Array) -> Iterator[Remark]:
-    """Leaving out all the light, as outliers, is no way to fit it."""
-    measured = problem.with_detector(outliers=None)
-    if not x.any() and np.any(measured.b[measured.used] > 0):
+def of_a_zero(review: Review) -> Iterator[Remark]:
+    """Leaving out all of b, as outliers, is no way to fit it. And values with signs can cancel."""
+    measured = review.problem.with_detector(outliers=None)
+    if np.any(measured.amplitudes[measured.used]):
         yield cause("x is zero although b holds light, so nothing was recovered")
+    elif not (measured.sensing.has_fields or review.is_one_to_one):
+        yield warning("b is zero, which x = 0 fits, and so may other signals; add measurements")
 
 
 def is_no_intensity(b: Array) -> bool:

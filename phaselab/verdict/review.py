@@ -8,9 +8,11 @@ import numpy as np
 
 from phaselab.diagnostics.vortices import is_smooth
 from phaselab.methods.auto import smoothest
+from phaselab.model.dense import MAX_LIFTED_ROWS, Dependence
 from phaselab.model.excerpts import excerpt
 from phaselab.model.fit import Fit
 from phaselab.model.problem import SCARCE, Problem
+from phaselab.numerics.arrays import Array
 from phaselab.solving.result import Result
 from phaselab.verdict.evidence import Evidence
 
@@ -29,6 +31,7 @@ class Review:
     origin: Origin
     evidence: Evidence | None  # None for an exact fit.
     stacked: bool = False  # Whether it was measured with others.
+    rejected: bool = False  # Whether a check of the signal has found a cause.
 
     @property
     def problem(self) -> Problem:
@@ -37,7 +40,25 @@ class Review:
     @cached_property
     def redundancy(self) -> float:
         """The measurements beyond those that the fit absorbs, as a share of those."""
-        return self.problem.residual_freedom(self.fit.x) / self.problem.parameter_count(self.fit.x)
+        return self.fit.residual_freedom / self.fit.parameter_count
+
+    @cached_property
+    def independent(self) -> int:
+        """How many of the measurements are."""
+        return Dependence.of(self.problem).independent
+
+    @cached_property
+    def is_one_to_one(self) -> bool:
+        """Whether b tells all of X, whatever its rank. Such a map needs no values to spare."""
+        sensing = self.problem.sensing
+        every = sensing.parameter_count(sensing.largest_rank, self.problem.real)
+        m = self.problem.counts.min()
+        return bool(every <= m <= MAX_LIFTED_ROWS and every <= self.independent)
+
+    @property
+    def leading_mode(self) -> Array:
+        """Of all the pixels."""
+        return self.result.x.reshape(self.problem.instrument.n, -1)[:, 0]
 
     @property
     def has_too_few_values(self) -> bool:

@@ -35,7 +35,8 @@ class Suggestion(NamedTuple):
 
 def suggestions(review: Review, doubted: bool) -> Iterator[Suggestion]:
     """On the review's excerpt. If x is `doubted`, more are worth a search from nothing."""
-    yield from _of_the_optics(review, doubted)
+    if not review.fit.is_factor:  # Optics is fitted only for coherent light.
+        yield from _of_the_optics(review, doubted)
     yield from _of_the_power(review, doubted)
     if doubted or not review.is_noise:
         yield from of_the_camera(review.excerpt)
@@ -69,7 +70,10 @@ def of_the_camera(found: Fit) -> Iterator[Suggestion]:
     A = problem.instrument
     if not A.camera.takes_frames:
         return
-    if not problem.is_blurred and _share_of_a_blur(found.sample) > TRACE_OF_A_BLUR:
+    if (
+        not (problem.is_blurred or found.is_factor)
+        and _share_of_a_blur(found.sample) > TRACE_OF_A_BLUR
+    ):
         blurred = A.optics.freeing(["blur"])
         words = f"the frames seem to be blurred; pass {blurred.optics.fit_flag}"
         yield Suggestion(words, problem.with_instrument(blurred), misread=False)
@@ -155,7 +159,11 @@ def _of_the_layout(problem: Problem) -> Iterator[Suggestion]:
     if turned is not None:
         b = np.moveaxis(problem.b.reshape(problem.A.data_shape), -1, 0)
         words = "the frames seem to lie along the last axis; pass --layout transpose"
-        yield Suggestion(words, Problem(turned, b.ravel()), afresh=True)
+        yield Suggestion(
+            words,
+            Problem(turned, b.ravel(), Prior(signal_rank=problem.prior.signal_rank)),
+            afresh=True,
+        )
 
 
 def fitted_background(problem: Problem) -> Array | float:

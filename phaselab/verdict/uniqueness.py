@@ -6,49 +6,57 @@ from dataclasses import replace
 import numpy as np
 
 from phaselab.diagnostics import agreement
+from phaselab.fitting import factor
 from phaselab.fitting.local import FINAL_GAIN, ROUGH_GAIN, fit
-from phaselab.model.dense import balanced, measured_rows
+from phaselab.methods.low_rank import restarts
+from phaselab.methods.low_rank.starts import first_modes
+from phaselab.model.dense import MAX_LIFTED_ROWS, Dependence, measured_rows
 from phaselab.model.fit import Fit
-from phaselab.model.problem import Problem
-from phaselab.numerics.arrays import abs2
-from phaselab.numerics.definite import is_definite
 from phaselab.numerics.metrics import SUCCESS, scaled_mse
 from phaselab.operators.base import probes
-from phaselab.operators.rank_one import RankOne
 from phaselab.solving.call import Call, attempt
 from phaselab.verdict import checks, evidence
 from phaselab.verdict.advice import MOVED
 from phaselab.verdict.finding import Remark, warning
 from phaselab.verdict.review import Review
 
-MAX_LIFTED_ROWS = 2000  # The rank of the lifted operator is not sought above this m.
-MAX_SECOND_START = 2**17  # Nor is an exact fit solved again above this one.
+OTHER_STARTS = 4  # For a small factor. If two X fit, one in 16 checks misses the other.
 AS_IF_EXACT = 1e-6  # A misfit that no measurement could tell from an exact fit.
 USUAL_BLUR = 0.8  # Pixels: about that of a camera, or of a beam that is nearly coherent.
 NOT_RULED_OUT = 3  # Nats. The true model loses more to another once in seventy.
 SLACK = 0.05  # A fit takes back all but a hundredth of a change to x that b shows.
-REAL_A = "A is real, so the conjugate of x fits as well; if x is real, pass --signal real"
 
 
 def too_few(review: Review) -> Iterator[Remark]:
-    """A signal takes one more independent intensity than it has real unknowns."""
+    """A signal takes one more independent value than it has real unknowns."""
     problem = review.problem
-    if problem.prior.thin is not None:
-        return
     m = int(problem.used.sum())
-    needed = problem.parameter_count(review.fit.x) + 1
+    needed = problem.parameter_count(None if review.fit.is_factor else review.fit.x) + 1
     limit = f"n + 1 = {needed}" if problem.real else f"2n = {needed}"
     if problem.prior.selective or problem.detector.free:
         limit = f"the {needed} that are needed"
-    if m < needed:
-        yield warning(f"m = {m} is below {limit}, so the answer cannot be unique")
-    elif m <= MAX_LIFTED_ROWS and evidence.is_small(problem):
-        rank = _independent(balanced(measured_rows(problem)), needed)
-        if rank < min(needed, problem.A.n * (problem.A.n + 1) // 2):
-            yield warning(
-                f"only {rank} of the {m} intensities are independent, below {limit}, so the "
-                "answer cannot be unique"
-            )
+    values = "intensities"
+    if review.fit.is_factor:
+        limit = f"the {needed} that the rank {problem.prior.rank} needs"
+        values = "values"
+    if m < needed and not review.is_one_to_one:
+        yield warning(
+            f"too few measurements: m = {m} is below {limit}, so the answer cannot be unique"
+        )
+    elif m >= needed and _lacks_independent_values(review, needed) and not review.is_one_to_one:
+        yield warning(
+            f"too few measurements: only {review.independent} of the {m} {values} are independent, "
+            f"below {limit}, so the answer cannot be unique"
+        )
+
+
+def _lacks_independent_values(review: Review, needed: int) -> bool:
+    """Mostly the first so many are independent, which is far quicker to see."""
+    problem = review.problem
+    if problem.counts.min() > MAX_LIFTED_ROWS or not evidence.is_small(problem):
+        return False
+    first = measured_rows(problem, problem.used & (np.cumsum(problem.used) <= needed))
+    return Dependence.of(first).independent < needed and review.independent < needed
 
 
 def no_contrast(review: Review) -> Iterator[Remark]:
@@ -60,25 +68,22 @@ def no_contrast(review: Review) -> Iterator[Remark]:
 
 def conjugate(review: Review) -> Iterator[Remark]:
     """An A that is real, but for a phase in each row, cannot tell x from its conjugate."""
-    A = review.excerpt.problem.A
-    if review.problem.real or A.n == 1:
-        return
-    x = next(probes(A.n))
-    light = abs2(A.forward(x))
-    if np.allclose(light, abs2(A.forward(x.conj())), rtol=1e-5, atol=1e-12 * light.max()):
-        yield warning(REAL_A)
+    problem = review.excerpt.problem
+    V = next(probes(problem.sensing.n))[None]
+    values, of_conjugate = (problem.sensing.values(one) * problem.used for one in (V, V.conj()))
+    if np.allclose(values, of_conjugate, rtol=1e-5, atol=1e-12 * np.abs(values).max()):
+        yield warning(
+            "A is real, so the conjugate of x fits as well; if x is real, pass --signal real"
+        )
 
 
 def of_the_instrument(review: Review) -> Iterator[Remark]:
-    yield from map(
-        warning, review.problem.instrument.advice.doubts(review.problem.expand(review.fit.x))
-    )
+    yield from map(warning, review.problem.instrument.advice.doubts(review.leading_mode))
 
 
 def flat_directions(review: Review) -> Iterator[Remark]:
     """Along some directions of x, b may change by less than rounding, or not at all."""
-    rests_on_a_prior = review.smoothest or review.problem.prior.thin is not None
-    if rests_on_a_prior or not (review.is_noise and review.fit.x.any() and _is_flat(review)):
+    if not _is_flat(review):
         return
     fix = "add frames that differ from one another, or give a support or sparsity"
     if review.problem.A.is_dense:
@@ -90,7 +95,7 @@ def flat_directions(review: Review) -> Iterator[Remark]:
 
 
 def _is_flat(review: Review) -> bool:
-    if review.stacked or not evidence.is_small(review.problem):
+    if review.stacked or review.fit.is_factor or not evidence.is_small(review.problem):
         return evidence.slack(review.excerpt, review.rng) > SLACK
     if review.evidence:
         return review.evidence.error == np.inf
@@ -108,12 +113,7 @@ def hidden_blur(review: Review) -> Iterator[Remark]:
     """
     problem = review.problem
     found = review.evidence
-    is_open = (
-        problem.prior.shrinkwrap
-        and problem.instrument.camera.takes_frames
-        and not problem.is_blurred
-    )
-    if not (is_open and found and found.model_error <= checks.BLURRING and review.fit.x.any()):
+    if not (found and found.model_error <= checks.BLURRING):
         return
     plain = fit(review.fit, amplitudes=True, tol=ROUGH_GAIN)
     A = problem.instrument.optics.freeing(["blur"]).copied(blur=np.array([USUAL_BLUR]))
@@ -130,34 +130,30 @@ def hidden_blur(review: Review) -> Iterator[Remark]:
 
 
 def second_start(review: Review) -> Iterator[Remark]:
-    """An instrument can have exact solutions that lie far apart. Another start may find one."""
+    """Under a structure, exact solutions can lie far apart. Another start may find one."""
     problem = review.problem
-    if review.evidence or review.stacked or problem.A.is_dense:
-        return
-    if (
-        problem.A.m > MAX_SECOND_START
-        or review.redundancy <= 0
-        or review.result.agreement is not None
-    ):
-        return
-    unguided = replace(problem, prior=replace(problem.prior, x0=None))
-    call = Call.of("auto", {"budget": 0.1}, problem.signal, review.result.account.seed + 1)
-    other = Fit(problem, attempt(unguided, call).x)
-    if not problem.is_exact(other.intensities, AS_IF_EXACT):
-        return
-    overlap = agreement.overlap(problem, other.x, review.fit.x)
-    review.result = replace(review.result, agreement=overlap)
-    if not agreement.is_same(agreement.distance_at(overlap)):
-        yield warning(f"x is not determined: another start fits as well (overlap {overlap:.3f})")
+    for other in _other_ends(review):
+        if not other.problem.is_exact(other.intensities, AS_IF_EXACT):
+            continue
+        overlap = agreement.overlap(problem, other.x, review.fit.x)
+        review.result = replace(review.result, agreement=overlap)
+        if not agreement.is_same(agreement.distance_at(overlap)):
+            yield warning(
+                f"x is not determined: another start fits as well (overlap {overlap:.3f})"
+            )
+            return
 
 
-def _independent(problem: Problem, needed: int) -> int:
-    """How many intensities are linearly independent, or `needed` if the first so many are."""
-    gram = RankOne(problem.A.matrix()[:needed], problem.real).gram
-    if is_definite(gram - 1e-11 * gram.trace() * np.eye(needed)):
-        return needed
-    return int(np.linalg.matrix_rank(problem.lifted.gram, hermitian=True, rtol=1e-13))
-
-
-OF_A = (too_few, conjugate, flat_directions)  # What one signal of a stack can say for all.
-OF_B = (no_contrast, of_the_instrument, hidden_blur, second_start)
+def _other_ends(review: Review) -> Iterator[Fit]:
+    found = review.fit
+    problem = found.problem
+    seed = review.result.account.seed + 1
+    if found.is_factor:
+        rng = np.random.default_rng(seed)
+        for _ in range(OTHER_STARTS if factor.is_small(found) else 1):
+            start = found.with_modes(first_modes(problem, found.rank, None, rng))
+            yield restarts.descended(start.under(problem.equilibrated))
+    elif not problem.A.is_dense:
+        unguided = replace(problem, prior=replace(problem.prior, x0=None))
+        call = Call.of("auto", {"budget": 0.1}, problem.signal, seed)
+        yield Fit(problem, attempt(unguided, call).x)

@@ -1,13 +1,17 @@
 """The verdict trusts a right low-rank x, and names why it does not trust another."""
 
+import functools
+from types import SimpleNamespace as Stub
+
 import numpy as np
 import pytest
 from helpers import LOW_RANK, factor_error, low_rank, normal
 
 import phaselab
-from phaselab.fitting import factor_modes
+from phaselab.fitting import modes as fitted_modes
+from phaselab.model.noise import noise_of_counts
 from phaselab.verdict import modes
-from phaselab.verdict.low_rank import NO_MODE
+from phaselab.verdict.judge import NO_MODE
 
 
 def judged(A, b, noise=0, **options):
@@ -52,15 +56,16 @@ def test_noise_that_could_hide_a_mode_is_named(noise, rank, is_warned):
 
 @pytest.mark.parametrize(("gain", "is_shown"), [(1, False), (5, True)])
 def test_a_mode_must_gain_more_than_noise_gives_it(gain, is_shown):
-    class Fitted:
-        problem = low_rank("hermitian", 2, 2, 1)[0]
-        problem.A = problem
+    def fitted(count, squares):
+        problem = Stub(sensing=Stub(n=2), b=0, censored_residual=lambda r, b: r)
+        r = np.sqrt([squares])
+        return Stub(
+            problem=problem, intensities=r, parameter_count=count, residual_freedom=500 - count
+        )
 
-        def __init__(self, freedom, squares):
-            self.freedom, self.residual_freedom, self.squares = freedom, 500 - freedom, squares
-
-    wider = Fitted(100, 450 - gain * factor_modes.OF_NOISE * 50)
-    assert (factor_modes.chance_of_the_gain(wider, Fitted(50, 450)) < modes.UNLIKELY) == is_shown
+    wider = fitted(100, 450 - gain * fitted_modes.OF_NOISE * 50)
+    chance = fitted_modes.chance_of_the_gain(wider, fitted(50, 450), None)
+    assert (chance < modes.UNLIKELY) == is_shown
 
 
 @pytest.mark.parametrize("kind", LOW_RANK)
@@ -117,3 +122,93 @@ def test_a_faint_mode_of_an_exact_fit_is_not_taken_for_zero():
     A, U, *_ = low_rank("hermitian", 6, 60, 2)
     finding = judged(A, A.intensities(U * [1, 0.7 * NO_MODE]), signal_rank=2)
     assert (finding.verdict, doubts(finding), finding.notes) == ("exact", "", [])
+
+
+KETS = np.array([[2**0.5, 0], [0, 2**0.5], [1, 1], [1, -1], [1, 1j], [1, -1j]]) / 2**0.5
+BELL = np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2
+WHITE = np.eye(4) / 4
+
+
+def tomography(state, shots, seed=None):
+    """The 6^q projectors, and their counts or, without a seed, their means."""
+    A = functools.reduce(np.kron, [KETS] * int(np.log2(len(state)))).conj()
+    means = shots * np.einsum("mi,ij,mj->m", A, state, A.conj()).real.clip(0)
+    return A, means if seed is None else np.random.default_rng(seed).poisson(means)
+
+
+def density(x):
+    return x @ x.conj().T / np.vdot(x, x).real
+
+
+@pytest.mark.parametrize("seed", [None, 0])
+@pytest.mark.parametrize(
+    "state", [np.diag([0.5, 0, 0, 0.5]), np.diag([0.5, *[0] * 6, 0.5]), 0.7 * BELL + 0.3 * WHITE]
+)
+def test_a_mixed_state_is_not_trusted_as_a_pure_one_with_a_faulty_camera(state, seed):
+    assert "rank" in doubts(judged(*tomography(state, 1024, seed)))
+
+
+@pytest.mark.parametrize("scale", [1, 5000])
+def test_counts_near_zero_keep_the_purity_of_a_nearly_pure_state(scale):
+    A, b = tomography(0.98 * BELL + 0.02 * WHITE, 5000, seed=0)
+    state = density(phaselab.solve(A, b / scale, signal_rank=4).x)
+    assert np.vdot(state, state).real == pytest.approx(0.970, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("state", "shots", "seed"),
+    [(WHITE, 1024, 0), (WHITE, 1024, None), (0.7 * BELL + 0.3 * WHITE, 1e6, 0)],
+)
+def test_complete_tomography_is_trusted_however_plain_the_state(state, shots, seed):
+    finding = judged(*tomography(state, shots, seed), signal_rank=4)
+    assert doubts(finding) == "" and not finding.saturated
+    assert abs(np.linalg.eigvalsh(density(finding.x) - state)).sum() < 0.14
+
+
+def test_a_fit_that_is_as_good_as_autos_does_not_stop_short():
+    A, b = tomography(0.95 * BELL + 0.05 * WHITE, 1000, seed=0)
+    assert judged(A, b, signal_rank=4, method="phaselift").verdict == "noise"
+
+
+@pytest.mark.parametrize(("spread", "are_counts"), [(1, True), (0.2, False), (3, False)])
+def test_whole_numbers_are_counts_only_if_they_scatter_as_counts_do(spread, are_counts):
+    means, used = np.linspace(0, 900, 40), np.ones(40, bool)
+    assert bool(noise_of_counts(means.round(), means, spread * means, used, 30)) == are_counts
+    assert noise_of_counts(means + 0.5, means, means, used, 30) is None
+
+
+@pytest.mark.parametrize("signal", ["real", "complex"])
+def test_a_value_that_every_x_gives_is_no_data(signal):
+    rng = np.random.default_rng(0)
+    (h, g), (B, C) = rng.normal(size=(2, 6)), rng.normal(size=(2, 80, 6))
+    finding = judged(phaselab.Bilinear(B, C), (B @ h) * (C @ g), 0.05, signal=signal)
+    assert (finding.verdict, finding.outliers, doubts(finding)) == ("noise", [], "")
+    assert finding.snr_db == pytest.approx(26, abs=3)
+
+
+def test_rows_of_zeros_do_not_hide_the_noise_of_the_others():
+    A, _, b, _ = low_rank("intensities", 6, 60, 1)
+    noisy = b + np.random.default_rng(0).standard_normal(60)
+    finding = judged(np.vstack([A, 0 * A, 0 * A]), np.r_[noisy, 0 * b, 0 * b])
+    assert (finding.verdict, finding.outliers) == ("noise", [])
+
+
+def test_zero_data_that_another_x_gives_is_not_trusted():
+    A = phaselab.Quadratic([np.diag([1, -1]), [[0, 1], [1, 0]]] * 3)
+    assert "so may other signals" in doubts(judged(A, np.zeros(6)))
+
+
+@pytest.mark.parametrize("told", [2, 4])
+def test_a_nonlinear_camera_is_named_at_any_rank(told):
+    A, _, b, _ = low_rank("intensities", 10, 300, 2)
+    assert "not to be linear" in doubts(judged(A, b**0.8, signal_rank=told, budget=0.1))
+
+
+def test_a_dark_level_and_gains_are_found_at_rank_two():
+    rng = np.random.default_rng(0)
+    masks, U = np.exp(2j * np.pi * rng.random((12, 16))), normal(rng, 16, 2)
+    light = np.sum(abs(np.fft.fft(masks[..., None] * U, axis=1, norm="ortho")) ** 2, axis=2)
+    gains = np.r_[1, rng.uniform(0.7, 1.4, 11)]
+    A = phaselab.CodedDiffraction(masks)
+    result = phaselab.solve(A, gains[:, None] * light + 0.5, signal_rank=2)
+    assert factor_error(A, result.x, U) < 1e-12 and np.allclose(result.gains, gains)

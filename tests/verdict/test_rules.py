@@ -24,7 +24,17 @@ GOOD = Evidence(
     is_noise=True,
     error=1e-3,
 )
+PLAIN = {"spread": 0.05, "likelihood_ratio": 0}
 NOT_NOISE = {"is_noise": False, "error": None, "structure": 1}
+USUAL_CHECKS = (
+    checks.predicts,
+    checks.starts_agree,
+    checks.looks_like_noise,
+    checks.frames_belong,
+    checks.planes_are_in_order,
+    checks.linear_response,
+    checks.well_determined,
+)
 
 
 def review(
@@ -36,6 +46,8 @@ def review(
     converged=True,
     scarce=False,
     lost=0,
+    one_to_one=False,
+    rejected=False,
 ):
     outliers = np.arange(m) < lost
     A = Stub(
@@ -43,10 +55,11 @@ def review(
     )
     problem = Stub(
         A=A,
+        sensing=A,
         instrument=A,
         used=~outliers,
         prior=Prior(),
-        detector=Stub(outliers=outliers, free=frozenset(), photons=photons),
+        detector=Stub(outliers=outliers, free=frozenset(), photons=photons, noise=None),
         residual_freedom=lambda x: m,
     )
     return Stub(
@@ -55,6 +68,8 @@ def review(
         result=Stub(converged=converged, agreement=None, account=Stub(budget=1)),
         fit=Stub(x=None, amplitude_misfit=evidence.misfit),
         smooth=smooth,
+        is_one_to_one=one_to_one,
+        rejected=rejected,
         redundancy=5,
         has_too_few_values=scarce,
         is_noise=evidence.is_noise,
@@ -62,7 +77,7 @@ def review(
 
 
 CASES = [
-    *((check, {}, {}, None) for check in checks.USUAL_CHECKS),
+    *((check, {}, {}, None) for check in USUAL_CHECKS),
     (checks.predicts, {"held_out": 0.5 * checks.SKILL} | NOT_NOISE, {}, "causes"),
     (checks.predicts, {"held_out": 0.5 * checks.SKILL, "likelihood_ratio": STRONG}, {}, "causes"),
     (checks.predicts, {"held_out": 0.5}, {}, None),
@@ -75,6 +90,9 @@ CASES = [
     (checks.predicts, {"likelihood_ratio": 0.99 * STRONG}, {}, "warnings"),
     (checks.predicts, {"likelihood_ratio": 0}, {"smooth": True}, None),
     (checks.predicts, {}, {"scarce": True}, "warnings"),
+    (checks.predicts, {}, {"scarce": True, "one_to_one": True}, None),
+    (checks.predicts, PLAIN | {"held_out": 0.99 * checks.PLAIN}, {"one_to_one": True}, None),
+    (checks.predicts, PLAIN | {"held_out": checks.PLAIN}, {"one_to_one": True}, "causes"),
     (checks.starts_agree, {}, {"converged": False}, "warnings"),
     (checks.starts_agree, {"likelihood_ratio": STRONG}, {"converged": False}, "causes"),
     (checks.starts_agree, NOT_NOISE, {"converged": False}, "causes"),
@@ -163,8 +181,7 @@ def test_how_strongly_advice_is_given(one, rejected, kind):
 
 
 def test_when_advice_is_tried():
-    large = review(GOOD, m=MANY_VALUES + 1)
-    assert advice.is_worth_trying(review(GOOD), rejected=False)
-    assert advice.is_worth_trying(large, rejected=True)
-    assert not advice.is_worth_trying(large, rejected=False)
-    assert not advice.is_worth_trying(review(GOOD, scarce=True), rejected=True)
+    assert advice.is_worth_trying(review(GOOD))
+    assert advice.is_worth_trying(review(GOOD, m=MANY_VALUES + 1, rejected=True))
+    assert not advice.is_worth_trying(review(GOOD, m=MANY_VALUES + 1))
+    assert not advice.is_worth_trying(review(GOOD, scarce=True, rejected=True))

@@ -74,12 +74,12 @@ def _draw(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instance:
             rng, b.reshape(A.data_shape).copy(), **setup.arguments
         )
         b = as_raw_b(A, noisy)
-    raw_b, faulty = _faulty(rng, setup, b + (setup.background or 0) * clean.mean(), A.has_fields)
+    raw_b, is_faulty = faulty(rng, setup, b + (setup.background or 0) * clean.mean(), A.has_fields)
     if setup.errors and setup.optics:
         A = setup.optics.mistaken(cast(Instrument, A), rng)
     detector = Detector(counter=noise.counter(clean) if noise else None)
     problem = Problem(A, raw_b, prior, detector.seeing(raw_b))
-    return Instance(problem, truth, b - clean, faulty, int(rng.integers(2**62)))
+    return Instance(problem, truth, b - clean, is_faulty, int(rng.integers(2**62)))
 
 
 def _conditioned(truth: Array, n: int, condition: float) -> Array:
@@ -160,9 +160,7 @@ def _occupied(rng: np.random.Generator, where: Array, prior: Prior) -> Array:
     return np.isin(np.arange(len(where)), chosen)
 
 
-def _faulty(
-    rng: np.random.Generator, setup: Setup, b: Array, is_light: bool
-) -> tuple[Array, Array]:
+def faulty(rng: np.random.Generator, setup: Setup, b: Array, is_light: bool) -> tuple[Array, Array]:
     """b as a faulty detector reads it, and where that is not b."""
     raw_b = b.copy()
     m = len(b)

@@ -48,7 +48,8 @@ class Way(NamedTuple):
 
 
 def applies(problem: Problem, x: Array | None = None) -> bool:
-    return problem.has_too_few_values(x) and problem.instrument.scene.object_is_smooth
+    is_one_image = problem.instrument.scene.object_is_smooth and not problem.is_low_rank
+    return is_one_image and problem.has_too_few_values(x)
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Estimate:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.linalg import norm
 
-from phaselab.fitting.factor_modes import leading_directions
+from phaselab.fitting.modes import leading_directions
 from phaselab.model.problem import Problem
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array, gaussian

@@ -7,7 +7,7 @@ import numpy as np
 import scipy  # Its submodules load when they are first used.
 
 from phaselab.errors import SettingError, suggest
-from phaselab.methods.low_rank.starts import first_modes, to_size
+from phaselab.methods.low_rank.starts import first_modes
 from phaselab.methods.own import MATRIX_FREE, Custom, Options
 from phaselab.model import watch
 from phaselab.model.fit import Fit
@@ -99,7 +99,7 @@ def with_options(
 def doubt_of_size(problem: Problem, x: Array) -> str | None:
     """What to say of a user's start that is far from the size which b implies."""
     size = np.linalg.norm(x)
-    implied = np.linalg.norm(to_size(problem, x) if problem.is_low_rank else to_scale(problem, x))
+    implied = np.linalg.norm(to_scale(problem, x))
     if size > WRONG_SIZE * implied:
         return WRONG_SIZE_WORDS.format("large")
     if WRONG_SIZE * size < implied or not size:
@@ -179,7 +179,8 @@ def to_scale(problem: Problem, x: Array) -> Array:
     sample = Fit(problem.equilibrated, x).sample
     even = sample.problem
     light = sample.intensities
-    return x * np.sqrt(np.sum(even.amplitudes**2) / (np.sum(light[even.used]) or 1))
+    measured = np.sum(even.amplitudes**2) if even.sensing.has_fields else np.sum(np.abs(even.b))
+    return x * np.sqrt(measured / (np.sum(np.abs(light[even.used])) or 1))
 
 
 def stretch(problem: Problem) -> Array:
