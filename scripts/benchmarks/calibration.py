@@ -15,12 +15,11 @@ from scipy.optimize import minimize
 from tqdm import tqdm
 
 import phaselab
-from benchmarks import scenes
+from benchmarks import formulas, scenes
 from benchmarks.scenes import Scene, one_of
 from benchmarks.tools import table
 from phaselab import machine
 from phaselab.experiments.config.setup import Setup
-from phaselab.experiments.run.instances import draw
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.metrics import scaled_mse
 from phaselab.numerics.sampling import photon_counts
@@ -49,7 +48,7 @@ RIGHT_MODEL = (
     FEW,
 )
 TUNING = 1
-UNSEEN = 522339  # Once its totals have prompted a change, it is spent: take a new one.
+UNSEEN = 730911  # Once its totals have prompted a change, it is spent: take a new one.
 COUNT = 200  # Of each kind, and a quarter as many of those OF_CAMERAS.
 # A relative MSE above the first is a wrong x, and below the second a right one.
 WRONG = 0.1
@@ -130,14 +129,13 @@ def judged(task: tuple[int, str, int]) -> Judged:
 def problem(seed: int, kind: str, index: int) -> tuple[str, Scene]:
     rng = np.random.default_rng([seed, KINDS.index(kind), index])
     if kind in OF_CAMERAS:
-        return kind, _of_a_camera(kind, rng, seed, index)
+        return kind, _of_a_camera(kind, rng)
     if kind in (*OF_MATRICES, FEW):
         setup = _of_few_photons(rng) if kind == FEW else _setup(kind, rng)
-        given, x, *_ = draw(seed, setup, index)
-        other = draw(seed, setup, index + COUNT).problem
-        A = other.A if kind == "b from another A" else given.A
-        name = str(setup.model_dump(exclude_defaults=True))
-        return name, Scene(A, given.raw_b, x, {"signal": setup.signal})
+        scene = _scene(rng, setup, {"signal": setup.signal})
+        if kind == "b from another A":
+            scene = scene._replace(A=formulas.measured(rng, setup).A)
+        return str(setup.model_dump(exclude_defaults=True)), scene
     make = scenes.INSTRUMENTS[index % (len(scenes.INSTRUMENTS) - 2 * (kind not in OPTICS))]
     if kind == "fitted optics":
         make = scenes.fitted
@@ -152,12 +150,17 @@ def problem(seed: int, kind: str, index: int) -> tuple[str, Scene]:
     return f"{make.__name__}, {photons} photons", scene._replace(light=b)
 
 
-def _of_a_camera(kind: str, rng: np.random.Generator, seed: int, index: int) -> Scene:
+def _scene(rng: np.random.Generator, setup: Setup, options: dict[str, Any]) -> Scene:
+    A, formula = formulas.measured(rng, setup)
+    x = formulas.signal(rng, setup)
+    return Scene(A, formulas.as_read(rng, setup, formula(x)), x.ravel(), options)
+
+
+def _of_a_camera(kind: str, rng: np.random.Generator) -> Scene:
     if kind == "phaseliftoff":
         noise = one_of(rng, {}, *NOISES[1:])
         setup = Setup.parse({"n": one_of(rng, 8, 16), "oversampling": one_of(rng, 5, 8)} | noise)
-        given, x, *_ = draw(seed, setup, index)
-        return Scene(given.A, given.raw_b, x, {"method": "phaseliftoff"})
+        return _scene(rng, setup, {"method": "phaseliftoff"})
     photons = one_of(rng, 100, 1000, 10_000)
     if kind == "misread b":
         return _misread(rng, photons)
