@@ -25,7 +25,8 @@ TINY = 32  # Above this n, a problem whose rank was not given counts as large,
 AMPLE = 12  # and so it does above this m / n, where the first step shows a mode well enough.
 MOVED = 0.01  # A relative MSE below which an x counts as right.
 HIDDEN = 0.08  # The share of x in a mode that, with the usual error beside it, makes x wrong.
-MARGIN = 1.5  # One such mode leaves so many times more misfit than another.
+MARGIN = 0.7  # Of what one more mode removes. Modes that stayed hidden have left under half of it.
+SUSPICIOUS = 0.05  # Without a given rank, the chance from which a gain is worth a doubt.
 AS_WELL = (
     1.5  # Times the noise that dropping values leaves. More modes that leave less explain them.
 )
@@ -48,10 +49,8 @@ def in_the_noise(review: Review) -> Iterator[Remark]:
     first, shown = _wider(found, weights, review)
     if shown and _is_no_way_out(review, shown, weights):
         yield _too_low(review, found, shown, weights)
-    elif (
-        _is_given(review)
-        and factor.is_small(first)
-        and _could_hide(found, first, weights, review.rng)
+    elif _is_in_doubt(review, found, first, weights) and _could_hide(
+        found, first, weights, review.rng
     ):
         yield warning(
             f"with m = {found.problem.used.sum()} at this noise, a rank above {found.rank} cannot "
@@ -105,6 +104,12 @@ def _too_low(review: Review, found: Fit, wider: Fit, weights: Array, how: str = 
     if is_far and is_sure:
         return cause(words)
     return warning(words) if is_far or is_sure else note(words)
+
+
+def _is_in_doubt(review: Review, found: Fit, first: Fit, weights: Array) -> bool:
+    if not factor.is_small(first):  # Then a mode that matters shows.
+        return False
+    return _is_given(review) or modes.chance_of_the_gain(first, found, weights) < SUSPICIOUS
 
 
 def _could_hide(found: Fit, first: Fit, weights: Array, rng: np.random.Generator) -> bool:
