@@ -5,6 +5,7 @@ import csv
 import numpy as np
 import pytest
 
+from phaselab import InputError
 from phaselab.experiments.config.cases import Case, Variant
 from phaselab.experiments.config.setup import Setup
 from phaselab.experiments.run import rows
@@ -54,3 +55,10 @@ def test_a_new_field_is_stored_and_hashed_as_it_is_declared(tmp_path, monkeypatc
     left_out, tilted = (draw(0, Wider.parse(MATRIX | more), 0) for more in ({}, {"tilt": 0.25}))
     assert np.array_equal(left_out.truth, draw(0, Wider.__base__.parse(MATRIX), 0).truth)
     assert not np.array_equal(left_out.truth, tilted.truth)
+
+
+def test_an_instrument_whose_m_is_not_its_rows_is_refused(monkeypatch):
+    setup = Setup.parse({"n": 4, "measurement": "coded_diffraction", "masks": 3})
+    monkeypatch.setattr(type(setup.optics), "frames", lambda self, shape: 1)
+    with pytest.raises(InputError, match="an A of m = 12, and its row would say 4"):
+        draw(0, setup, 0)

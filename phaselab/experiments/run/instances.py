@@ -92,6 +92,11 @@ def _operator(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Apparat
     optics = setup.optics
     if optics:
         drawn = optics.draw(rng, setup.signal_shape)
+        if drawn.m != setup.measurements:
+            raise InputError(
+                f"{setup.measurement} has drawn an A of m = {drawn.m}, and its row would say "
+                f"{setup.measurements}; its Simulation must give `frames` or `measurements`"
+            )
         return optics.for_errors(drawn, rng) if setup.errors else drawn
     n = setup.unknowns
     m = setup.measurements
