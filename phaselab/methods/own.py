@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from contextvars import copy_context
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ OFFERED = (
 )
 
 COUNTS = ("iterations", "products")
+CALLED_AGAIN = "it raised an error of shapes, so it was called again with a flat b and x"
 MATRIX_FREE = "matrix_free"  # An option of ours, unless the function takes it.
 
 
@@ -87,7 +89,8 @@ class Custom:
         products.tally().done = spent
         watch.begin_again()
         try:
-            return _Call(self.function, problem, flat=True).run(options, rng)
+            estimate = _Call(self.function, problem, flat=True).run(options, rng)
+            return replace(estimate, notes=(*estimate.notes, CALLED_AGAIN))
         except (ValueError, IndexError, TypeError) as second:
             if isinstance(second, InputError) or not _OF_SHAPE.search(str(second)):
                 raise second from first  # It got past the shapes, so this is the cause.
