@@ -31,11 +31,12 @@ class Lenses(Instrument):
 
     def forward(self, x):
         fields = np.fft.fft(self.phases() * x[..., None, :], norm="ortho")
-        return fields.reshape(*x.shape[:-1], -1)
+        return fields.reshape(*x.shape[:-1], -1).astype(np.result_type(x, np.complex64))
 
     def adjoint(self, z):
         fields = z.reshape(*z.shape[:-1], LENSES, -1)
-        return np.sum(self.phases().conj() * np.fft.ifft(fields, norm="ortho"), axis=-2)
+        x = np.sum(self.phases().conj() * np.fft.ifft(fields, norm="ortho"), axis=-2)
+        return x.astype(np.result_type(z, np.complex64))
 
 
 class Simulated(Simulation):
