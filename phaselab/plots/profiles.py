@@ -19,7 +19,7 @@ def share_figure(
 ) -> Figure:
     """For each curve, the share of its `values` that are at most x. Infinite ones never are."""
     every = np.concatenate(list(values.values()))
-    finite = every[every < np.inf]
+    finite = every[(every > 0) & (every < np.inf)]  # The axis is logarithmic.
     first, last = (finite.min(), ROOM * finite.max()) if len(finite) else (1, 10)
     sheet = Sheet.of({"": list(curves)}, page)
     ((ax, _, looks, handles),) = sheet.panels

@@ -44,10 +44,9 @@ class Options(MethodOptions):
 
 
 def descend(
-    given: Problem, options: Options, rng: np.random.Generator, scaling: Scaling
+    problem: Problem, options: Options, rng: np.random.Generator, scaling: Scaling
 ) -> Estimate:
-    problem = given
-    V = problem.modes(first_guess(problem, rng, "spectral"))
+    V = problem.modes(first_guess(problem, rng, "spectral", as_factor=True))
     sides = problem.sensing.sides
     largest = float(norm(sides(V)[0], 2) * norm(sides(V)[-1], 2))
     gain = problem.sensing.gain(problem.real) * problem.used.mean()

@@ -107,7 +107,9 @@ def doubt_of_size(problem: Problem, x: Array) -> str | None:
     return None
 
 
-def first_guess(problem: Problem, rng: np.random.Generator, usual: str = "optimal") -> Array:
+def first_guess(
+    problem: Problem, rng: np.random.Generator, usual: str = "optimal", as_factor: bool = False
+) -> Array:
     """x0, or the start that was asked for; else the instrument's flat start, or the `usual` one.
 
     Where the support is still to be found, a spectral start knows no more than a random one.
@@ -120,7 +122,7 @@ def first_guess(problem: Problem, rng: np.random.Generator, usual: str = "optima
         function, options = prior.start
         with watch.aside():
             return problem.oriented(Custom(function)(problem, Options.parse(options), rng).x)
-    if problem.is_low_rank:
+    if as_factor or problem.is_low_rank:
         weights = WEIGHTS.get(prior.start or usual)
         return as_flat(first_modes(problem, prior.rank, weights, rng))
     x = None if prior.start else next(guided_starts(problem), None)
