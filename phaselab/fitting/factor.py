@@ -91,22 +91,18 @@ def _by_cholesky(data: Nuisance, point: _Point, slopes: Array) -> Steps:
     J = data.deflated((slopes[:, None] * point.tangent.jacobian()).T)
     curvature = blas.dsyrk(1.0, J, lower=1)
     descent = -J @ point.r
-    scales = np.diag(_scales(curvature.diagonal(), point.V))
+    diagonal = np.einsum("ii->i", curvature).reshape(*point.V.shape, -1)  # A view.
+    undamped = diagonal.copy()
+    # Marquardt's scale for each entry of x. The modes share it, since a weak one has none.
+    scales = undamped.sum(axis=(0, 2), keepdims=True) * point.V.shape[1] / diagonal.size
+    scales += LEAST_DAMPING * scales.max() + 1e-300
 
     def step(damping: float) -> Array:
-        _, flat, failed = lapack.dposv(curvature + damping * scales, descent, lower=1)
+        diagonal[:] = undamped + damping * scales
+        _, flat, failed = lapack.dposv(curvature, descent, lower=1)
         return 0 * point.V if failed else flat.view(point.V.dtype).reshape(point.V.shape)
 
     return step
-
-
-def _scales(diagonal: Array, V: Array) -> Array:
-    """Marquardt's scale for each unknown. The modes share it, since a weak one has none."""
-    of_entries = (
-        diagonal.reshape(len(V), V.shape[1], -1).sum(axis=(0, 2)) * V.shape[1] / len(diagonal)
-    )
-    of_entries += LEAST_DAMPING * of_entries.max() + 1e-300
-    return np.tile(of_entries.repeat(len(diagonal) // V.size), len(V))
 
 
 def _by_conjugate_gradients(data: Nuisance, point: _Point, slopes: Array) -> Steps:

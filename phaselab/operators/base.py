@@ -46,10 +46,10 @@ class Operator(Sensing):
         fields = self.forward(V)
 
         def jacobian() -> Array:
-            with products.counting():
-                rows = self.matrix().conj()
             products.add(V.size)  # It is made to be factorised, which counts its columns.
-            gradients = np.multiply(2 * fields.T[:, :, None], rows[:, None, :], order="C")
+            gradients = np.multiply(
+                2 * fields.T[:, :, None], self._conjugate_rows[:, None, :], order="C"
+            )
             return real_if_real(V, gradients.reshape(self.m, -1)).view(float)
 
         return Tangent(
@@ -58,6 +58,11 @@ class Operator(Sensing):
             lambda dV: 2 * (fields.conj() * self.forward(dV)).real.sum(axis=0),
             lambda y: 2 * real_if_real(V, self.adjoint_in_place(y * fields)),
         )
+
+    @cached_property
+    def _conjugate_rows(self) -> Array:
+        with products.counting():
+            return self.matrix().conj()
 
     def applied(self, y: Array, V: Array) -> Array:
         return real_if_real(V, self.adjoint_in_place(y * self.forward(V)))
