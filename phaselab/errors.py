@@ -16,6 +16,10 @@ class NotFiniteError(InputError, ArithmeticError):
     """A user's method has diverged."""
 
 
+class MistakeError(InputError):
+    """A user's penalty, or their W, is wrong. That is never a failed recovery."""
+
+
 class NoAnswerError(InputError):
     """A user's method has given up, and returned None. `info` has the numbers that it gave."""
 

@@ -25,6 +25,7 @@ class Status(StrEnum):
     ITERATION_CAP = "iteration_cap"
     STALLED_AT_ZERO = "stalled_at_zero"
     BREAKDOWN = "breakdown"
+    UNBOUNDED = "unbounded"  # A convex subproblem has no minimum.
     ERROR = "error"  # One of many signals could not be solved.
 
 
@@ -98,9 +99,14 @@ class MethodOptions(Settings):
     refine: bool = Field(False, description="end on the rank-one least-squares fit")
 
     @classmethod
+    def names(cls) -> list[str]:
+        """Those that a user may give."""
+        return [key for key, one in cls.model_fields.items() if not one.exclude]
+
+    @classmethod
     def always_stored(cls) -> dict[str, Any]:
         """The default of each option that every row has."""
-        fields = cls.model_fields.items()
+        fields = ((key, cls.model_fields[key]) for key in cls.names())
         return {key: one.default for key, one in fields if one.json_schema_extra != ONLY_IF_SET}
 
     @classmethod

@@ -24,7 +24,8 @@ class RankOne(Lifted):
         self.A = A
         self._paired = real and np.iscomplexobj(A)
         rows = np.vstack([A.real, A.imag]) if self._paired else A
-        self.rows = np.ascontiguousarray(rows, dtype=float if real else complex)
+        self.dtype = np.result_type(rows, np.float32 if real else np.complex64)  # A's precision.
+        self.rows = np.ascontiguousarray(rows, self.dtype)
         self._conjugate = self.rows.conj()
         self._herk = get_blas_funcs("syrk" if real else "herk", (self.rows,))
 
@@ -34,7 +35,9 @@ class RankOne(Lifted):
     def adjoint(self, y: Array) -> Array:
         """A* diag(y) A."""
         weights = np.tile(y, 2) if self._paired else y
-        weighted = self.rows.view(float) * weights[:, None]  # As real numbers: half the work.
+        weighted = (
+            self.rows.view(self.rows.real.dtype) * weights[:, None]
+        )  # As real numbers: half the work.
         return self._conjugate.T @ weighted.view(self.rows.dtype)
 
     def fold(self, values: Array) -> Array:

@@ -4,5 +4,5 @@
 
 or, with the loss l1, the same with ||A(X) - b||_1 for its first term.
 
-Each is a callable from W to a Solution, and starts where its last call ended.
+Each is a callable from any Hermitian W to a Solution, and starts where its last call ended.
 """

@@ -10,12 +10,15 @@ from numpy.linalg import norm
 
 from phaselab.methods.base import Status
 from phaselab.methods.lifted.subproblem.base import (
+    NO_PROXIMAL,
     TOLERANCE,
+    Proximal,
     Solution,
     SolverOptions,
     Subproblem,
     project_psd,
 )
+from phaselab.methods.lifted.subproblem.interior_point import has_no_minimum
 from phaselab.numerics.arrays import Array
 
 
@@ -32,9 +35,17 @@ class ADMM:
         self.Z = np.zeros((blocks, n, n), problem.A.dtype)
         self.Y = np.zeros_like(self.Z)
 
-    def __call__(self, W: Array, gap: float = TOLERANCE) -> Solution:
+    def move_to(self, X: Array) -> None:
+        self.Z = np.broadcast_to(X, self.Z.shape).copy()
+
+    def __call__(
+        self, W: Array, gap: float = TOLERANCE, proximal: Proximal = NO_PROXIMAL
+    ) -> Solution:
         """It keeps no duality gap, so it stops by its own tolerances."""
         problem = self.problem
+        if not proximal.weight and has_no_minimum(problem, W):
+            return Solution(self.Z[0], 0, Status.UNBOUNDED)
+        self.delta = max(self.delta, 0.0 if self.options.delta else proximal.weight)
         options = self.options
         blocks = len(self.Z)
         primal_floor = problem.A.n * options.eps_abs * problem.unit
@@ -42,8 +53,9 @@ class ADMM:
         shift = problem.lam * W / blocks
         cap = options.left()
         for iteration in range(1, cap + 1):
-            centre = (self.Z - (self.Y + shift) / self.delta).sum(axis=0) / blocks
-            X = self._nearest_fit(centre, blocks * self.delta)
+            weight = blocks * self.delta + proximal.weight
+            pulls = (self.delta * self.Z - self.Y - shift).sum(axis=0)
+            X = self._nearest_fit((pulls + proximal.weight * proximal.centre) / weight, weight)
             Z = X + self.Y / self.delta
             if not np.isfinite(Z).all():
                 return Solution(self.Z[0], iteration, Status.BREAKDOWN)

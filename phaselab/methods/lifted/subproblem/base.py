@@ -88,15 +88,20 @@ class Subproblem:
     nonnegative: bool = False
     loss: Loss = "l2"
     # It is told of each iterate, and of the iterations that led to it.
-    report: Callable[..., None] = lambda X, passes, objective=None: None
+    report: Callable[..., None] = lambda X, passes, numbers=None: None
     unit_of_lam: float = 1.0  # If the rows were rescaled: what lam is worth on those as given.
     mu: float = 0.0  # The weight of a further term ||X||_1, which only ADMM takes.
     rank: int = 1  # Of the X that is sought.
+    X0: Array | None = None  # A first guess at it.
 
     @cached_property
     def unit(self) -> float:
         """The size of an entry of X, relative to the paper's."""
-        return self.A.unit(self.b)
+        return self.A.unit(self.b) or 1.0
+
+    @cached_property
+    def size_of_b(self) -> float:
+        return float(np.linalg.norm(self.b)) or 1.0
 
     @property
     def gradient_unit(self) -> float:
@@ -124,8 +129,18 @@ class Solution(NamedTuple):
     iterations: int
     status: Status
     # If X was only solved for loosely: a function that goes on from it to the full tolerance.
-    finish: Callable[[], "Solution"] | None = None
-    y: Any = None  # The multiplier of the path at such an X.
+    finish: Callable[..., "Solution"] | None = None
+    y: Any = None  # (b - A(X)) / lam, if the solver has it to more digits than that gives.
+
+
+class Proximal(NamedTuple):
+    """A further term weight ||X - centre||^2 / 2, which the first-order solvers take."""
+
+    weight: float = 0.0
+    centre: Array | float = 0.0
+
+
+NO_PROXIMAL = Proximal()
 
 
 def project_psd(H: Array) -> Array:

@@ -5,6 +5,7 @@ rank that is sought, a few Newton steps on its factor take the place of the rest
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,8 @@ from phaselab.methods.lifted.subproblem.on_the_factor import (
     certified,
     dominant_factor,
 )
-from phaselab.methods.lifted.subproblem.path import Path, Point
+from phaselab.methods.lifted.subproblem.path import MAX_STEPS, End, Path, Point, size_of
+from phaselab.methods.lifted.subproblem.single import SinglePath
 from phaselab.methods.lifted.subproblem.starts import WarmStart, central_point, spectral_point
 from phaselab.model import watch
 from phaselab.numerics.arrays import Array
@@ -30,6 +32,10 @@ class InteriorPoint:
         self.options = options
         self.path = Path(problem)
         self.warm = WarmStart(self.path)
+        self.single = SinglePath.of(self.path)
+
+    def move_to(self, X: Array) -> None:
+        self.warm.X = X
 
     def __call__(self, W: Array, gap: float = TOLERANCE) -> Solution:
         """With a `gap` above TOLERANCE the solution may be loose, and can be finished later."""
@@ -46,12 +52,14 @@ class InteriorPoint:
                 solution = self._follow(spectral_point(self.path, W), W, gap)
         return self._or_from_the_centre(solution, W, gap)
 
-    def _finish(self, point: Point, W: Array, done: int) -> Solution:
+    def _finish(self, point: Point, W: Array, done: int, gap: float = TOLERANCE) -> Solution:
         proved = self._on_the_factor(W, point.X, is_loose=True)
         if proved:
             solution = proved._replace(iterations=done + proved.iterations)
         else:
-            solution = self._follow(point, W, TOLERANCE, done)
+            solution = self._left(
+                self.path.follow(point, W, max(gap, TOLERANCE), self.options.left(), done), W
+            )
         return self._or_from_the_centre(solution, W, TOLERANCE)
 
     def _or_from_the_centre(self, solution: Solution | None, W: Array, gap: float) -> Solution:
@@ -60,8 +68,13 @@ class InteriorPoint:
         self.warm.X = solution.X
         return solution
 
-    def _follow(self, start: Point, W: Array, gap: float, done: int = 0) -> Solution:
-        end = self.path.follow(start, W, gap, self.options.left(), done)
+    def _follow(self, start: Point, W: Array, gap: float) -> Solution:
+        done = 0
+        if self.single and gap > TOLERANCE:
+            start, done = self.single.advanced(start, W, gap, self.options.left())
+        return self._left(self.path.follow(start, W, gap, self.options.left(), done), W)
+
+    def _left(self, end: End, W: Array) -> Solution:
         finish = None
         if end.is_loose:
             self.warm.y = end.point.y
@@ -79,3 +92,11 @@ class InteriorPoint:
         if solution:
             self.problem.report(solution.X, solution.iterations)
         return solution
+
+
+def has_no_minimum(problem: Subproblem, W: Array) -> bool:
+    """For a solver that cannot tell by itself. Only a W with a negative eigenvalue can lack one."""
+    if np.linalg.eigvalsh(W)[0] >= -TOLERANCE * size_of(W):
+        return False
+    path = Path(replace(problem, report=lambda X, passes: None))
+    return path.follow(central_point(path, W), W, TOLERANCE, MAX_STEPS).status is Status.UNBOUNDED

@@ -24,6 +24,8 @@ STANDS_OUT = 10  # A mode is this many times stronger than all that a loose X ha
 
 def dominant_factor(X: Array, rank: int) -> Array | None:
     """The factor of X, if X is nearly of this rank or less."""
+    if not X.any():
+        return None
     if rank == 1:
         return _by_the_power_method(X) if norm(X) > NEARLY_RANK_ONE * X.trace().real else None
     V = factors.leading_modes(X, rank)
@@ -68,8 +70,8 @@ def certified(
             # The linearised residual, unlike a recomputed one, survives division by a small lam.
             y = -(r + tangent.jvp(step)) / problem.lam
             X = factors.outer(x)
-            proved = _is_optimal(problem, W, X, y, tol)
-            return Solution(X, hessians, Status.CONVERGED) if proved else None
+            proved = is_optimal(problem, W, X, y, tol)
+            return Solution(X, hessians, Status.CONVERGED, y=y) if proved else None
     return None
 
 
@@ -103,14 +105,13 @@ def _skew_basis(rank: int, is_complex: bool) -> Array:
     return np.concatenate([real, 0.5j * (upper + upper.swapaxes(1, 2))])
 
 
-def _is_optimal(problem: Subproblem, W: Array, X: Array, y: Array, tol: float) -> bool:
+def is_optimal(problem: Subproblem, W: Array, X: Array, y: Array, tol: float) -> bool:
     """Whether A(X) + lam y = b, S = W - A*(y) >= 0 and <X, S> = 0, each to within `tol`."""
     A = problem.A
-    b = problem.b
     S = W - A.adjoint(y)
     margin = tol * np.trace(S).real / A.n
     return bool(
-        norm(A(X) + problem.lam * y - b) <= tol * norm(b)
+        norm(A(X) + problem.lam * y - problem.b) <= tol * problem.size_of_b
         and abs(np.vdot(X, S)) <= margin * np.trace(X).real
         and is_definite(S + margin * np.eye(A.n))
         and not (problem.nonnegative and X.min() < 0)

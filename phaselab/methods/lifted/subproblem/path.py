@@ -27,6 +27,8 @@ from phaselab.numerics.arrays import Array
 from phaselab.numerics.definite import cholesky, is_definite
 
 ACCEPTABLE = 1e-6  # The relative gap and residual that will do once rounding stops all progress.
+RUNAWAY = 1e6  # A trace of so many times what b suggests may be on its way to infinity.
+IGNORED = 1e-7  # A share of ||A|| ||X|| that b cannot tell from zero.
 MAX_STEPS = 200  # Of one path. It usually takes 10 to 30.
 CURVATURE = 1.3  # The weight of the second-order term. Mehrotra's 1 takes more steps.
 # Step lengths to try: a few to gauge the predictor, and more for the step that is taken.
@@ -68,8 +70,11 @@ class Path:
         self.bounded = len(self.slacks.rows) > 0
         self.b = np.pad(problem.b, (0, entries))
         # What multiplies y in each row of A(X) + lam y = b.
-        self.regularisation = np.pad(np.full(self.m, 0.0 if l1 else problem.lam), (0, entries))
+        self.regularisation = np.pad(
+            np.full_like(problem.b, 0.0 if l1 else problem.lam), (0, entries)
+        )
         self._invert = get_lapack_funcs("trtri", dtype=problem.A.dtype)
+        self._solve = get_lapack_funcs("potrs", (problem.b,))
 
     def slacks_of(self, X: Array) -> Array:
         if not self.bounded:
@@ -99,6 +104,8 @@ class Path:
                 error = max(error, self._residual(point))
             if error <= tolerance:
                 return End(point, iteration, Status.CONVERGED, is_loose=error > TOLERANCE)
+            if size > RUNAWAY * self.problem.unit and self._has_no_minimum(X, W):
+                return End(point, iteration, Status.UNBOUNDED)
             if error < least:
                 best = point
                 least = error
@@ -113,12 +120,22 @@ class Path:
             self.problem.report(point.X, 1)
         return End(best, iteration, Status.CONVERGED if least <= ACCEPTABLE else Status.BREAKDOWN)
 
+    def _has_no_minimum(self, X: Array, W: Array) -> bool:
+        """Whether the objective falls for ever along X, which A then all but ignores."""
+        problem = self.problem
+        gain = -problem.lam * np.vdot(W, X).real
+        values = problem.A(X)
+        if problem.loss == "l1":
+            return bool(np.abs(values).sum() < gain)
+        return bool(gain > 0 and norm(values) < IGNORED * problem.A.norm * norm(X))
+
     def _residual(self, point: Point) -> float:
         """||A(X) + lam y - b|| / ||b||, or the same with slacks."""
-        b = self.problem.b
         taken = self.slacks.summed(self.slacks.signs * point.z, len(point.y))
         misfit = (self.regularisation * point.y - taken)[: self.m]
-        return float(norm(self.problem.A(point.X) + misfit - b) / norm(b))
+        return (
+            float(norm(self.problem.A(point.X) + misfit - self.problem.b)) / self.problem.size_of_b
+        )
 
     def _step(self, point: Point, gap: float) -> Point | None:
         """One predictor-corrector step, or None if rounding has spoilt a factorisation.
@@ -153,7 +170,7 @@ class Path:
 
         def direction(K: Array | None) -> tuple[Point, Array]:
             """Newton's step towards X = K (None is 0) and z = aim, and its dS S^-1."""
-            dy = lapack.dpotrs(factor, right if K is None else right - A(K), lower=1)[0]
+            dy = self._solve(factor, right if K is None else right - A(K), lower=1)[0]
             dS = A.adjoint(-dy)
             if shift:
                 np.einsum("ii->i", dS)[:] -= shift
@@ -205,17 +222,18 @@ class Path:
 
 
 def size_of(W: Array) -> float:
-    """Its mean eigenvalue."""
-    return W.trace().real / len(W) or 1.0
+    """Its mean eigenvalue if it is semidefinite, and a size like that if it is not."""
+    return float(max(W.trace().real, norm(W))) / len(W) or 1.0
 
 
 def _factorise(M: Array, diagonal: Array) -> Array | None:
     """The Cholesky factor of M + diag(diagonal), nudged if rounding has made that indefinite."""
     entries = np.einsum("ii->i", M)  # A view.
     entries += diagonal
-    for nudge in 1e-14, 1e-12, 0:
-        factor, info = lapack.dpotrf(M, lower=1, clean=0)
+    potrf = lapack.dpotrf if M.dtype == float else lapack.spotrf
+    for nudge in 50, 5000, 0:  # In roundings.
+        factor, info = potrf(M, lower=1, clean=0)
         if not info:
             return factor
-        entries *= 1 + nudge
+        entries *= 1 + nudge * np.finfo(M.dtype).eps
     return None

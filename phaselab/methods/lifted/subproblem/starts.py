@@ -22,32 +22,30 @@ CLEARANCE = 0.02  # The share of the central S that the S of a warm start must e
 
 
 def central_point(path: Path, W: Array) -> Point:
-    """Its A(X) is as large as b."""
+    """Its A(X) is as large as b. S is shifted unless A has a y that makes it positive."""
     problem = path.problem
     A = problem.A
     n = A.n
-    if not A.is_positive:
-        return _shifted_point(path, W)
-    y = -0.2 * size_of(W) * n / A.m / np.maximum(A.sizes, 1e-8 * A.sizes.max())
-    if problem.loss == "l1":
+    y = np.zeros(A.m)
+    if A.is_positive:
+        y = -0.2 * size_of(W) * n / A.m / np.maximum(A.sizes, 1e-8 * A.sizes.max())
+    if A.is_positive and problem.loss == "l1":
         y = np.full(A.m, -0.3 / problem.lam)
     S = W - A.adjoint(y)
+    shift = 0.0
+    if not (A.is_positive and is_definite(S + W)):
+        shift = FIRST_SHIFT * size_of(W) - 2 * min(float(np.linalg.eigvalsh(S)[0]), 0)
+        S = S + shift * np.eye(n)
     X = np.linalg.inv(S)
     if problem.nonnegative:
         X = np.eye(n) + 1
         y = np.append(y, np.full(n * (n - 1) // 2, np.linalg.eigvalsh(S)[0] / n))
-        S = W - path.A.adjoint(y)
-    X = (X + X.conj().T) * (norm(problem.b) / norm(A(X)))
-    return Point(X, S, y, path.slacks_of(X))
-
-
-def _shifted_point(path: Path, W: Array) -> Point:
-    A = path.problem.A
-    shift = FIRST_SHIFT * size_of(W)
-    S = W + shift * np.eye(A.n)
-    X = np.linalg.inv(S)
-    X = (X + X.conj().T) * (FIRST_TRACE * A.n * path.problem.unit / X.trace().real)
-    return Point(X, S, np.zeros(A.m), path.slacks_of(X), shift)
+        S = W - path.A.adjoint(y) + shift * np.eye(n)
+    if A.is_positive:
+        X = (X + X.conj().T) * (problem.size_of_b / norm(A(X)))
+    else:
+        X = (X + X.conj().T) * (FIRST_TRACE * n * problem.unit / X.trace().real)
+    return Point(X, S, y, path.slacks_of(X), shift)
 
 
 def spectral_point(path: Path, W: Array) -> Point:
@@ -66,11 +64,11 @@ def spectral_point(path: Path, W: Array) -> Point:
     M = W - A.adjoint(y)
     identity = A.adjoint(even)
     least = scipy.linalg.eigh(M, identity, eigvals_only=True, subset_by_index=(0, 0))[0]
-    shift = (1 - LEFT_IN_S) * least
+    shift = least - LEFT_IN_S * abs(least)
     S = M - shift * identity
     X = np.linalg.inv(S)
     X = (X + X.conj().T) / 2
-    return Point(X * (norm(b) / norm(A(X))), S, y + shift * even, np.empty(0))
+    return Point(X * (path.problem.size_of_b / norm(A(X))), S, y + shift * even, np.empty(0))
 
 
 class WarmStart:
