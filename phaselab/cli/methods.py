@@ -4,21 +4,30 @@ import click
 
 
 @click.command()
-def methods() -> None:
-    """List each method, its options and their defaults."""
+@click.argument("name", required=False)
+def methods(name: str | None) -> None:
+    """List each method, or the one with this NAME, with its options and their defaults."""
     import inspect
     import textwrap
 
     from phaselab.experiments.config.cases import show
+    from phaselab.methods.lifted.spectral import BUILT_IN
     from phaselab.methods.search import starts
-    from phaselab.methods.table import METHODS
+    from phaselab.methods.table import METHODS, find
 
-    for name, method in METHODS.items():
+    for word, method in [find(name)] if name else METHODS.items():
         about = inspect.getdoc(inspect.getmodule(method.solve)) or method.title
-        click.echo(textwrap.fill(f"{name}: " + about.split("\n\n")[0], 100))
-        for key, field in reversed(method.options.model_fields.items()):
+        click.echo(textwrap.fill(f"{word}: " + about.split("\n\n")[0], 100))
+        for key in reversed(method.options.names()):
+            field = method.options.model_fields[key]
             click.echo(f"  {key:<16} {show(field.default):<15} {field.description}")
+        for penalty, function in BUILT_IN.items() if method.penalty and name else ():
+            _, *keys = inspect.signature(function).parameters.values()
+            defaults = [
+                f"{key.name}={key.default:g}" for key in keys if key.default is not key.empty
+            ]
+            click.echo(f"  penalty {penalty}({', '.join(defaults)}): {function.__doc__}")
         click.echo()
     click.echo("In a config, lam_mu sets lam as a multiple of the paper's mu.")
-    click.echo(f"The iterative methods also take start: {', '.join(starts.NAMES)}.")
+    click.echo(f"The iterative methods and the DCA also take start: {', '.join(starts.NAMES)}.")
     click.echo("A function of your own, f(A, b) -> x, is the method mymodule:f.")

@@ -126,6 +126,8 @@ class _Call:
         given: Mapping[Any, Any] = {}
         if isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], Mapping):
             answer, given = answer
+        X = self._lifted(given.get("X"))
+        given = {key: one for key, one in given.items() if key != "X" or X is None}
         info = _without_false_counts(_numbers(given))
         notes = _dropped([*self.dropped, *(key for key in given if str(key) not in info)])
         if is_matrix_free and self.before[1] and not self.tally.is_whole:
@@ -145,7 +147,7 @@ class _Call:
         watch.count().done = int(iterations)
         with products.counting():  # This product is ours, and not the function's.
             history = (Step.ended(self.problem.residual(x)),) if iterations else ()
-        return Estimate(x, status, history, info=info, notes=notes)
+        return Estimate(x, status, history, X, info=info, notes=notes)
 
     def _given(self, is_matrix_free: bool) -> Any:
         """A for the function. Only as an instrument can its products be counted."""
@@ -196,7 +198,15 @@ class _Call:
             self.tally.done = self.before[0] + (stated if self.tally.is_stated else 0)
         if self.own_rank != 1:
             self._ours(x)  # It may show that the problem has several modes.
-        self.context.run(watch.offer, self.problem, lambda: self._ours(x), numbers=numbers)
+        self.context.run(watch.offer, self.problem, lambda: self._ours(x), numbers=numbers.copy)
+
+    def _lifted(self, X: Any) -> Array | None:
+        """The X of its info, if that is a finite n x n matrix."""
+        is_matrix = isinstance(X, np.ndarray) and X.shape == (self.A.n,) * 2 and self.A.n > 1
+        if not (is_matrix and X.dtype.kind in "iufc" and np.isfinite(X).all()):
+            return None
+        X = as_numbers(X, "X")
+        return self.problem.contract(self.problem.contract(X).T).T if self.is_wider else X
 
     def _theirs(self, x: Array) -> Array:
         whole = self.problem.expand(x) if self.is_wider else x

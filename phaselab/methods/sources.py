@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from phaselab.methods.lifted.spectral import BUILT_IN
+
 _PAPER = "Yin and Xin, arXiv:1406.6761"
 _TONG = "Tong, Ma and Chi, arXiv:2005.08898"
 
@@ -13,6 +15,7 @@ SOURCES = {
     "fienup": "Fienup, Phase retrieval algorithms: a comparison (1982)",
     "raar": "Luke, Relaxed averaged alternating reflections for diffraction imaging (2005)",
     "phaseliftoff": _PAPER,
+    "dca": _PAPER,
     "sparse_phaseliftoff": "Xia and Xu, arXiv:2008.09032",
     "logdet": "Candès, Eldar, Strohmer and Voroninski, Phase retrieval via matrix completion "
     "(2013)",
@@ -57,4 +60,6 @@ def source_of(name: str, options: Mapping[str, Any]) -> str:
     for (method, key, value), source in _OF_OPTIONS.items():
         if method == name and options.get(key) == value:
             return source
+    if name == "dca" and options.get("penalty") in BUILT_IN:
+        return f"{_PAPER}, with the penalty of {BUILT_IN[options['penalty']].__doc__}"
     return SOURCES.get(name, "")

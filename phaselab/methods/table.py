@@ -23,7 +23,7 @@ from phaselab.methods.iterative import (
     wirtinger_flow,
 )
 from phaselab.methods.lifted import (
-    dca,
+    any_penalty,
     logdet,
     phasecut,
     phaselift,
@@ -31,6 +31,7 @@ from phaselab.methods.lifted import (
     phaseliftoff,
     sparse_phaseliftoff,
 )
+from phaselab.methods.lifted.options import LossOptions
 from phaselab.methods.lifted.subproblem.base import SolverOptions
 from phaselab.methods.low_rank import factored_gd, gradient, scaled_gd
 from phaselab.methods.search import alternation, starts
@@ -67,15 +68,31 @@ class Method(NamedTuple):
             return self.own_function.requires("sparsity")
         return self.is_sparse
 
+    @property
+    def penalty(self) -> UserFunction | None:
+        """The function of the eigenvalues, if it is the method that takes one."""
+        return self.solve.function if isinstance(self.solve, any_penalty.Solver) else None
+
+    def with_penalty(self, penalty: Any) -> "Method":
+        """The method for this value of its option `penalty`."""
+        return self._replace(solve=any_penalty.Solver(penalty)) if self.penalty else self
+
     def claims(self, keyword: str) -> bool:
         """A keyword that a user's function takes is left to it, even if we know it too."""
+        if isinstance(self.solve, any_penalty.Solver):
+            return self.solve.claims(keyword)
         return self.own_function is not None and self.own_function.takes(keyword)
 
     def configure(
         self, values: Mapping[str, Any], signal: Signal, low_rank: bool = False
     ) -> MethodOptions:
         """Checked options, with the defaults filled in."""
-        options = self.options.parse(self.options.for_low_rank(values) if low_rank else values)
+        values = self.options.for_low_rank(values) if low_rank else values
+        options = (
+            self.solve.configure(values)
+            if isinstance(self.solve, any_penalty.Solver)
+            else self.options.parse(values)
+        )
         options.check(signal)
         if isinstance(self.solve, own.Custom) and isinstance(options, own.Options):
             self.solve.check(options)
@@ -93,6 +110,7 @@ class Method(NamedTuple):
         )
 
 
+OF_A_DCA = LIFTED | LOW_RANK | {"x0"}
 SETTLING = "ends with error reduction"
 
 METHODS = {  # Colours and markers follow this order.
@@ -101,11 +119,9 @@ METHODS = {  # Colours and markers follow this order.
     "vamp": Method("VAMP", vamp.solve, vamp.Options, DESCENT, 3),
     "fienup": Method("Fienup", fienup.solve, fienup.Options, EVERYTHING, 5, SETTLING),
     "raar": Method("RAAR", raar.solve, raar.Options, EVERYTHING, 4, SETTLING),
-    "phaseliftoff": Method(
-        "PhaseLiftOff", phaseliftoff.solve, phaseliftoff.Options, LIFTED | LOW_RANK, 2
-    ),
-    "logdet": Method("log-det", logdet.solve, logdet.Options, LIFTED | LOW_RANK, 2),
-    "phaselift": Method("PhaseLift", phaselift.solve, dca.LossOptions, LIFTED | LOW_RANK),
+    "phaseliftoff": Method("PhaseLiftOff", phaseliftoff.solve, phaseliftoff.Options, OF_A_DCA, 2),
+    "logdet": Method("log-det", logdet.solve, logdet.Options, OF_A_DCA, 2),
+    "phaselift": Method("PhaseLift", phaselift.solve, LossOptions, LIFTED | LOW_RANK),
     "phaselift_feasibility": Method(
         "PhaseLift feasibility", phaselift_feasibility.solve, SolverOptions, LIFTED | {"modes"}
     ),
@@ -131,16 +147,17 @@ METHODS = {  # Colours and markers follow this order.
         "sparse PhaseLiftOff",
         sparse_phaseliftoff.solve,
         sparse_phaseliftoff.Options,
-        LIFTED | {"sparsity"},
+        LIFTED | {"sparsity", "x0"},
         2,
         is_sparse=True,
     ),
     "phaselamp": Method("PhaseLamp", phaselamp.solve, phaselamp.Options, DESCENT, 4),
-    "start_only": Method("start only", start_only.solve, MethodOptions, DESCENT | LOW_RANK, 3),
+    "start_only": Method("start only", start_only.solve, start_only.Options, DESCENT | LOW_RANK, 3),
     "factored_gd": Method(
         "factored GD", factored_gd.solve, gradient.Options, DESCENT | LOW_RANK, 3
     ),
     "scaled_gd": Method("ScaledGD", scaled_gd.solve, gradient.Options, DESCENT | LOW_RANK, 3),
+    "dca": Method("DCA", any_penalty.Solver(), any_penalty.Options, OF_A_DCA),
 }
 
 
@@ -163,6 +180,8 @@ def extra_work(name: str, options: Mapping[str, Any]) -> str:
         parts.append(str(METHODS[name].ending))
     if ends_in_a_fit(options) or (name == "phaseliftoff" and options.get("rank")):
         parts.append("is refined by least squares")
+    if options.get("factor_step") and name != "start_only":
+        parts.append("fits a factor by least squares after each step")
     return " and ".join(parts)
 
 

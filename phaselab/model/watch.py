@@ -27,6 +27,7 @@ class Count:
     cap: int = NO_CAP
     done: int = 0
     lapped: int = 0  # Those that earlier stages have taken.
+    is_new: bool = True  # False if the last offer only said more of the iteration before it.
 
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
@@ -88,21 +89,23 @@ def offer(
     signal: Callable[[], Array],
     passes: int = 1,
     objective: Callable[[], float] | None = None,
-    numbers: Numbers | None = None,
+    numbers: Callable[[], Numbers] | None = None,
 ) -> None:
     """Count an iteration, and show the watcher where a solve of one signal stands.
 
     A built-in method gives its `objective`, unless that is 1/2 || |A x| - sqrt(b) ||^2. A user's
-    function gives its `numbers` instead.
+    function, and the DCA, give their `numbers` instead.
     """
-    count().done += passes
+    now = count()
+    now.done += passes
+    now.is_new = passes > 0
     watcher = _watcher.get()
     if not watcher or problem.raw_b.ndim > 1:
         return
 
     def of_the_method() -> Numbers:
         if numbers is not None:
-            return numbers
+            return numbers()
         return {"objective": float(objective() if objective else _misfit(problem, signal()))}
 
     with watching(None):  # A watcher may itself solve something.

@@ -114,6 +114,7 @@ def configure(
     if not (isinstance(method, str) or callable(method)):
         raise InputError(f"method must be a name or a function, not {method!r:.60}")
     name, chosen = find(method)
+    chosen = chosen.with_penalty(given.get("penalty"))
     names = [keyword.name for keyword in keywords.KEYWORDS if not chosen.claims(keyword.name)]
     ours = {key: value for key, value in given.items() if key in names}
     options = {key: value for key, value in given.items() if key not in names}
@@ -142,9 +143,8 @@ def run(given: Problem, call: Call, tally: products.Tally | None = None) -> Resu
     """
 
     def show(signal: Callable[[], Array], _numbers: Any) -> None:
-        assert call.callback
-        x = signal()
-        call.callback(given.shaped(x).copy())
+        if call.callback and watch.count().is_new:
+            call.callback(given.shaped(signal()).copy())
 
     with (
         threads_for(given.instrument),

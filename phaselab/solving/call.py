@@ -42,6 +42,7 @@ class Call(NamedTuple):
     @classmethod
     def of(cls, word: str, options: dict[str, Any], signal: Signal, seed: int) -> "Call":
         name, method = find(word)
+        method = method.with_penalty(options.get("penalty"))
         return cls(name, method, method.configure(options, signal), seed)
 
     @property
@@ -108,7 +109,11 @@ def _as_usable(problem: Problem, uses: frozenset[str]) -> Problem:
 
 
 def _needs_a_fit(problem: Problem, estimate: Estimate, refine: bool) -> bool:
-    if estimate.is_fitted or estimate.status in (Status.STALLED_AT_ZERO, Status.BREAKDOWN):
+    if estimate.is_fitted or estimate.status in (
+        Status.STALLED_AT_ZERO,
+        Status.BREAKDOWN,
+        Status.UNBOUNDED,
+    ):
         return False
     unfitted_optics = problem.instrument.free
     if estimate.A:  # The method has fitted the probe itself.

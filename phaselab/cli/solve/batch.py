@@ -73,7 +73,7 @@ def _one_by_one(
     batch: Batch, origin: Origin, workers: int, left: list[int]
 ) -> Iterator[tuple[int, Finding]]:
     call = batch.call
-    options = call.options.model_dump()
+    options = call.options.stored()
     jobs = (Job(k, batch.problem(k), call.name, options, call.seed, origin) for k in left)
     if call.name == "auto" and len(left) <= FEW_SIGNALS:
         yield from ((job.column, _alone(job)) for job in jobs)

@@ -124,10 +124,13 @@ class Variant:
 
     @property
     def functions(self) -> list[str]:
-        """The names of the user's functions: the method, and one that makes its start."""
-        names = [self.method] if is_function(self.method) else []
-        has_own_start = len(hashes_of(self.settings.get(SOURCE))) > len(names)
-        return [*names, self.settings["start"]] if has_own_start else names
+        """The names of the user's functions: the method, its start and its penalty."""
+        settings = self.settings
+        method = [self.method] if is_function(self.method) else []
+        has_own_penalty = self.method in METHODS and is_function(settings.get("penalty"))
+        penalty = [settings["penalty"]] if has_own_penalty else []
+        has_own_start = len(hashes_of(settings.get(SOURCE))) > len(method) + len(penalty)
+        return [*method, *([settings["start"]] if has_own_start else []), *penalty]
 
     def is_called(self, word: str) -> bool:
         """Whether a user means this variant by `word`: its label, its entry's, or its method."""
@@ -192,6 +195,8 @@ def labelled(variants: Iterable[Variant]) -> dict[Variant, Variant]:
     result = {}
     for family, members in families.items():
         keys = varying(member.settings for member in members)
+        if "penalty" in keys and SOURCE in keys:  # The name of a function says more than its hash.
+            keys.remove(SOURCE)
         for member in members:
             result[member] = replace(member, label=describe(family, member.settings, keys))
     return result

@@ -83,21 +83,27 @@ class Entries:
 
     def _grid(self, entry: Node, name: str, method: Method, room: int) -> Iterator[dict[str, Any]]:
         """The options of each variant of one method, as its rows store them."""
-        known = ["method", "label", *method.options.model_fields, *_told_keys(method)]
+        known = ["method", "label", *method.options.names(), *_told_keys(method)]
         if "lam" in known:
             known.append("lam_mu")
-        with blaming(entry, entry.entries(["start"], only=False)):
-            of_starts = [key for key in self._keys_of_starts(entry, method) if key not in known]
-        nodes = entry.entries([*known, *of_starts], only=not method.own_function)
+        with blaming(entry, entry.entries(["start", "penalty"], only=False)):
+            of_functions = [
+                *self._keys_of_starts(entry, method),
+                *self._keys_of_penalties(entry, method),
+            ]
+            of_functions = [key for key in of_functions if key not in known]
+        nodes = entry.entries([*known, *of_functions], only=not method.own_function)
         swept = {key: node for key, node in nodes.items() if key not in ("method", "label")}
         lists = tuned.lists_of(swept)
         tried = list(grid(entry, lists, MAX_CANDIDATES))
         earlier = []
         for point in grid(entry, {key: swept[key] for key in swept if key not in lists}, room):
             with blaming(entry, nodes):
-                every = [self._options(name, method, point | one, of_starts) for one in tried]
+                every = [self._options(name, method, point | one, of_functions) for one in tried]
                 options = tuned.joined(every, [*lists], self.tuning_trials) if lists else every[0]
-            if of_starts and options in earlier:  # They differ only in another start's options.
+            if (
+                of_functions and options in earlier
+            ):  # They differ only in another function's options.
                 continue
             earlier.append(options)
             yield options
@@ -112,23 +118,42 @@ class Entries:
         keys = [key for key in nodes if any(function.takes(key) for function in functions)]
         return [*keys, MATRIX_FREE] if functions and not method.own_function else keys
 
+    def _keys_of_penalties(self, entry: Node, method: Method) -> list[str]:
+        """The keys of this entry that one of its penalties takes."""
+        if method.penalty is None:
+            return []
+        nodes = entry.entries(["penalty"], only=False)
+        listed = tuned.lists_of(nodes).get("penalty") or nodes.get("penalty")
+        penalties = [
+            self._with_penalty(method, word).penalty
+            for word in (several(listed) if listed else [None])
+        ]
+        return [key for key in nodes if any(one and one.takes(key) for one in penalties)]
+
+    def _with_penalty(self, method: Method, word: Any) -> Method:
+        is_own = method.penalty and is_function(word)
+        return method.with_penalty(self.finder.function(word, "penalty") if is_own else word)
+
     def _options(
-        self, name: str, method: Method, point: dict[str, Any], of_starts: list[str]
+        self, name: str, method: Method, point: dict[str, Any], of_functions: list[str]
     ) -> dict[str, Any]:
         """Each part is taken out of `point` in turn, and what is left is the method's own."""
+        method = self._with_penalty(method, point.get("penalty"))
+        penalty = method.penalty
         given = {key: point.pop(key) for key in _told_keys(method) if key in point}
         told = Told.parse(given).model_dump(exclude_unset=True)
-        stored = {} if method.own_function else self._lam_mu(point)
+        stored = self._lam_mu(point) if _takes_lam_mu(method) else {}
         start = told.get("start")
         start = method.with_start(self.finder.inputs.functions.get(start or "", start), point)
         if isinstance(start, starts.OwnStart):
             stored |= start.options
         elif start:
             stored["start"] = start
-        for key in of_starts:
-            if not method.claims(key):
+        for key in of_functions:
+            if not (method.claims(key) or (penalty and penalty.takes(key))):
                 point.pop(key, None)
-        source = self.finder.inputs.source(filter(is_function, (name, told.get("start", ""))))
+        words = name, told.get("start", ""), point.get("penalty", "") if penalty else ""
+        source = self.finder.inputs.source(filter(is_function, words))
         if source:
             stored[SOURCE] = source
         for signal in {setup.signal for setup in self.setups}:
@@ -192,7 +217,7 @@ class Entries:
             return {}
         if point.get("lam") is not None:
             raise SettingError("lam_mu", "give lam or lam_mu, not both")
-        if not all(setup.noisy for setup in self.setups):
+        if not any(setup.noisy for setup in self.setups):
             raise SettingError("lam_mu", "mu is 0 without noise; set problem.snr_db, or use lam")
         point["lam"] = 1.0
         return Multiple.parse({"lam_mu": multiple}).model_dump() | {"lam": None}
@@ -215,8 +240,12 @@ class Prepared(NamedTuple):
     def of(cls, variant: Variant, inputs: Inputs) -> "Prepared":
         method = find(inputs.functions.get(variant.method, variant.method))[1]
         options = variant.arguments
+        if method.penalty:
+            method = method.with_penalty(
+                inputs.functions.get(options["penalty"], options["penalty"])
+            )
         told = {key: options.pop(key) for key in _told_keys(method) if key in options}
-        lam_mu = None if is_function(variant.method) else options.pop("lam_mu", None)
+        lam_mu = options.pop("lam_mu", None) if _takes_lam_mu(method) else None
         if told.get("start") in inputs.functions:
             told["start"] = method.with_start(inputs.functions[told["start"]], options)
         return cls(method, options, told, lam_mu)
@@ -224,3 +253,13 @@ class Prepared(NamedTuple):
 
 def _told_keys(method: Method) -> list[str]:
     return [key for key in _TOLD if not method.claims(key)]
+
+
+def _takes_lam_mu(method: Method) -> bool:
+    """Whether that key sets its lam, and is not its own."""
+    function = method.own_function
+    return not method.claims("lam_mu") and (function is None or function.names("lam"))
+
+
+def has_lam_mu(variant: Variant, inputs: Inputs) -> bool:
+    return "lam_mu" in variant.settings and bool(Prepared.of(variant.candidates[0], inputs).lam_mu)

@@ -15,7 +15,7 @@ from phaselab.errors import InputError
 from phaselab.experiments.config import document, metrics, problems, reach
 from phaselab.experiments.config.cases import OPERATOR_NORM, Case, Variant
 from phaselab.experiments.config.document import Node
-from phaselab.experiments.config.entries import Entries, Prepared
+from phaselab.experiments.config.entries import Entries, Prepared, has_lam_mu
 from phaselab.experiments.config.grid import blaming
 from phaselab.experiments.config.inputs import Finder, Inputs
 from phaselab.experiments.config.kept import CONFIG, Kept
@@ -78,7 +78,13 @@ class Config:
 
     @property
     def cases(self) -> list[Case]:
-        return [Case(self.header.seed, s, v) for s in self.setups for v in self.variants]
+        """mu is 0 without noise, so a method that has lam_mu gets only the noisy problems."""
+        plain = [variant for variant in self.variants if not has_lam_mu(variant, self.inputs)]
+        return [
+            Case(self.header.seed, setup, variant)
+            for setup in self.setups
+            for variant in (self.variants if setup.noisy else plain)
+        ]
 
     @cached_property
     def work(self) -> dict[Case, range]:

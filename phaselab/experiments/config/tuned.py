@@ -28,7 +28,8 @@ def joined(candidates: list[dict[str, Any]], tuned: list[str], trials: int) -> d
         for key in keys
         if key in tuned or any(options.get(key) != first.get(key) for options in candidates)
     ]
-    if "start" in tuned and any(is_function(options.get("start")) for options in candidates):
-        raise SettingError("start", "your own starts cannot be tuned; list them without `tune`")
+    for key in {"start", "penalty"} & {*tuned}:
+        if any(is_function(options.get(key)) for options in candidates):
+            raise SettingError(key, "your own functions cannot be tuned; list them without `tune`")
     choices = [{key: options.get(key) for key in sorted(open_keys)} for options in candidates]
     return first | dict.fromkeys(open_keys) | {TUNE: {"choices": choices, "trials": trials}}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import ArpackError
 
-from phaselab.errors import NotFiniteError
+from phaselab.errors import MistakeError, NotFiniteError
 from phaselab.parallel.worker import DeadWorkerError
 from phaselab.usercode.sources import is_own_file
 
@@ -24,6 +24,8 @@ _OF_SHAPE = re.compile("square|dimension")  # NumPy raises a LinAlgError for the
 def is_blow_up(error: Exception) -> bool:
     """Words alone never make one: a message about NaN counts only where there really is one."""
     message = str(error)
+    if isinstance(error, MistakeError):
+        return False
     if isinstance(error, _NUMERICAL):
         return True
     if isinstance(error, np.linalg.LinAlgError):

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from phaselab.methods.base import ONLY_IF_SET, Estimate
 from phaselab.methods.lifted import dca
+from phaselab.methods.lifted.options import DCAOptions
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 from phaselab.settings import respell
@@ -20,7 +21,7 @@ from phaselab.settings import respell
 FULL_STRENGTH = {"relative_epsilon": 0.1, "tol": 1e-4, "max_steps": 30}
 
 
-class Options(dca.DCAOptions):
+class Options(DCAOptions):
     epsilon: float = Field(
         2.0, gt=0, description="the shift; relative to the data if lam is not set"
     )

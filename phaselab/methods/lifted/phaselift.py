@@ -10,10 +10,11 @@ import numpy as np
 
 from phaselab.methods.base import Estimate
 from phaselab.methods.lifted import dca
+from phaselab.methods.lifted.options import LossOptions, one_step
 from phaselab.methods.lifted.penalties import Trace
 from phaselab.model.problem import Problem
 
 
-def solve(problem: Problem, options: dca.LossOptions, rng: np.random.Generator) -> Estimate:
+def solve(problem: Problem, options: LossOptions, rng: np.random.Generator) -> Estimate:
     convex = dca.subproblem(problem, options.lam, dca.NEGLIGIBLE, options.loss)
-    return dca.minimise(convex, Trace(), dca.one_step(options))
+    return dca.minimise(convex, Trace(), one_step(options))

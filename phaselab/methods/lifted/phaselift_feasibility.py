@@ -10,6 +10,7 @@ import numpy as np
 
 from phaselab.methods.base import Estimate
 from phaselab.methods.lifted import dca
+from phaselab.methods.lifted.options import one_step
 from phaselab.methods.lifted.penalties import Trace
 from phaselab.methods.lifted.subproblem.base import SolverOptions
 from phaselab.model.problem import Problem
@@ -17,5 +18,5 @@ from phaselab.model.problem import Problem
 
 def solve(problem: Problem, options: SolverOptions, rng: np.random.Generator) -> Estimate:
     convex = dca.subproblem(problem, None)  # With W = 0, lam only scales the dual.
-    estimate = dca.minimise(convex, Trace(0), dca.one_step(options), first=0.0)
+    estimate = dca.minimise(convex, Trace(0), one_step(options), first=0.0)
     return replace(estimate, lam=None)

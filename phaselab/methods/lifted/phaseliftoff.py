@@ -15,6 +15,7 @@ from pydantic import Field, model_validator
 from phaselab.errors import SettingError
 from phaselab.methods.base import ONLY_IF_SET, Estimate, Status
 from phaselab.methods.lifted import dca, factored
+from phaselab.methods.lifted.options import DCAOptions, LossOptions
 from phaselab.methods.lifted.penalties import Frobenius, KyFan
 from phaselab.model import watch
 from phaselab.model.problem import Problem
@@ -29,10 +30,10 @@ RAISES = (10, 10, 10)  # Of lam, up to the one that stalls. No noise needs more.
 STEPS_AT_A_LAM = 2  # One that is large enough reaches the rank at once, or in the next step.
 FOR_LARGER_LAMS = 0.2  # The share of max_steps that the tiny lam leaves to them.
 OF_RANK = 1e-6  # A penalty below this share of tr X is what the subproblem's tolerance leaves.
-PAPER_RULE = {key: dca.DCAOptions.model_fields[key].default for key in ("tol", "max_steps")}
+PAPER_RULE = {key: DCAOptions.model_fields[key].default for key in ("tol", "max_steps")}
 
 
-class Options(dca.LossOptions, dca.DCAOptions):
+class Options(LossOptions, DCAOptions):
     tol: float = Field(1e-6, ge=0, description="stop when X changes by less; with a lam, 0.01")
     max_steps: int = Field(30, ge=1, description="cap on DCA steps; with a lam, 10")
     penalty: Literal["frobenius", "ky_fan"] | None = Field(
@@ -83,11 +84,12 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
     convex = dca.subproblem(problem, options.lam, fraction, options.loss)
     if options.lam is not None or (is_papers and rank > 1):  # A larger lam would bias that X.
         return dca.minimise(convex, penalty, options)
-    return _to_its_rank(dca.DCA(convex, penalty, options), options, is_tiny)
+    return to_its_rank(dca.DCA(convex, penalty, options), is_tiny)
 
 
-def _to_its_rank(loop: dca.DCA, options: Options, is_tiny: bool) -> Estimate:
+def to_its_rank(loop: dca.DCA, is_tiny: bool) -> Estimate:
     """Raise lam until the penalty is zero. Theorem 3.1: it must exceed a multiple of the noise."""
+    options = loop.options
 
     def has_its_rank() -> bool:
         return loop.penalty.value(loop.X) <= OF_RANK * loop.X.trace().real
@@ -102,7 +104,7 @@ def _to_its_rank(loop: dca.DCA, options: Options, is_tiny: bool) -> Estimate:
         status = loop.run(options.tol, options.max_steps)
     to_the_usual_lam = [FRACTION["l2"] / dca.NEGLIGIBLE] if is_tiny else []
     for factor in (*to_the_usual_lam, *RAISES):
-        if has_its_rank() or not steps_left():
+        if has_its_rank() or not steps_left() or status is Status.UNBOUNDED:
             break
         loop.raise_lam(factor)
         status = loop.run(options.tol, min(STEPS_AT_A_LAM, steps_left()))
@@ -112,4 +114,4 @@ def _to_its_rank(loop: dca.DCA, options: Options, is_tiny: bool) -> Estimate:
     if has_its_rank():
         return estimate
     words = f"X has not reached the rank {loop.problem.rank}; raise max_steps, or give a larger lam"
-    return replace(estimate, notes=(words,))
+    return replace(estimate, notes=(*estimate.notes, words))

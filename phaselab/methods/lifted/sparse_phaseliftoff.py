@@ -12,6 +12,7 @@ from pydantic import Field
 
 from phaselab.methods.base import Estimate, MethodOptions
 from phaselab.methods.lifted import dca
+from phaselab.methods.lifted.options import DCAOptions
 from phaselab.methods.lifted.penalties import Frobenius
 from phaselab.methods.lifted.subproblem.base import SolverOptions
 from phaselab.model.dense import balanced
@@ -29,6 +30,7 @@ class Options(MethodOptions):
     inner_iterations: int = Field(300, ge=1, description="cap on one subproblem's iterations")
     max_iterations: int = Field(9000, ge=1, description="cap on the iterations of all subproblems")
     eps_rel: float = Field(1e-4, ge=0, description="relative tolerance of ADMM")
+    momentum: float | None = DCAOptions.model_fields["momentum"]  # type: ignore[assignment]
 
     def memory(self, n: int, m: int, signal: Signal) -> float:
         return SolverOptions.parse({"solver": "admm"}).memory(n, m, signal)
@@ -45,6 +47,6 @@ def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estim
         "inner_iterations": options.inner_iterations,
         "eps_rel": options.eps_rel,
     }
-    steps = {"tol": options.tol, "max_steps": options.max_steps}
+    steps = {"tol": options.tol, "max_steps": options.max_steps, "momentum": options.momentum}
     convex = replace(dca.subproblem(problem, lam), mu=mu)
-    return dca.minimise(convex, Frobenius(), dca.DCAOptions.parse(admm | steps))
+    return dca.minimise(convex, Frobenius(), DCAOptions.parse(admm | steps))
