@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from phaselab.operators.ptychography import Ptychography
     from phaselab.operators.quadratic import Quadratic
     from phaselab.solving.api import solve
+    from phaselab.solving.lifting import Subproblem, lift
     from phaselab.solving.many import solve_many
     from phaselab.solving.result import Result
     from phaselab.verdict.assess import assess
@@ -33,7 +34,9 @@ __all__ = [
     "Quadratic",
     "Result",
     "Run",
+    "Subproblem",
     "assess",
+    "lift",
     "load",
     "merge",
     "relative_mse",
@@ -46,6 +49,7 @@ __version__ = "1.4.0"
 # Imported on first use, so that `phaselab --help` need not wait for NumPy and SciPy.
 _HOMES = {
     **dict.fromkeys(("Run", "load", "merge", "sweep"), "lab"),
+    **dict.fromkeys(("Subproblem", "lift"), "solving.lifting"),
     "Bilinear": "operators.bilinear",
     "CodedDiffraction": "operators.coded_diffraction",
     "Defocus": "operators.defocus",

@@ -11,6 +11,8 @@ from phaselab.methods.uses import beyond_phase_retrieval, unusable
 from phaselab.model.dense import measured_rows
 from phaselab.model.prior import Prior
 from phaselab.model.problem import Problem
+from phaselab.numerics.arrays import Signal
+from phaselab.operators.sensing import Sensing
 from phaselab.solving.call import Call
 
 MAX_SIZE = 1e30  # And its inverse. The lifted methods form eighth powers, which must not overflow.
@@ -130,6 +132,11 @@ def require_memory(problem: Problem, call: Call) -> float:
         fix = "use a smaller problem, or a method that does not lift: auto, or scaled_gd"
     machine.require_memory(needed, f"{call.name} at n = {n}, m = {m}", fix)
     return needed
+
+
+def require_lifted_memory(options: MethodOptions, A: Sensing, signal: Signal) -> None:
+    needed = low_rank_memory(options, A.n, A.m, Prior(signal), A.has_fields)
+    machine.require_memory(needed, f"a subproblem at n = {A.n}, m = {A.m}", "use a smaller problem")
 
 
 def low_rank_memory(
