@@ -74,7 +74,9 @@ _CHOOSING = (
         "--level", type=float, metavar="RATE", help="A threshold's success rate.  [default: 0.5]"
     ),
     click.option(
-        "--cost", metavar="COST", help="iterations, products or seconds.  [default: iterations]"
+        "--cost",
+        metavar="COST",
+        help="iterations, products, seconds or steps.  [default: iterations]",
     ),
     click.option(
         "--within", metavar="COST=LIMIT", help="Score each trial by its last iterate within this."

@@ -12,15 +12,16 @@ from phaselab.experiments.analysis.points import Point
 from phaselab.experiments.analysis.summary import NO_ITERATE, Summary
 from phaselab.experiments.config.cases import show
 from phaselab.experiments.run.outcome import ERROR, Outcome
-from phaselab.experiments.run.recorder import PRODUCTS, TRACE_COLUMNS, Trace
+from phaselab.experiments.run.recorder import PRODUCTS, STEPS, TRACE_COLUMNS, Trace
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.metrics import decibels
 from phaselab.settings import respell
 
-COLUMNS = {"iterations": "iteration", "products": PRODUCTS, "seconds": "seconds"}  # Of a trace.
+COLUMNS = {"iterations": "iteration", "products": PRODUCTS, "seconds": "seconds", "steps": STEPS}
 _HOW_TO_COUNT = {
     "iterations": "a function of your own must call `callback(x)`",
     "products": "lifted methods have none, and your own need `matrix_free: true`",
+    "steps": "the DCA has them, and your own function may call `callback(x, steps=k)`",
     "seconds": "sweep again with `trace: true`",
 }
 
@@ -147,6 +148,7 @@ def _stopped(outcome: Outcome, budget: Budget, success: float) -> Outcome:
         recovery_snr_db=decibels(error),
         crb_snr_db=outcome.crb_snr_db,
         residual=row.get("residual", math.inf),
+        steps=int(numbers.pop(STEPS)) if STEPS in numbers else None,
         iterations=int(row["iteration"]) if end else None,
         seconds=row.get("seconds"),
         numbers=numbers,

@@ -14,6 +14,7 @@ from phaselab.settings import respell
 
 EXCESS = "snr_less_bound_db"
 TITLES = {
+    "steps": "DCA steps",
     "success": "success rate",
     "recovery_snr_db": "SNR of recovery (dB)",
     EXCESS: "SNR of recovery less the bound (dB)",
@@ -24,7 +25,7 @@ TITLES = {
     "operator_norm": "operator norm",
     "psnr": "PSNR (dB)",
     "products": "products with A",
-    **{column: column for column in ("iterations", "steps", "rank", "lam")},
+    **{column: column for column in ("iterations", "rank", "lam")},
 }
 COUNTS = ("seconds", "iterations", "products", "steps", "rank")
 NEVER_NEGATIVE = (*COUNTS, "lam", "operator_norm", "cosine")

@@ -16,6 +16,7 @@ from phaselab.parallel import worker
 
 TRACE_COLUMNS = ("iteration", "seconds", "rel_mse", "residual")
 PRODUCTS = "products"
+STEPS = "steps"  # Of the DCA. Only the last iterate of each step has this number.
 THINNING = 100  # Every iteration is kept up to twice this; after that they lie 1 % apart.
 
 Iterate = dict[str, float]  # Its number in each column.
@@ -83,13 +84,16 @@ class Recorder:
 
     def __call__(self, signal: Callable[[], Array], numbers: Callable[[], Iterate]) -> None:
         done = watch.count().done
-        if done <= self.iterations:  # The method has begun again.
+        is_new = watch.count().is_new
+        if is_new and done <= self.iterations:  # The method has begun again.
             self.iterates.clear()
             self.due = 1
         self.iterations = done
         self.numbers = numbers
-        if done < self.due:
+        if done < self.due and is_new:
             return
+        if self.iterates and self.iterates[-1]["iteration"] == done:
+            self.iterates.pop()
         seconds = self.seconds
         with worker.deadline_paused(), products.counting():
             ours = {"iteration": done, "seconds": seconds, **self._scores(signal())}

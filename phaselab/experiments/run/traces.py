@@ -14,7 +14,7 @@ import numpy as np
 from phaselab.errors import InputError
 from phaselab.experiments.config.cases import Case
 from phaselab.experiments.run import rows
-from phaselab.experiments.run.recorder import PRODUCTS, TRACE_COLUMNS, Trace
+from phaselab.experiments.run.recorder import PRODUCTS, STEPS, TRACE_COLUMNS, Trace
 from phaselab.experiments.run.rows import Table
 from phaselab.files.text import from_cell, lines_of, read_text
 from phaselab.numerics.arrays import Array
@@ -23,7 +23,7 @@ _OF_METHOD = ("method", "lam_mu", "family", "options", "revision")  # The label 
 _TAIL = ("trial", *TRACE_COLUMNS, "final")  # `final` is 1 in the last row of a whole trace.
 
 
-_COUNTS = ("iteration", PRODUCTS)
+_COUNTS = ("iteration", PRODUCTS, STEPS)
 
 
 def _settings_of(table: Table) -> list[str]:

@@ -20,6 +20,7 @@ from phaselab.experiments.run.instances import Instance, draw
 from phaselab.experiments.run.outcome import ERROR, TIMEOUT, Outcome
 from phaselab.experiments.run.recorder import (
     PRODUCTS,
+    STEPS,
     Iterate,
     Recorder,
     beside,
@@ -98,8 +99,7 @@ def _in_time(reports: list[Iterate], timeout: float) -> list[Iterate]:
     """The iterates of the last call that a worker began, up to the timeout."""
     iterates: list[Iterate] = []
     for iterate in reports:
-        if iterates and iterate["iteration"] <= iterates[-1]["iteration"]:
-            iterates.clear()
+        iterates = [one for one in iterates if one["iteration"] < iterate["iteration"]]
         iterates.append(iterate)
     return [iterate for iterate in iterates if iterate["seconds"] <= timeout]
 
@@ -155,6 +155,7 @@ def _solved(trial: Trial, instance: Instance) -> Measured:
     prepared, options = _prepare(variant, tuple(trial.inputs.functions.items()), setup.signal)
     told = prepared.told | ({"signal_rank": options.signal_rank} if options.signal_rank else {})
     problem = _as_told(instance.problem, told, options.uses(prepared.method.uses))
+    lam = None
     if prepared.lam_mu:
         lam = prepared.lam_mu * bounds.mu(problem.lifted, instance.noise)
         options = options.model_copy(update={"lam": lam})
@@ -185,6 +186,7 @@ def _solved(trial: Trial, instance: Instance) -> Measured:
         cause = error
     else:
         outcome = _of_result(result, variant, recorder.seconds)
+        outcome = outcome._replace(lam=outcome.lam or lam)
         lost = result.status is Status.BREAKDOWN and not result.x.any()
         rel_mse = np.inf if lost else recorder.error(result.x.ravel())
         outcome = _scored(outcome, rel_mse, instance, setup)
@@ -210,7 +212,10 @@ def _with_trace(outcome: Outcome, recorder: Recorder) -> Outcome:
         iterates = [{name: one[name] for name in one if name != PRODUCTS} for one in iterates]
     with np.errstate(all="ignore"):
         numbers = recorder.numbers()
-    trace = ending_with(iterates, beside({"iteration": max(count, 1), **last}, numbers))
+    last = beside({"iteration": max(count, 1), **last}, numbers)
+    if outcome.numbers.get(STEPS) == recorder.iterations:  # It has called back once a step.
+        *iterates, last = ({STEPS: one["iteration"]} | one for one in (*iterates, last))
+    trace = ending_with(iterates, last)
     return outcome._replace(trace=trace, iterations=count or outcome.iterations)
 
 
@@ -277,7 +282,7 @@ def _steps(result: Result, variant: Variant) -> int | None:
     """Of a user's function, only those that it has stated."""
     if not is_function(variant.method):
         return len(result.history) or None
-    stated = float(result.info.get("steps", -1))
+    stated = float(result.info.get(STEPS, -1))
     return int(stated) if stated >= 0 and stated.is_integer() else None
 
 
