@@ -9,6 +9,7 @@ from phaselab.cli.common import DEFAULT_FORMATS, jobs_option, note, out_option
 from phaselab.cli.sweep import report_errors
 
 QUICK_TRIALS = {"operator_norm": 2, "noiseless": 5, "noisy": 3}
+THEORY_TRIALS = 4  # At each level of noise.
 
 
 @click.command()
@@ -20,7 +21,7 @@ def reproduce(quick: bool, root: Path, jobs: int | None) -> None:
     from dataclasses import replace
 
     from phaselab.experiments import runner
-    from phaselab.experiments.analysis import claims
+    from phaselab.experiments.analysis import claims, theory
     from phaselab.experiments.config.loading import load
     from phaselab.experiments.config.shipped import shipped_configs
     from phaselab.files.atomic import write_text
@@ -39,7 +40,9 @@ def reproduce(quick: bool, root: Path, jobs: int | None) -> None:
         table = {case: rows for case, rows in summary.table.items() if case in paper}
         summaries.append(replace(summary, table=table))
     norms, noiseless, noisy = summaries
-    report = claims.report(norms, noiseless, noisy, quick)
+    report = claims.report(
+        norms, noiseless, noisy, theory.claims(1 if quick else THEORY_TRIALS), quick
+    )
     write_text(root / "report.md", report)
     click.echo(report)
     click.echo(f"Report:   {root / 'report.md'}")

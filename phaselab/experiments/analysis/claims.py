@@ -1,6 +1,6 @@
 """The paper's numerical claims, each judged from the measured data by a stated rule."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -134,7 +134,9 @@ def figure_2(summary: Summary) -> Iterator[Claim]:
     )
 
 
-def report(norms: Summary, noiseless: Summary, noisy: Summary, quick: bool) -> str:
+def report(
+    norms: Summary, noiseless: Summary, noisy: Summary, theory: Iterable[Claim], quick: bool
+) -> str:
     """The verdicts, as Markdown that also reads well on a terminal."""
     lines = [
         "# The claims of Yin and Xin, measured",
@@ -148,9 +150,13 @@ def report(norms: Summary, noiseless: Summary, noisy: Summary, quick: bool) -> s
         ("Figure 1", figure_1, noiseless),
         ("Figure 2", figure_2, noisy),
     )
-    for title, judge, summary in parts:
-        lines += ["", f"## {title} ({min(p.trials for p in summary.points)} trials a point)", ""]
-        for claim in judge(summary):
+    sections = {
+        f"{title} ({min(p.trials for p in summary.points)} trials a point)": judge(summary)
+        for title, judge, summary in parts
+    }
+    for title, found in [*sections.items(), ("The theory (n = 32, m = 128, under noise)", theory)]:
+        lines += ["", f"## {title}", ""]
+        for claim in found:
             lines.append(f"- **{claim.verdict}**: {claim.text}")
             lines += [f"  - Measured: {claim.measured}.", f"  - Rule: {claim.rule}."]
     return "\n".join(lines) + "\n"
