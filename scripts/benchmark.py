@@ -13,7 +13,7 @@ from phaselab.machine import THREAD_VARIABLES
 
 os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # Before NumPy loads.
 
-from benchmarks import auto, beyond, calibration, lifted, low_rank, peer, ranks, sweeps
+from benchmarks import auto, beyond, calibration, lifted, low_rank, peer, ranks, steps, sweeps
 
 from phaselab.experiments.run.store import environment
 
@@ -28,6 +28,9 @@ SECTIONS = {
         lifted.blas,
         lifted.shortcuts,
         lifted.fista,
+        steps.factor_step,
+        steps.factor_step_1024,
+        steps.open_dca,
         beyond.factor,
         beyond.many,
         auto.noiseless,

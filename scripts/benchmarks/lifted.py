@@ -30,6 +30,7 @@ from benchmarks.tools import (
 from phaselab.experiments.run.instances import Instance
 from phaselab.methods.lifted.subproblem import interior_point
 from phaselab.methods.lifted.subproblem.base import project_psd
+from phaselab.methods.lifted.subproblem.starts import WarmStart, central_point
 from phaselab.model.bounds import mu
 from phaselab.numerics.arrays import Array
 
@@ -122,11 +123,12 @@ def blas() -> None:
 
 def shortcuts() -> None:
     """PhaseLiftOff at n = 32 with each shortcut turned off."""
-    solver = interior_point.InteriorPoint
     settings: dict[str, AbstractContextManager[Any]] = {
         "both shortcuts": nullcontext(),
         "no rank-one Newton": patch.object(interior_point, "certified", lambda *_: None),
-        "no warm start": patch.object(solver, "_warm_start", lambda self, W, _: self._start(W)),
+        "no warm start": patch.object(
+            WarmStart, "next", lambda self, W: central_point(self.path, W)
+        ),
     }
     noisy = instances(60, n=32, m=128, snr_db=5)
     workloads = {
