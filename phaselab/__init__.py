@@ -10,11 +10,13 @@ if TYPE_CHECKING:
     from phaselab.numerics.metrics import relative_mse
     from phaselab.operators.bilinear import Bilinear
     from phaselab.operators.coded_diffraction import CodedDiffraction
+    from phaselab.operators.completion import Completion
     from phaselab.operators.defocus import Defocus
     from phaselab.operators.fourier import Fourier
     from phaselab.operators.propagation import Propagation
     from phaselab.operators.ptychography import Ptychography
     from phaselab.operators.quadratic import Quadratic
+    from phaselab.operators.qubits import Qubits
     from phaselab.solving.api import solve
     from phaselab.solving.lifting import Subproblem, lift
     from phaselab.solving.many import solve_many
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Bilinear",
     "CodedDiffraction",
+    "Completion",
     "Defocus",
     "Finding",
     "Fourier",
@@ -32,6 +35,7 @@ __all__ = [
     "Propagation",
     "Ptychography",
     "Quadratic",
+    "Qubits",
     "Result",
     "Run",
     "Subproblem",
@@ -52,6 +56,8 @@ _HOMES = {
     **dict.fromkeys(("Subproblem", "lift"), "solving.lifting"),
     "Bilinear": "operators.bilinear",
     "CodedDiffraction": "operators.coded_diffraction",
+    "Completion": "operators.completion",
+    "Qubits": "operators.qubits",
     "Defocus": "operators.defocus",
     "Finding": "verdict.finding",
     "Fourier": "operators.fourier",

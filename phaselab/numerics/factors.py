@@ -65,6 +65,18 @@ def conditioned(V: Array, condition: float) -> Array:
     return np.linalg.norm(V) * np.sqrt(eigenvalues / eigenvalues.sum())[:, None] * directions
 
 
+def fidelity(V: Array, W: Array) -> float:
+    """Uhlmann's, squared, of the two matrices at trace 1: the squared nuclear norm of V W*."""
+    size = np.linalg.norm(V) * np.linalg.norm(W)
+    return float(np.linalg.norm(V @ W.conj().T / size, "nuc") ** 2) if size else 0.0
+
+
+def root(X: Array) -> Array:
+    """A square factor of a positive semidefinite X."""
+    values, vectors = np.linalg.eigh(X)
+    return np.sqrt(values.clip(0))[:, None] * vectors.T
+
+
 def parameter_count(n: int, rank: int, real: bool, two_sided: bool = False) -> int:
     """The real numbers in an n x rank factor, less those of the Q that mixes its modes.
 

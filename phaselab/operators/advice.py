@@ -24,6 +24,10 @@ class Advice:
         """Why, on this instrument, x may fit and still be wrong."""
         yield from ()
 
+    def lacks(self, used: Array, rank: int) -> Iterator[str]:
+        """What these of its values leave open of a signal of this rank."""
+        yield from ()
+
     def misreadings(self, amplitudes: Array, real: bool) -> Iterator[str]:
         """What these amplitudes show to be wrong with the instrument, whatever x is."""
         yield from ()

@@ -8,7 +8,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 from scipy.sparse import issparse
@@ -101,6 +101,10 @@ class Operator(Sensing):
     def matrix(self) -> Array:
         """A as an m x n array."""
         return np.ascontiguousarray(self.forward(np.eye(self.n)).T)
+
+    def as_stored(self) -> Any:
+        """A in the form in which it is held: an array, a sparse matrix or an operator."""
+        return self
 
     def scaled(self, factors: Array) -> "Operator":
         """A with each row multiplied by a factor that depends on the row's norm alone."""

@@ -106,6 +106,8 @@ class External(Instrument):
     def as_given(self) -> Any:
         return self.operator
 
+    as_stored = as_given
+
     def diagonal(self) -> Array | None:
         first, second = (self.adjoint(self.forward(x)) / x for x in probes(self.n, 2))
         size = np.abs(first).max()

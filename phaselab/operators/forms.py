@@ -43,7 +43,6 @@ class Forms(Apparatus):
         X = as_numbers(X, "X", gaps=True)
         if X.shape != (self.n, self.n):
             raise InputError(f"X has shape {X.shape}, but A needs {(self.n, self.n)}")
-        self._count()
         return self._measure(X)
 
     def spread(self, y: Any) -> Array:
@@ -51,7 +50,6 @@ class Forms(Apparatus):
         y = as_numbers(y, "y", gaps=True)
         if y.shape != (self.m,) or np.iscomplexobj(y):
             raise InputError(f"y must be {self.m} real numbers, not {y.dtype} of shape {y.shape}")
-        self._count()
         return self._spread(y)
 
     def intensities(self, x: Any) -> Array:

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phaselab.errors import InputError
+from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array, abs2, as_numbers
 from phaselab.operators import products
 from phaselab.operators.advice import Advice
@@ -37,6 +38,8 @@ class Scene(NamedTuple):
     flat_start_is_near: bool = False  # So `Guesses.starts` beats a random or a spectral start.
     object_is_smooth: bool = False  # So rough detail, or a vortex, is likelier an error.
     model_may_be_off: bool = False  # So a misfit is likelier the optics than a wrong x.
+    counts_outcomes: bool = False  # So b is Poisson's, has no faults, and x is a state.
+    rank_is_rough: bool = False  # So a misfit is further modes, and a fit must predict to be good.
 
 
 IMAGING = Scene(flat_start_is_near=True, object_is_smooth=True, model_may_be_off=True)
@@ -89,6 +92,23 @@ class Apparatus(Sensing):
     def implies_real(self, raw_b: Array) -> bool:
         """Whether this b leaves no room for an imaginary part of x."""
         return False
+
+    def for_data(self, b: Any) -> "Apparatus":
+        """The form of this A that takes a caller's b."""
+        return self
+
+    def exposures(self, raw_b: Array) -> Array | None:
+        """How long each value was counted for, if b itself tells. 0 is not at all."""
+        return None
+
+    def is_one_to_one(self, used: Array) -> bool | None:
+        """Whether these of its values tell all of X, if it has a quick way to know."""
+        return None
+
+    def matrix_of(self, x: Array) -> Array:
+        """The matrix that x stands for: U U*, or H G*."""
+        H, G = self.symmetry.of_factors.sides(factors.as_modes(x, self.n))
+        return H.T @ G.conj()
 
     def as_data(self, values: Array) -> Array:
         """b, from any other form in which this A takes it."""

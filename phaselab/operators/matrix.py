@@ -20,15 +20,15 @@ from phaselab.operators.triangular import Triangular
 LARGE = 2**17  # Entries.
 
 
-def as_operator(A: Any) -> Apparatus:
+def as_operator(A: Any, name: str = "A") -> Apparatus:
     """An operator as it is, or a checked matrix."""
     if isinstance(A, Apparatus):
         return A
     if is_external(A):
         return External(A)
-    entries = A if sparse.issparse(A) else as_numbers(A, "A")
+    entries = A if sparse.issparse(A) else as_numbers(A, name)
     if entries.ndim != 2:
-        raise InputError(f"A must be an m x n matrix, not an array of shape {entries.shape}")
+        raise InputError(f"{name} must be an m x n matrix, not an array of shape {entries.shape}")
     if sparse.issparse(A):
         return Sparse(A)
     if entries[0].imag.any() or entries.imag.any():  # The first row mostly settles it.
@@ -61,6 +61,9 @@ class Matrix(Instrument):
         return z @ self._conjugate
 
     def matrix(self) -> Array:
+        return self._entries
+
+    def as_stored(self) -> Array:
         return self._entries
 
     def as_given(self) -> Array:

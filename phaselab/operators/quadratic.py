@@ -72,17 +72,17 @@ class Quadratic(Forms):
         return sparse.csr_array(stacked) if sparse.issparse(stacked) else stacked
 
     def _measure(self, X: Array) -> Array:
+        self._count()
         return (self._entries @ (X.real if self.is_real else X.conj()).ravel()).real
 
     def _spread(self, y: Array) -> Array:
+        self._count()
         return (self._entries.T @ y).reshape(self.n, self.n)
 
     def values(self, V: Array) -> Array:
-        self._count()
         return self._measure(factors.outer(V))
 
     def applied(self, y: Array, V: Array) -> Array:
-        self._count()
         return real_if_real(V, V @ self._spread(y).T)
 
     def tangent(self, V: Array) -> Tangent:
@@ -92,7 +92,6 @@ class Quadratic(Forms):
             return real_if_real(V, 2 * images.reshape(self.m, -1).copy()).view(float)
 
         def jvp(dV: Array) -> Array:
-            self._count()
             return 2 * self._measure(dV.T @ V.conj())
 
         return Tangent(self.values(V), jacobian, jvp, lambda y: 2 * self.applied(y, V))

@@ -24,6 +24,9 @@ class Sparse(Instrument):
     def adjoint(self, z: Array) -> Array:
         return np.ascontiguousarray((self._adjoint @ z.T).T)
 
+    def as_stored(self) -> Any:
+        return self._entries
+
     def as_given(self) -> Array:
         return self._entries.toarray()
 
