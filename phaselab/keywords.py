@@ -105,9 +105,10 @@ KEYWORDS = (
     Keyword(
         "signal_rank",
         "signal",
-        "x has R modes: X = U U* has that rank.",
+        "x has R modes: X = U U* has that rank; auto finds it.",
         "count",
-        "R",
+        "R|auto",
+        words=("auto",),
         in_config=True,
     ),
     Keyword("x0", "signal", "A first guess.", "array", "FILE"),

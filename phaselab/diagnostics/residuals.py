@@ -8,7 +8,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from phaselab.model.fit import Fit
-from phaselab.model.noise import Noise, counting_noise, fitted_noise, noise_of_counts
+from phaselab.model.noise import LEAST_PHOTONS, Noise, counting_noise, fitted_noise, noise_of_counts
+from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 from phaselab.operators import products
 from phaselab.operators.lifted import linearised
@@ -112,6 +113,9 @@ def noise_left(fit: Fit) -> Array:
 def noise_of(fit: Fit) -> Noise:
     problem = fit.problem
     response = problem.response
+    if problem.is_ideal_count:
+        gain = 1.0 if has_whole_counts(problem) else max(np.divide(*pearson(fit)), 1e-30)
+        return Noise("poisson", gain, LEAST_PHOTONS * gain**2)
     squares = (response * (fit.intensities - problem.b)) ** 2 / noise_left(fit)
     photons = problem.detector.photons
     if photons and problem.detector.kind != "gaussian":
@@ -122,6 +126,23 @@ def noise_of(fit: Fit) -> Noise:
         if counted:
             return counted
     return fitted_noise(light, squares, problem.used, problem.noise_kind)
+
+
+def has_whole_counts(problem: Problem) -> bool:
+    """Probabilities of only 0 and 1 are none."""
+    counts = problem.raw_b[problem.used]
+    return not np.any(counts % 1) and counts.max() > 1
+
+
+def pearson(fit: Fit) -> tuple[float, int]:
+    """His statistic for ideal counts, and its degrees of freedom. Each basis's total is given."""
+    problem = fit.problem
+    means = problem.detector.read(fit.intensities)[problem.used]
+    counts = problem.raw_b[problem.used]
+    least = LEAST_PHOTONS if has_whole_counts(problem) else 1e-3 * means.mean()
+    totals = 1 if problem.detector.flat is None else len(counts) // problem.instrument.n
+    spare = len(counts) - fit.parameter_count - (totals - 1)
+    return float(np.sum((counts - means) ** 2 / (means + least))), max(spare, 1)
 
 
 def with_noise(fit: Fit) -> Fit:

@@ -17,6 +17,8 @@ from phaselab.model.problem import Problem
 
 MAX_ROUNDS = 8
 WEIGHTED_STEPS = 50  # It starts near the minimum, so more steps would only follow the weights.
+LIKELIEST_GAIN = 1e-10  # It leaves a state within a trace distance of 1e-4 of the likeliest.
+LIKELIEST_STEPS = 1000  # A mode that dies out does so slowly.
 UNSETTLED = 1e-4  # So small a share of b may still be changing sides, since it cannot move x.
 ONE_MORE_PARAMETER = 4.0  # The deviance that it must save: chance does so once in twenty.
 PLENTY = 2000  # With more values to spare, weights cannot bend the residuals.
@@ -32,6 +34,8 @@ def calibrated(given: Problem, start: Fit) -> Fit:
         found = start.under(replace(given, detector=start.problem.detector))
     if found.problem.detector is given.detector and found.exact:
         return found
+    if given.is_ideal_count:
+        return weighted(found, LIKELIEST_GAIN)
     if not found.problem.detector.photons:  # Or else they were set aside before the search.
         found = outliers.without_suspects(found)
     found = residuals.with_noise(found)
@@ -70,7 +74,8 @@ def weighted(start: Fit, tol: float) -> Fit:
     if start.problem.detector.free or not are_few:
         found = fit(start, residuals.weights_of(start), tol=tol, steps=WEIGHTED_STEPS)
     if are_few:  # Weights that hang on so little light would never settle.
-        found = fit(found, amplitudes=True, tol=tol, steps=WEIGHTED_STEPS)
+        steps = LIKELIEST_STEPS if start.problem.is_ideal_count else WEIGHTED_STEPS
+        found = fit(found, amplitudes=True, tol=tol, steps=steps)
     return residuals.with_noise(found)
 
 

@@ -2,6 +2,9 @@
 
 A small problem factorises its Jacobian. A large one takes conjugate gradients, which need only
 products with A, and so serve images.
+
+Under a ridge, each principal mode v is given a Gaussian prior as wide as it is itself, which adds
+ridge n ||v||^2 / ||v_start||^2 to the squares. That spares strong modes and shrinks weak ones.
 """
 
 from collections.abc import Callable
@@ -37,6 +40,7 @@ class _Point(NamedTuple):
     tangent: Tangent
     r: Array
     misfit: float
+    ridges: Array  # A column, with one for each mode.
 
 
 def is_small(found: Fit) -> bool:
@@ -55,9 +59,17 @@ def descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, ste
     def at(V: Array) -> _Point:
         tangent = sensing.tangent(V)
         r = data.residuals(fitted(tangent))
-        return _Point(V, tangent, r, float(norm(r)))
+        return _Point(V, tangent, r, float(r @ r + np.vdot(V, ridges * V).real) ** 0.5, ridges)
 
-    point = at(start.modes)
+    V = start.modes
+    ridges = np.zeros((len(V), 1))
+    if problem.detector.ridge:
+        V = problem.instrument.symmetry.of_factors.principal(V) if problem.whole is None else V
+        strengths = np.vecdot(V, V).real[:, None]
+        ridges = (
+            problem.detector.ridge * sensing.n / (strengths + ROUNDING * strengths.max() + 1e-300)
+        )
+    point = at(np.ascontiguousarray(V))
     floor = max(ROUNDING, problem.tol / 100) * data.size.item()
     linearised = _by_cholesky if is_small(start) else _by_conjugate_gradients
     damping = BOLD_DAMPING
@@ -90,7 +102,7 @@ def descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, ste
 def _by_cholesky(data: Nuisance, point: _Point, slopes: Array) -> Steps:
     J = data.deflated((slopes[:, None] * point.tangent.jacobian()).T)
     curvature = blas.dsyrk(1.0, J, lower=1)
-    descent = -J @ point.r
+    descent = -J @ point.r - (point.ridges * point.V).ravel().view(float)
     diagonal = np.einsum("ii->i", curvature).reshape(*point.V.shape, -1)  # A view.
     undamped = diagonal.copy()
     # Marquardt's scale for each entry of x. The modes share it, since a weak one has none.
@@ -98,7 +110,7 @@ def _by_cholesky(data: Nuisance, point: _Point, slopes: Array) -> Steps:
     scales += LEAST_DAMPING * scales.max() + 1e-300
 
     def step(damping: float) -> Array:
-        diagonal[:] = undamped + damping * scales
+        diagonal[:] = undamped + point.ridges[..., None] + damping * scales
         _, flat, failed = lapack.dposv(curvature, descent, lower=1)
         return 0 * point.V if failed else flat.view(point.V.dtype).reshape(point.V.shape)
 
@@ -107,21 +119,26 @@ def _by_cholesky(data: Nuisance, point: _Point, slopes: Array) -> Steps:
 
 def _by_conjugate_gradients(data: Nuisance, point: _Point, slopes: Array) -> Steps:
     """In units in which every column of A, and every mode that is not dying out, counts alike."""
-    V, tangent, r, _ = point
+    V, tangent, r, misfit, ridges = point
     columns = data.problem.column_norms
-    strengths, mixing = np.linalg.eigh((V * columns) @ (V * columns).conj().T)
-    misfit = point.misfit / data.size.item()
-    strengths = np.maximum(strengths, 0) + (misfit + ROUNDING) * strengths[-1]
+    gram = (V * columns) @ (V * columns).conj().T
+    if ridges.any():
+        sensing = data.problem.sensing
+        gram = gram + np.diag(ridges[:, 0]) / (2 * sensing.gain(data.problem.real))
+    strengths, mixing = np.linalg.eigh(gram)
+    dying = 0 if ridges.any() else misfit / data.size.item()
+    strengths = np.maximum(strengths, 0) + (dying + ROUNDING) * strengths[-1]
     root = (mixing / np.sqrt(strengths)) @ mixing.conj().T
 
     def scaled(flat: Array) -> Array:
         return root @ flat.reshape(V.shape) / columns
 
     def curvature(flat: Array) -> Array:
-        change = data.deflated(slopes * tangent.jvp(scaled(flat)))
-        return scaled(tangent.vjp(slopes * change)).ravel()
+        dV = scaled(flat)
+        change = data.deflated(slopes * tangent.jvp(dV))
+        return scaled(tangent.vjp(slopes * change) + ridges * dV).ravel()
 
-    descent = -scaled(tangent.vjp(slopes * r)).ravel()
+    descent = -scaled(tangent.vjp(slopes * r) + ridges * V).ravel()
     typical = norm(curvature(descent)) / (norm(descent) + 1e-300)
 
     def step(damping: float) -> Array:

@@ -41,6 +41,7 @@ class Detector:
     photons: Photons | None = None  # If the raw values are counts of a few.
 
     counter: Counter | None = None  # If b is known to be counts.
+    ridge: float = 0.0  # The variance of b against which a fit shrinks the weak modes of a table.
 
     @classmethod
     def checked(cls, shape: tuple[int, ...], frames: int, given: Mapping[str, Any]) -> "Detector":
@@ -67,10 +68,10 @@ class Detector:
         if "saturation" in known:
             detector = replace(detector, saturation=_saturation(known["saturation"]))
         if "flat" in known:
-            detector = detector._with_flat(layout.flat(known["flat"]))
+            detector = detector.with_flat(layout.flat(known["flat"]))
         return detector
 
-    def _with_flat(self, raw_b: Array) -> "Detector":
+    def with_flat(self, raw_b: Array) -> "Detector":
         """Given what it reads of the bare beam. Where that is dark, b tells nothing."""
         flat = raw_b if self.background is None else raw_b - self.background
         bright = flat > 0

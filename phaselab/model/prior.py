@@ -21,11 +21,15 @@ class Prior:
     # If x is a transmission: true where it may differ from 1. Its modulus is at most 1.
     thin: Array | None = None
     signal_rank: int | None = None  # If it was given: the modes of x.
+    finds_rank: bool = False  # Whether they are to be found, or were.
 
     @classmethod
     def checked(cls, shape: tuple[int, ...], signal: Signal, given: Mapping[str, Any]) -> "Prior":
         """The prior that a caller's keywords describe, for a signal of this shape."""
-        rank = _count(given.get("signal_rank"), "signal_rank", "modes")
+        finds_rank = str(given.get("signal_rank")).lower() == "auto"
+        rank = None if finds_rank else _count(given.get("signal_rank"), "signal_rank", "modes")
+        if finds_rank and (given.get("x0") is not None or given.get("start")):
+            raise InputError("a start has a rank; give that as signal_rank, or leave the start out")
         prior = cls(
             signal,
             support=_support(given.get("support"), shape),
@@ -34,6 +38,7 @@ class Prior:
             x0=_first_guess(given.get("x0"), shape if rank in (None, 1) else (*shape, rank)),
             start=given.get("start"),
             signal_rank=rank,
+            finds_rank=finds_rank,
         )
         if prior.shrinkwrap and prior.sparsity:
             raise InputError("sparsity and a support of auto each find the support; keep one")

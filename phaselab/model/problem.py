@@ -79,15 +79,15 @@ class Problem:
     @property
     def is_low_rank(self) -> bool:
         """Whether it is any problem but phase retrieval."""
-        return self.prior.rank > 1 or not self.sensing.has_fields
+        return self.prior.rank > 1 or self.prior.finds_rank or not self.sensing.has_fields
 
     def is_factor(self, x: Array) -> bool:
         """Whether x is anything but the one vector of phase retrieval."""
         return x.shape[-1] != self.sensing.n or self.is_low_rank
 
     def with_rank(self, rank: int) -> "Problem":
-        """A user's function that has an option `signal_rank` may answer with several modes."""
-        if self.is_low_rank or rank == 1:
+        """For an answer whose rank was found, or chosen by an option of a user's function."""
+        if not self.prior.finds_rank and (self.is_low_rank or rank == 1):
             return self
         return replace(self, prior=replace(self.prior, signal_rank=rank, x0=None))
 
@@ -222,9 +222,15 @@ class Problem:
         """What is known of it. A b with signs counts no photons."""
         return self.detector.kind if self.sensing.has_fields else "gaussian"
 
+    @property
+    def is_ideal_count(self) -> bool:
+        """Whether b is Poisson's and has no fault, so that x is the one of greatest likelihood."""
+        is_plain = not self.detector.free and self.detector.kind != "gaussian"
+        return self.instrument.scene.counts_outcomes and is_plain
+
     def with_photons(self) -> "Problem":
         """The problem with the scale of its counts, if one signal's raw b holds few photons."""
-        if self.raw_b.ndim > 1 or self.noise_kind == "gaussian":
+        if self.raw_b.ndim > 1 or self.noise_kind == "gaussian" or self.is_ideal_count:
             return self
         measured = self.raw_b if self.bounded is None else np.where(self.used, self.raw_b, np.nan)
         photons = few_photons(measured, self.detector.background)

@@ -47,7 +47,8 @@ def solve(
 
     A is an m x n matrix, dense or sparse, one of phaselab's instruments, or anything with `shape`,
     `matvec` and `rmatvec`, such as an operator of SciPy or PyLops.
-    With a `signal_rank`, or a Quadratic or Bilinear A, x is the factor U of a low-rank X = U U*.
+    With a `signal_rank`, or under Quadratic, Bilinear, Completion or Qubits, x is the factor of a
+    low-rank `result.matrix`.
     `signal` is "complex", "real", "nonnegative" or "transmission"; `seed` fixes random starts.
 
     These keywords are for every method:
@@ -67,7 +68,7 @@ def solve(
     >>> phaselab.relative_mse(result.x, x) < 1e-12, result.missing, result.outliers
     (True, array([3]), array([7]))
     """
-    operator = as_operator(A)
+    operator = as_operator(A).for_data(b)
     call, known = configure(operator, method, signal, seed, options)
     result = run(known.problem(as_raw_b(operator, b)), call)
     if result.account.warning:
@@ -99,6 +100,10 @@ class Known(NamedTuple):
         A, prior, detector = self
         if not prior.real and A.implies_real(raw_b):
             prior = replace(prior, signal="real")
+        exposures = A.exposures(raw_b) if detector.flat is None and detector.gains is None else None
+        if exposures is not None:
+            detector = replace(detector, background=None).with_flat(exposures)
+            detector = replace(detector, background=self.detector.background)
         if not prior.sparsity:
             gaps.check_mask(A, raw_b, detector.valid)
         detector = gaps.without_marks(A, raw_b, detector.seeing(raw_b))
@@ -122,6 +127,8 @@ def configure(
     kind: Signal = "complex" if plain.signal == "transmission" else plain.signal
     if A.only_real and kind == "complex":
         kind = "real"
+    if A.scene.counts_outcomes and ours.get("signal_rank") is None and "modes" in chosen.uses:
+        ours["signal_rank"] = A.n
     is_low_rank = not A.has_fields or ours.get("signal_rank") not in (None, 1)
     configured = chosen.configure(options, kind, is_low_rank)
     ours["signal_rank"] = configured.signal_rank or ours.get("signal_rank")

@@ -41,7 +41,7 @@ class LiftedMap:
         self.m = self._sensing.m
         self.n = self._sensing.n
         products.give_up()
-        self._map = self._sensing.lifted(self.signal != "complex")
+        self._map = self._sensing.lifted(self.signal != "complex" or self._sensing.only_real)
 
     def measure(self, X: Any) -> Array:
         """tr A_i X for each i."""
@@ -113,7 +113,7 @@ class Subproblem:
         **options: Any,
     ) -> None:
         settings = LossOptions.parse(TIGHT | options | {"lam": lam, "loss": loss, "solver": solver})
-        sensing = as_operator(A)
+        sensing = as_operator(A).for_data(b)
         kind = Arguments.parse({"signal": signal}).signal
         settings.check(kind)
         if settings.lam is None:

@@ -45,7 +45,7 @@ def solve_many(
     >>> [phaselab.relative_mse(r.x, x) < 1e-20 for r, x in zip(results, X.T)]
     [True, True, True]
     """
-    batch = Batch.of(as_operator(A), B, method, signal, seed, options)
+    batch = Batch.of(as_operator(A).for_data(B), B, method, signal, seed, options)
 
     def one_by_one(left: list[int]) -> Iterator[tuple[int, Result]]:
         return ((k, alone(batch.problem(k), batch.call)) for k in left)
@@ -130,10 +130,10 @@ class Batch:
     def blocks(self) -> list[range]:
         """The blocks of columns to solve together; none if each signal needs its own solve."""
         is_plain = self.call.name == "auto" and self.x0 is None and not self.call.callback
-        if not is_plain or self.problem(0).is_low_rank or min(block_size(self.A), len(self)) < 2:
+        if not is_plain or min(block_size(self.A), len(self)) < 2:
             return []
-        shared, _ = self._shared
-        return blocks_of(self.A, len(self)) if together.suits(shared) else []
+        suits = not self.problem(0).is_low_rank and together.suits(self._shared[0])
+        return blocks_of(self.A, len(self)) if suits else []
 
     def together(self, block: range) -> dict[int, Result]:
         """The results of those columns of the block that need no slow path."""

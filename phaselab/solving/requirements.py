@@ -86,6 +86,10 @@ def _check_low_rank(given: Problem, problem: Problem, call: Call) -> None:
     beyond = beyond_phase_retrieval(call.uses, prior.rank, has_fields)
     if beyond:
         raise InputError(refusal(call.name, beyond))
+    if prior.finds_rank and call.name != "auto":
+        raise InputError(
+            f"{call.name} cannot find the rank; let auto find it, and give that number"
+        )
     largest = problem.A.largest_rank
     if prior.rank > largest:
         raise InputError(f"signal_rank is {prior.rank}, and can be at most {largest}; lower it")

@@ -146,6 +146,11 @@ class Result:
         return self.status is Status.CONVERGED
 
     @property
+    def matrix(self) -> Array:
+        """The matrix that x stands for: U U*, or H G*. Under Qubits it has the trace 1."""
+        return self.A.matrix_of(self.x) if self.A else np.full((1, 1), np.nan)
+
+    @property
     def iterations(self) -> int:
         return sum(step.iterations for step in self.history)
 

@@ -41,7 +41,7 @@ class Options(MethodOptions):
 
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     """To be told to fit more must not lose a term of the camera that is found without that."""
-    if problem.is_low_rank:
+    if problem.is_low_rank or problem.is_ideal_count:
         return restarts.solve(problem, options.budget, options.tol, rng)
     estimate = _solve(problem, options, rng)
     plain = _without_requests(problem)

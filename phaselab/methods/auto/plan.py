@@ -12,7 +12,7 @@ from phaselab.fitting import outliers
 from phaselab.fitting.local import ROUGH_GAIN, fit
 from phaselab.methods.auto.focus import in_focus
 from phaselab.methods.iterative import fienup, raar, rpie, rrr, vamp
-from phaselab.methods.low_rank import restarts
+from phaselab.methods.low_rank import search as of_factors
 from phaselab.methods.search.ensemble import FOUND, SURE, Search, affordable_starts
 from phaselab.methods.search.projections import Move
 from phaselab.methods.search.starts import guided_starts, spectral_start, to_scale
@@ -226,7 +226,7 @@ def with_first_distances(problem: Problem, rng: Generator) -> Problem:
 def first_fit(problem: Problem, rng: Generator) -> Fit:
     """What the first search that applies finds: a brief try at a problem."""
     if problem.is_low_rank:
-        return restarts.first_fit(problem, rng)
+        return of_factors.first_fit(problem, rng)
     if problem.instrument.scene.flat_start_is_near:
         return from_guided(with_first_distances(problem, rng), 0, rng, brief=True)[0]
     attempt = next(attempt for attempt in PLAN if attempt.applies(problem, 0))

@@ -53,7 +53,9 @@ def suits(problem: Problem) -> bool:
         prior.selective or prior.x0 is not None or prior.start or prior.thin is not None
     )
     has_own_unknowns = problem.instrument.free or "gains" in problem.detector.free
-    if problem.is_blurred or problem.is_low_rank:  # Only the fit of one signal knows those.
+    if (
+        problem.is_blurred or problem.is_low_rank or problem.is_ideal_count
+    ):  # Each needs its own fit.
         return False
     return not (
         has_own_search or has_own_unknowns or are_too_few(problem.A.m, problem.parameter_count())

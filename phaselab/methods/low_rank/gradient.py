@@ -49,7 +49,8 @@ def descend(
     V = problem.modes(first_guess(problem, rng, "spectral", as_factor=True))
     sides = problem.sensing.sides
     largest = float(norm(sides(V)[0], 2) * norm(sides(V)[-1], 2))
-    gain = problem.sensing.gain(problem.real) * problem.used.mean()
+    share = 1 if problem.bounded is None else 1 - problem.bounded.mean()
+    gain = problem.sensing.gain(problem.real) * share
     step = options.step or STEP
 
     def at(V: Array) -> tuple[float, Array]:
