@@ -39,7 +39,7 @@ def assess(A: Any, b: Any, result: Result | Sequence[Result]) -> Finding | list[
     results: Sequence[Any] = result if isinstance(result, list | tuple) else [result]
     if not all(isinstance(one, Result) for one in results):
         raise InputError("result must be what solve returns; to judge an x, solve with x0=x")
-    operator = as_operator(A)
+    operator = as_operator(A).for_data(b)
     origin = Origin(max(operator.precision, precision_of(A), precision_of(b)))
     if isinstance(result, Result):
         return judge(_given(operator, b, result), result, origin)

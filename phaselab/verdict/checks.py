@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import chdtrc
 
 from phaselab.diagnostics import agreement, residuals
 from phaselab.diagnostics.likelihood import CHANCE, STRONG
@@ -25,6 +26,7 @@ BENT = 0.15  # A share of the misfit that no error of the optics puts along one 
 BENT_BY_CHANCE = 5**2  # and one that chance does not, over the spare values: five deviations.
 STRAY = 0.05  # A share of the frames that may be lost by mishap, as in a long scan.
 ODD = 1.8  # An error of the optics grows from plane to plane by less than this factor.
+BEYOND_COUNTING = 1e-4  # The chance that true counts are said to scatter too much.
 LOW_REDUNDANCY = 0.5  # With fewer spare values for each unknown, a search often fails.
 ILL_CONDITIONED = 1e5  # A condition number at which single-precision searches fail.
 NO_FIELD_FITS = 0.1  # A misfit that no noise explains, where x has an unknown for every value.
@@ -118,11 +120,27 @@ def looks_like_noise(review: Review, found: Evidence) -> Iterator[Remark]:
 
 def _is_no_false_minimum(review: Review, found: Evidence) -> bool:
     """Two starts can share a shallow one, so they count only where the misfit is larger."""
-    if review.problem.instrument.scene.flat_start_is_near:
+    scene = review.problem.instrument.scene
+    if scene.rank_is_rough or scene.counts_outcomes:  # Held-out values, or Pearson, have judged it.
+        return True
+    if scene.flat_start_is_near:
         return review.smooth
     distance = agreement.distance_at(review.result.agreement or 0)
     repeated = agreement.is_same(distance, agreement.OF_FOUND_SUPPORTS)
     return (repeated and review.fit.amplitude_misfit > SHALLOW) or found.structure < STRUCTURED
+
+
+def scatters_as_counts(review: Review, found: Evidence) -> Iterator[Remark]:
+    statistic, spare = residuals.pearson(review.fit)
+    if residuals.has_whole_counts(review.problem) and chdtrc(spare, statistic) < BEYOND_COUNTING:
+        others = (
+            "every state" if review.problem.prior.rank == review.problem.sensing.n else "this rank"
+        )
+        yield warning(
+            f"the counts differ from {others} by more than their noise (Pearson's statistic is "
+            f"{statistic:.0f} for {spare} degrees of freedom), so the source drifted or a setting "
+            "is off, and any error that is stated is too small"
+        )
 
 
 def frames_belong(review: Review, found: Evidence) -> Iterator[Remark]:
@@ -185,7 +203,7 @@ def well_determined(review: Review, found: Evidence) -> Iterator[Remark]:
         yield note(f"no error of x is stated, since it depends on {reason}")
     if "distances" in review.problem.instrument.free and found.likelihood_ratio < STRONG:
         yield warning("at this noise the distances are poorly determined, and they scale the phase")
-    if found.error is not None and found.error > POORLY_DETERMINED:
+    if found.error is not None and found.error > POORLY_DETERMINED and not review.is_a_state:
         yield warning(TOO_NOISY)
 
 

@@ -1,7 +1,7 @@
 """The numbers that a verdict rests on. They take a fit of one signal, or of a stack."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
@@ -12,6 +12,7 @@ from phaselab.diagnostics.likelihood import likelihood_ratio
 from phaselab.diagnostics.structure import is_noise, structure
 from phaselab.fitting.local import FINAL_GAIN, fit
 from phaselab.fitting.modes import with_leading_modes
+from phaselab.fitting.validation import held_out_rms
 from phaselab.methods.auto import smoothest
 from phaselab.model import bounds
 from phaselab.model.detector import Detector
@@ -64,7 +65,10 @@ def gathered(found: Fit, rng: np.random.Generator) -> list[Evidence]:
     if any(noisy) and not smoothest.applies(found.problem, found.x):
         expected = np.atleast_1d(expected_error(found, residuals.variances(found), rng)).tolist()
         errors = [error if known else None for error, known in zip(expected, noisy, strict=True)]
-    columns = *_misfits(found.sample), likelihood_ratio(found), pattern, _bend(found.sample)
+    columns: Any = *_misfits(found.sample), likelihood_ratio(found), pattern, _bend(found.sample)
+    if found.problem.instrument.scene.rank_is_rough:  # Leverages know nothing of a ridge.
+        typical = np.sqrt(np.mean(found.problem.b[found.problem.used] ** 2))
+        columns = (np.array(held_out_rms(found, rng) / typical), *columns[1:])
     rows = zip(np.column_stack(columns).tolist(), noisy, errors, strict=True)
     return [Evidence._make([*row, known, error]) for row, known, error in rows]
 

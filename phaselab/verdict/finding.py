@@ -35,6 +35,15 @@ class Finding:
     agreement: float | None = None
     held_out: float | None = None  # The misfit of amplitudes that were left out of a fit.
     distances: list[float] | None = None  # In metres, as given or fitted.
+    signal_rank: int | None = None  # The modes of x that are not zero, on a low-rank problem.
+    held_out_rms: float | None = None  # Of a table: that misfit in the units of its entries.
+    # Of a state, each with its standard error. Only `phaselab solve` resamples the counts.
+    eigenvalues: list[float] | None = None
+    eigenvalues_se: list[float] | None = None
+    purity: float | None = None
+    purity_se: float | None = None
+    fidelity: float | None = None
+    fidelity_se: float | None = None
     account: Account | None = field(default=None, repr=False, compare=False)  # Not in the JSON.
 
     def as_fitted(self, given: Problem) -> Problem:

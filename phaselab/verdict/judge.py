@@ -253,8 +253,19 @@ def _finding(review: Review, remarks: list[Remark]) -> Finding:
         # The fit absorbs the noise along as many directions as x has.
         absorbed = 1 if review.smoothest else 1 + 1 / max(review.redundancy, 1e-3)
         finding.snr_db = decibels(misfit**2 * absorbed)
-        if found.error is not None and found.error < np.inf and not checks.unstated(review):
+        is_stated = not (checks.unstated(review) or review.is_a_state)
+        if found.error is not None and found.error < np.inf and is_stated:
             finding.expected_rel_mse = found.error
     if found and not review.smoothest and np.isfinite(found.held_out):
         finding.held_out = found.held_out
+        if A.scene.rank_is_rough:
+            finding.held_out_rms = (
+                found.held_out * float(np.mean(problem.b[problem.used] ** 2)) ** 0.5
+            )
+    if review.fit.is_factor:
+        finding.signal_rank = review.fit.rank
+    if A.scene.counts_outcomes:
+        spectrum = np.linalg.eigvalsh(A.matrix_of(result.x))[::-1].clip(0)
+        finding.eigenvalues = spectrum.tolist()
+        finding.purity = float(spectrum @ spectrum)
     return finding

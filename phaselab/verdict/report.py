@@ -10,6 +10,7 @@ from phaselab.verdict.finding import Finding
 
 MAX_LINES = 20
 MAX_REMARKS = 10
+MAX_EIGENVALUES = 4  # They fill a line, and --json has all.
 
 
 def verdict_text(finding: Finding) -> str:
@@ -21,7 +22,8 @@ def verdict_text(finding: Finding) -> str:
 
 
 def as_text(problem: Problem, findings: Sequence[Finding]) -> str:
-    rank = f" of rank {problem.prior.rank}" if problem.is_low_rank else ""
+    modes = findings[0].signal_rank if problem.prior.finds_rank else problem.prior.rank
+    rank = f" of rank {modes}" if problem.is_low_rank and modes else ""
     lines = [("problem", f"m = {problem.A.m}, n = {problem.A.n}, {problem.signal} signal{rank}")]
     lines += _one(findings[0]) if len(findings) == 1 else _many(findings)
     for title, attribute in ("likely cause", "causes"), ("warning", "warnings"), ("note", "notes"):
@@ -58,10 +60,16 @@ def as_json(problem: Problem, findings: Sequence[Finding], output: Path | None) 
 
 def _one(finding: Finding) -> list[tuple[str, str]]:
     lines = [("method", f"{finding.method} ({finding.status})")]
+    held_out, predicted = finding.held_out, "amplitudes are predicted with a misfit of {:.2g}"
+    if finding.held_out_rms is not None:
+        held_out, predicted = (
+            finding.held_out_rms,
+            "cells are predicted with an RMS error of {:.2g}",
+        )
     for title, value, form in (
         ("time", finding.seconds, "{:.3g} s"),
         ("misfit", finding.misfit, "{:.2e}"),
-        ("held out", finding.held_out, "amplitudes are predicted with a misfit of {:.2g}"),
+        ("held out", held_out, predicted),
         ("agreement", finding.agreement, "{:.4f} with an independent start"),
         ("noise", finding.noise and _noise_text(**finding.noise), "{}"),
         ("expected", finding.expected_rel_mse, "relative MSE near {:.0e}, under this noise"),
@@ -73,7 +81,25 @@ def _one(finding: Finding) -> list[tuple[str, str]]:
     ):
         if value is not None:
             lines.append((title, form.format(value)))
-    return [*lines, ("verdict", verdict_text(finding))]
+    return [*lines, *_of_a_state(finding), ("verdict", verdict_text(finding))]
+
+
+def _of_a_state(finding: Finding) -> list[tuple[str, str]]:
+    if finding.eigenvalues is None or finding.purity is None:
+        return []
+    unknown: list[float | None] = [None] * len(finding.eigenvalues)
+    errors = finding.eigenvalues_se or unknown
+    values = list(map(_with_error, finding.eigenvalues[:MAX_EIGENVALUES], errors))
+    more = ", ..." if len(values) < len(errors) else ""
+    lines = [("eigenvalues", ", ".join(values) + more)]
+    lines.append(("purity", _with_error(finding.purity, finding.purity_se)))
+    if finding.fidelity is not None:
+        lines.append(("fidelity", _with_error(finding.fidelity, finding.fidelity_se)))
+    return lines
+
+
+def _with_error(value: float, error: float | None) -> str:
+    return f"{value:.4f}" if error is None else f"{value:.4f} +- {error:.4f}"
 
 
 def _noise_text(kind: str, gain: float, constant: float) -> str:

@@ -47,9 +47,21 @@ class Review:
         """How many of the measurements are."""
         return Dependence.of(self.problem).independent
 
+    @property
+    def is_a_state(self) -> bool:
+        """Whether x is a square factor of a state that its settings determine. The error of such a
+        factor says little of the state, whose own comes from resampled counts.
+        """
+        problem = self.problem
+        is_square = problem.prior.rank == problem.sensing.n
+        return problem.instrument.scene.counts_outcomes and is_square and self.is_one_to_one
+
     @cached_property
     def is_one_to_one(self) -> bool:
         """Whether b tells all of X, whatever its rank. Such a map needs no values to spare."""
+        known = self.problem.instrument.is_one_to_one(self.problem.used)
+        if known is not None:
+            return known
         sensing = self.problem.sensing
         every = sensing.parameter_count(sensing.largest_rank, self.problem.real)
         m = self.problem.counts.min()

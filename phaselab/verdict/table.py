@@ -47,6 +47,17 @@ def _is_determined(review: Review) -> bool:
     return not review.smoothest
 
 
+def _may_bend(review: Review) -> bool:
+    """A table has no camera."""
+    return _is_determined(review) and not review.problem.instrument.scene.rank_is_rough
+
+
+def _is_worth_advice(review: Review) -> bool:
+    return (
+        _is_light(review) and not review.problem.is_ideal_count and advice.is_worth_trying(review)
+    )
+
+
 def _is_no_transmission(review: Review) -> bool:
     return review.problem.prior.thin is None
 
@@ -65,7 +76,8 @@ def _is_exact_and_alone(review: Review) -> bool:
     """Whether no other start has been seen, and one is worth its time."""
     is_alone = review.result.agreement is None and not (review.stacked or _is_zero(review))
     is_affordable = review.problem.sensing.m <= MAX_SECOND_START
-    return review.evidence is None and review.redundancy > 0 and is_alone and is_affordable
+    is_open = review.redundancy > 0 and not _is_complete_tomography(review)
+    return review.evidence is None and is_alone and is_affordable and is_open
 
 
 def _is_x_alone(review: Review) -> bool:
@@ -89,7 +101,11 @@ def _may_hide_modes_in_outliers(review: Review) -> bool:
 
 
 def _may_hide_modes_in_noise(review: Review) -> bool:
-    return review.evidence is not None and _may_have_more_modes(review)
+    """Not where more modes were allowed, and the likelihood or held-out values have chosen."""
+    problem = review.problem
+    had_room = problem.prior.finds_rank or review.fit.rank < problem.prior.rank
+    has_chosen = had_room and (problem.is_ideal_count or problem.instrument.scene.rank_is_rough)
+    return review.evidence is not None and not has_chosen and _may_have_more_modes(review)
 
 
 def _may_hide_modes_in_a_background(review: Review) -> bool:
@@ -101,15 +117,21 @@ def _may_hide_modes_in_a_background(review: Review) -> bool:
     return is_even and (review.problem.prior.rank > 1 or review.is_one_to_one)
 
 
+def _is_complete_tomography(review: Review) -> bool:
+    return review.problem.instrument.scene.counts_outcomes and review.is_one_to_one
+
+
 def _has_a_small_jacobian(review: Review) -> bool:
     """Above rank one it is the only test near x, and so worth more time."""
     is_small = evidence.can_be_decomposed if review.fit.is_factor else factor.is_small
-    return _is_x_alone(review) and review.redundancy > 0 and is_small(review.fit)
+    is_open = not _is_complete_tomography(review)
+    return _is_x_alone(review) and review.redundancy > 0 and is_small(review.fit) and is_open
 
 
 def _may_be_flat(review: Review) -> bool:
     is_decided = review.fit.is_factor and (review.redundancy <= 0 or _has_a_small_jacobian(review))
     is_free = _is_determined(review) and _is_no_transmission(review)
+    is_decided = is_decided or _is_complete_tomography(review)
     return is_free and review.is_noise and not (is_decided or _is_zero(review))
 
 
@@ -124,9 +146,10 @@ OF_THE_SIGNAL = (
     _on_the_misfit(_is_determined, checks.predicts),
     _on_the_misfit(_is_determined, checks.starts_agree),
     _on_the_misfit(_is_determined, checks.looks_like_noise),
+    _on_the_misfit(lambda review: review.problem.is_ideal_count, checks.scatters_as_counts),
     _on_the_misfit(_is_determined, checks.frames_belong),
     _on_the_misfit(_is_determined, checks.planes_are_in_order),
-    _on_the_misfit(_is_determined, checks.linear_response),
+    _on_the_misfit(_may_bend, checks.linear_response),
     _on_the_misfit(_is_determined, checks.well_determined),
     Check(_may_hide_modes_in_outliers, modes.in_the_outliers),
     Check(_may_hide_modes_in_noise, modes.in_the_noise),
@@ -134,7 +157,7 @@ OF_THE_SIGNAL = (
 )
 # One signal of a stack answers these for all. They know whether it was rejected.
 OF_THE_SETUP = (
-    Check(lambda review: _is_light(review) and advice.is_worth_trying(review), advice.advice),
+    Check(_is_worth_advice, advice.advice),
     Check(_is_no_transmission, uniqueness.too_few),
     Check(_is_complex, uniqueness.conjugate),
     Check(_may_be_flat, uniqueness.flat_directions),

@@ -8,7 +8,7 @@ import numpy as np
 from phaselab.diagnostics import agreement
 from phaselab.fitting import factor
 from phaselab.fitting.local import FINAL_GAIN, ROUGH_GAIN, fit
-from phaselab.methods.low_rank import restarts
+from phaselab.methods.low_rank.search import descended
 from phaselab.methods.low_rank.starts import first_modes
 from phaselab.model.dense import MAX_LIFTED_ROWS, Dependence, measured_rows
 from phaselab.model.fit import Fit
@@ -78,7 +78,12 @@ def conjugate(review: Review) -> Iterator[Remark]:
 
 
 def of_the_instrument(review: Review) -> Iterator[Remark]:
-    yield from map(warning, review.problem.instrument.advice.doubts(review.leading_mode))
+    problem = review.problem
+    advice = problem.instrument.advice
+    rank = review.fit.rank if problem.instrument.scene.rank_is_rough else problem.prior.rank
+    yield from map(
+        warning, (*advice.doubts(review.leading_mode), *advice.lacks(problem.used, rank))
+    )
 
 
 def flat_directions(review: Review) -> Iterator[Remark]:
@@ -152,7 +157,7 @@ def _other_ends(review: Review) -> Iterator[Fit]:
         rng = np.random.default_rng(seed)
         for _ in range(OTHER_STARTS if factor.is_small(found) else 1):
             start = found.with_modes(first_modes(problem, found.rank, None, rng))
-            yield restarts.descended(start.under(problem.equilibrated))
+            yield descended(start.under(problem.equilibrated))
     elif not problem.A.is_dense:
         unguided = replace(problem, prior=replace(problem.prior, x0=None))
         call = Call.of("auto", {"budget": 0.1}, problem.signal, seed)
