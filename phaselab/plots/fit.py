@@ -11,9 +11,11 @@ from matplotlib.figure import Figure
 from phaselab.model.problem import Problem
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.metrics import aligned
+from phaselab.operators.completion import Completion
 from phaselab.operators.instrument import Apparatus
 from phaselab.operators.patched import as_scan
-from phaselab.plots import images, style
+from phaselab.operators.qubits import Qubits
+from phaselab.plots import images, matrices, style
 from phaselab.verdict.finding import Finding
 
 MAX_DOTS = 4000
@@ -41,7 +43,12 @@ def draw_fit(path: Path, given: Problem, finding: Finding, truth: Array | None, 
         else:
             figure = Figure((8.4, 6), layout="constrained")
             (first, second), (fit, misfit) = figure.subplots(2, 2)
-            _line(first, second, _as_one_vector(x, A.n), _truth_beside(x, truth, A))
+            if isinstance(A, Qubits):
+                matrices.draw_state(first, second, A, x)
+            elif isinstance(A, Completion):
+                matrices.draw_table(first, second, A, x, measured)
+            else:
+                _line(first, second, _as_one_vector(x, A.n), _truth_beside(x, truth, A))
             _dots(fit, misfit, measured, fitted, finding)
         figure.suptitle(style.plain(title))
         style.save(figure, {path.suffix[1:].lower(): path})

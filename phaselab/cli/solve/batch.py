@@ -14,6 +14,7 @@ from phaselab.model.problem import Problem
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.metrics import scaled_mse, squared_error
+from phaselab.operators.completion import Completion
 from phaselab.operators.instrument import Apparatus
 from phaselab.parallel.local import LocalPool
 from phaselab.parallel.window import run_all
@@ -94,6 +95,12 @@ def _failed(problem: Problem, method: str, error: BaseException) -> Finding:
 
 def score(finding: Finding, A: Apparatus, truth: Array) -> None:
     """Add the error against a known signal, where it is lit. The verdict was reached without it."""
+    if isinstance(A, Completion):  # Its truth is a table, which may have holes of its own.
+        known = ~np.isnan(truth)
+        filled = A.matrix_of(finding.x).ravel()[known]
+        finding.rel_mse = squared_error(filled, truth[known])
+        finding.scaled_rel_mse = scaled_mse(filled, truth[known])
+        return
     A = (finding.account and finding.account.optics) or A
     lit = np.sqrt(A.lighting)
     x = factors.as_flat(factors.as_modes(finding.x, A.n) * lit)

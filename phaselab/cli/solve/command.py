@@ -28,7 +28,7 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
     signal. With an instrument, FILE holds its patterns (also .tif, .png), and several files are
     several frames. Write any FILE as file.mat:name or file.h5:/path to pick a variable.
     """
-    from phaselab.cli.solve import writing
+    from phaselab.cli.solve import forms, writing
     from phaselab.cli.solve.batch import score
     from phaselab.cli.solve.flags import keywords, measurements
     from phaselab.cli.solve.inputs import Reader
@@ -38,7 +38,7 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
     from phaselab.files.reading import Reading
     from phaselab.solving.many import Batch
     from phaselab.usercode.function import search_in
-    from phaselab.verdict import report
+    from phaselab.verdict import report, states
     from phaselab.verdict.review import Origin
 
     if plot and plot.is_file() and plot.suffix[1:].lower() not in FORMATS:
@@ -56,11 +56,13 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
     A, B = measurements(reader, files, flags)
     options |= keywords(reader, A, flags)
     batch = Batch.of(A, B, flags["method"], flags["signal"], flags["seed"], options)
-    truths = reader.truth(flags["truth"], A, len(batch)) if flags["truth"] else None
-    _check_output(output, OUTPUTS, reader.paths)
-    _check_output(flags["model"], OUTPUTS, reader.paths)
-    if output and flags["model"] and output.resolve() == flags["model"].resolve():
-        raise InputError("-o and --model name one file; give each its own")
+    truths = forms.truth(reader, flags["truth"], A, len(batch)) if flags["truth"] else None
+    written = {"-o": output, "--model": flags["model"], "--write-matrix": flags["write_matrix"]}
+    taken: dict[Path, str] = {}
+    for flag, path in written.items():
+        _check_output(path, OUTPUTS, reader.paths)
+        if path and taken.setdefault(path.resolve(), flag) != flag:
+            raise InputError(f"{taken[path.resolve()]} and {flag} name one file; give each its own")
     _check_output(plot, FORMATS, reader.paths)
 
     origin = Origin(reader.precision, bool(flags["amplitudes"]))
@@ -68,7 +70,9 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
         findings = [_one(batch, origin)]
     else:
         findings = _many(batch, origin, output, flags["jobs"])
-    if truths is not None:
+    if A.scene.counts_outcomes:
+        states.add_errors(findings[0], batch, None if truths is None else truths[:, 0])
+    elif truths is not None:
         for finding, truth in zip(findings, truths.T, strict=True):
             score(finding, A, truth)
 
@@ -76,13 +80,17 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
         writing.signals(output, batch, findings)
     if flags["model"]:
         writing.model(flags["model"], batch, findings, reader, bool(flags["amplitudes"]))
+    if flags["write_matrix"]:
+        writing.matrices(flags["write_matrix"], A, findings, reader.table)
+        note(f"wrote the matrix to {flags['write_matrix']}")
     if flags["json"]:
         click.echo(report.as_json(batch.problem(0), findings, output))
     else:
         click.echo(report.as_text(batch.problem(0), findings))
     stopped = findings[0].status == "interrupted"
     what = "the best x so far" if stopped else "x"
-    note(f"wrote {what} to {output}" if output else "x was not saved; add -o x.npy to keep it")
+    if output or not flags["write_matrix"]:
+        note(f"wrote {what} to {output}" if output else "x was not saved; add -o x.npy to keep it")
     tiff = output and output.suffix.lower() in (".tif", ".tiff") and not is_ome(output)
     if tiff and findings[0].x.dtype.kind == "c":
         note("few viewers open a complex TIFF; -o x.ome.tif writes amplitude and phase for them")

@@ -36,9 +36,14 @@ def measurements(
     pixels = flags["pixel"]
     if pixels and len(pixels) > 1:
         raise InputError("--pixel is given twice; for oblong pixels write --pixel 2um,2.5um")
-    if flags["quadratic"] or flags["bilinear"]:
+    if flags["column"] and not flags["qubits"]:
+        raise InputError("--column chooses the counts of --qubits; leave it out")
+    kinds = [f"--{kind}" for kind in forms.KINDS if flags[kind]]
+    if len(kinds) > 1:
+        raise InputError(f"{kinds[0]} and {kinds[1]} are two kinds of A; keep one")
+    if kinds:
         if _instrument(flags)[0]:
-            raise InputError("--quadratic and --bilinear take the place of an instrument; keep one")
+            raise InputError(f"{kinds[0]} takes the place of an instrument; keep one")
         return forms.measurements(reader, files, flags)
     if len(files) == 1 and packed.suffix(Path(files[0])) == ".cxi" and not flags["positions"]:
         from phaselab.files.cxi import read_scan

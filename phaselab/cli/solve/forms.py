@@ -1,4 +1,4 @@
-"""From the files of --quadratic or --bilinear to A and b."""
+"""From the files of a low-rank problem to A and b."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,19 +7,33 @@ import numpy as np
 
 from phaselab.cli.solve.inputs import Reader
 from phaselab.errors import InputError
+from phaselab.files import packed
 from phaselab.files.arrays import Source
+from phaselab.files.labelled import Table, read_counts, read_holes
+from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array
 from phaselab.operators.bilinear import Bilinear
+from phaselab.operators.completion import Completion
 from phaselab.operators.instrument import Apparatus
 from phaselab.operators.quadratic import Quadratic
+from phaselab.operators.qubits import LabelError, Qubits
+
+KINDS = ("quadratic", "bilinear", "qubits", "completion")
+HERMITIAN = 1e-3  # A state that was typed with three decimals is so to this accuracy.
+TEXT = (".csv", ".tsv", ".txt", ".dat", ".tab", "")
 
 
 def measurements(
     reader: Reader, files: Sequence[str], flags: dict[str, Any]
 ) -> tuple[Apparatus, Array]:
     """A, and b with a column for each signal."""
-    if flags["quadratic"] and flags["bilinear"]:
-        raise InputError("--quadratic and --bilinear are two kinds of A; keep one")
+    if flags["qubits"] or flags["completion"]:
+        if len(files) != 1 or flags["intensities"] or flags["amplitudes"]:
+            raise InputError("name one file, which holds the counts or the table")
+        source = Source.parse(files[0])
+        return (
+            _counts(reader, source, flags["column"]) if flags["qubits"] else _table(reader, source)
+        )
     if flags["amplitudes"]:
         raise InputError("this b has signs, and no amplitudes; name its file after --intensities")
     most = 2 if flags["bilinear"] else 1
@@ -43,3 +57,57 @@ def measurements(
     if np.nan_to_num(b.imag).any():
         raise InputError(fix)
     return A, reader.columns(b.real, A, of_b.path)
+
+
+def _counts(reader: Reader, source: Source, column: str | None) -> tuple[Apparatus, Array]:
+    reader.paths.append(source.path)
+    counts = read_counts(source.path, reader.reading, column)
+    try:
+        A = Qubits(counts.labels)
+    except LabelError as error:
+        raise InputError(f"{source.path}:{counts.lines[error.index]}: {error.reason}") from None
+    if not np.nansum(counts.values):
+        raise InputError(f"{source.path}: every count is zero; give the counts that were recorded")
+    reader.shape = counts.values.shape
+    return A, counts.values.reshape(-1, 1)
+
+
+def _table(reader: Reader, source: Source) -> tuple[Apparatus, Array]:
+    table = reader.table = read_whole(reader, source, is_b=True)
+    if table.values.ndim != 2 or min(table.values.shape) < 2:
+        raise InputError(f"{source.path} has the shape {table.values.shape}; give a table")
+    seen = ~np.isnan(table.values)
+    if not seen.any():
+        raise InputError(f"{source.path}: every cell is empty; give some")
+    height, width = seen.shape
+    rows = [
+        names[0] if names else str(k + 1) for k, names in enumerate(table.names or [[]] * height)
+    ]
+    columns = table.header[-width:] or [str(k + 1) for k in range(width)]
+    A = Completion(seen, (rows, columns)).for_data(table.values)
+    b = A.as_data(table.values).real
+    reader.shape = b.shape
+    return A, b.reshape(-1, 1)
+
+
+def read_whole(reader: Reader, source: Source, is_b: bool = False) -> Table:
+    """A table, with its names if it is text."""
+    if packed.suffix(source.path) in TEXT:
+        reader.paths.append(source.path)
+        return read_holes(source.path, reader.reading)
+    values = reader.values(source, True) if is_b else reader.array(str(source), "x", gaps=True)
+    return Table(values, [], [])
+
+
+def truth(reader: Reader, text: str, A: Apparatus, count: int) -> Array:
+    """As `Reader.truth`. A state or a table may also be given as its matrix."""
+    if isinstance(A, Completion):
+        X = read_whole(reader, Source.parse(text)).values
+        if X.shape == A.seen.shape:
+            return X.reshape(-1, 1)
+    elif isinstance(A, Qubits):
+        X = reader.array(text, "x", numbered=False)
+        if X.shape == (A.n, A.n) and X.any() and np.allclose(X, X.conj().T, atol=HERMITIAN):
+            return factors.as_flat(factors.root(X)).reshape(-1, 1)
+    x = reader.truth(text, A, count)
+    return A.matrix_of(x).reshape(-1, 1) if isinstance(A, Completion) else x

@@ -9,6 +9,7 @@ import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.files.arrays import Source, read_array
+from phaselab.files.labelled import Table
 from phaselab.files.reading import Reading
 from phaselab.numerics.arrays import Array, to_single
 from phaselab.operators.instrument import Apparatus
@@ -29,6 +30,7 @@ class Reader:
     known: dict[str, Array] = field(default_factory=dict)  # What a file says of its own detector.
 
     sources: list[Source] = field(default_factory=list)  # Of b.
+    table: Table | None = None  # Of --completion, with its names.
     of_A: list[Source] = field(default_factory=list)  # The variables that were taken for it.
 
     def array(self, text: str, role: str, **reading: Any) -> Array:

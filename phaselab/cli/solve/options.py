@@ -1,5 +1,6 @@
 """The options of `phaselab solve`, in the groups in which its help shows them."""
 
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,16 @@ if TYPE_CHECKING:
 
 INSTRUMENT = "Instrument, in place of A"
 _PATH = click.Path(dir_okay=False, path_type=Path)
+
+
+class _CountOr(click.IntRange):
+    def __init__(self, words: Sequence[str]) -> None:
+        super().__init__(1)
+        self.words = words
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        word = str(value).lower()
+        return word if word in self.words else super().convert(value, param, ctx)
 
 
 def _option(names: str, metavar: str | None, text: str, **more: Any) -> click.Option:
@@ -41,6 +52,8 @@ def _flag(keyword: Keyword) -> click.Option:
         "count": click.IntRange(1),
     }
     kind = types.get(keyword.form or "", click.STRING)
+    if keyword.form == "count" and keyword.words:
+        kind = _CountOr(keyword.words)
     multiple = keyword.form == "names"
     name = f"--{keyword.name.replace('_', '-')}"
     return _option(name, keyword.metavar, keyword.meaning, type=kind, multiple=multiple)
@@ -95,6 +108,9 @@ GROUPS: dict[str, list[click.Option]] = {
         ),
         _switch("--quadratic", "A has the shape (m, n, n), and b_i = x* A_i x."),
         _switch("--bilinear", "FILE holds B and C, and b is y = (B h) conj(C g) for x = (h, g)."),
+        _switch("--qubits", "FILE holds labels such as HV or XZ, and their counts."),
+        _option("--column", "NAME", "The column of the counts, if there are several."),
+        _switch("--completion", "FILE holds a table of low rank, with empty cells."),
         _choice("--decimal", "point comma", "The decimal mark in text files."),
     ],
     INSTRUMENT: [],
@@ -129,6 +145,7 @@ GROUPS: dict[str, list[click.Option]] = {
             flag_value="fit.png",
         ),
         _option("--model", "FILE", "Write the intensities that the fit predicts.", type=_PATH),
+        _option("--write-matrix", "FILE", "Write U U*, the state or the table.", type=_PATH),
         _option("--truth", "FILE", "Score x against a known answer."),
         _switch("--json", "Print JSON, for scripts."),
     ],

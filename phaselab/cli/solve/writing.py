@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from phaselab.cli.solve.inputs import Reader
+from phaselab.files.atomic import write_csv
+from phaselab.files.labelled import Table
 from phaselab.files.output import is_ome, write_array, write_ome
 from phaselab.numerics.arrays import Array
 from phaselab.operators.instrument import Apparatus
@@ -33,6 +35,19 @@ def write(path: Path, A: Apparatus, signals: Sequence[Array], **more: Array) -> 
         write_ome(path, np.concatenate(modes), A.pixel, remark)
     else:
         write_array(path, stacked(signals), "x", **more)
+
+
+def matrices(path: Path, A: Apparatus, findings: Sequence[Finding], table: Table | None) -> None:
+    """A table in text gets its header and its names again."""
+    X = stacked([A.matrix_of(one.x) for one in findings])
+    if table is None or path.suffix.lower() != ".csv":
+        write_array(path, X, "X")
+        return
+    rows = X.tolist() if np.nan_to_num(table.values.imag).any() else X.real.tolist()
+    names = table.names or [[]] * len(rows)
+    lines = [[*first, *row] for first, row in zip(names, rows, strict=True)]
+    first, *rest = [table.header, *lines] if table.header else lines
+    write_csv(path, first, rest)
 
 
 def model(
