@@ -1,7 +1,7 @@
 """The entries under `methods`, expanded into variants."""
 
 from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple, Optional
+from typing import Any, Literal, NamedTuple
 
 from pydantic import Field, create_model
 
@@ -35,9 +35,10 @@ class Multiple(Settings):
 
 
 def _type_in_a_config(keyword: Keyword) -> Any:
-    if keyword.words:
-        return Optional[Literal[keyword.words]]  # noqa: UP045
-    return Size | None if keyword.form == "count" else str | None
+    words: Any = Literal[keyword.words] if keyword.words else None
+    if keyword.form == "count":
+        return Size | words | None
+    return (words or str) | None
 
 
 _TOLD: dict[str, Any] = {
@@ -169,6 +170,12 @@ class Entries:
         unlike = {(one.rank, one.measurement, one.unknowns): one for one in self.setups}
         for setup in unlike.values():
             rank = own_rank or told.get("signal_rank", setup.rank) or 1
+            if rank == "auto":
+                if name != "auto":
+                    raise SettingError(
+                        "signal_rank", "only the method auto finds it; give a number"
+                    )
+                continue
             beyond = beyond_phase_retrieval(uses, rank, setup.has_fields)
             if beyond:
                 other_fix = ", or give it `signal_rank: 1`" if setup.has_fields else ""

@@ -9,6 +9,7 @@ from phaselab.experiments.config.document import Node
 from phaselab.experiments.config.inputs import Finder
 from phaselab.experiments.config.setup import is_function
 from phaselab.experiments.config.values import several
+from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array, abs2
 from phaselab.numerics.metrics import decibels, overlaps
 from phaselab.operators.instrument import Apparatus
@@ -31,7 +32,12 @@ def matrix_error(estimate: Array, truth: Array, A: Apparatus) -> float:
     return A.symmetry.of_factors.matrix_error(estimate.ravel(), truth.ravel())
 
 
-BUILT_IN = {metric.__name__: metric for metric in (cosine, psnr, matrix_error)}
+def fidelity(estimate: Array, truth: Array, A: Apparatus) -> float:
+    """Uhlmann's, squared, of the two matrices X at trace 1."""
+    return factors.fidelity(factors.as_modes(estimate, A.n), factors.as_modes(truth, A.n))
+
+
+BUILT_IN = {metric.__name__: metric for metric in (cosine, psnr, matrix_error, fidelity)}
 
 
 def column_of(word: str) -> str:

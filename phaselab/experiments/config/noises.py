@@ -62,7 +62,23 @@ class Poisson(Noise):
         return Counter.model_construct(counts_per_unit=gain, dark_counts=self.dark_counts or 0.0)
 
 
-NOISES: tuple[type[Noise], ...] = (Gaussian, Poisson)
+@dataclass(frozen=True)
+class Shots(Noise):
+    """b is the share of each outcome among the shots of its basis."""
+
+    shots: int
+    qubits: int
+
+    def draw(self, rng: np.random.Generator, clean: Array) -> Array:
+        chances = clean.reshape(-1, 2**self.qubits)
+        counts = rng.multinomial(self.shots, chances / chances.sum(axis=1, keepdims=True))
+        return counts.ravel() / self.shots
+
+    def deviations(self, clean: Array) -> Array:
+        return np.sqrt((clean + 1e-300) / self.shots)
+
+
+NOISES: tuple[type[Noise], ...] = (Gaussian, Poisson, Shots)
 
 
 def asked_for(settings: dict[str, Any]) -> dict[str, Noise]:

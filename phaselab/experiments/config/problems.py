@@ -15,6 +15,7 @@ from phaselab.experiments.config.setup import (
     FUNCTION_KEYS,
     INTERNAL,
     OF_INSTRUMENT,
+    OF_PAULI,
     Setup,
 )
 from phaselab.experiments.config.values import MAX_CASES, as_json, several
@@ -30,7 +31,7 @@ ALWAYS_OURS = (*FUNCTION_KEYS, "n", "m", "oversampling", "shape", "signal", "mat
 
 
 # These go also to a function that takes just any key, since configs rely on that.
-LATER_FIELDS = ("dark_counts", "signal_rank", "condition")
+LATER_FIELDS = ("dark_counts", "signal_rank", "condition", *OF_PAULI)
 # What is left undone if a function takes one of these.
 UNAPPLIED = {
     "signal_rank": "x has one mode; for several, rename the function's parameter",

@@ -19,11 +19,12 @@ from phaselab.operators.instruments import INSTRUMENTS
 from phaselab.operators.simulation import Length, Simulation, Size
 from phaselab.settings import Settings, respell
 
-FORMS = ("hermitian", "bilinear")  # Their b has signs.
-MEASUREMENTS = ("gaussian", "real_gaussian", "measured", *FORMS, *INSTRUMENTS)
-M_KEYS = ("m", "oversampling", "masks", "planes")  # The settings that are m, or m / n.
+FORMS = ("hermitian", "bilinear", "completion")  # Their b has signs.
+MEASUREMENTS = ("gaussian", "real_gaussian", "measured", "pauli", *FORMS, *INSTRUMENTS)
+M_KEYS = ("m", "oversampling", "masks", "planes", "bases")  # The settings that give m.
 OPTICS_KEYS = tuple({key: 0 for one in INSTRUMENTS.values() for key in one.settings.model_fields})
 OF_LIGHT = ("photons", "background", "saturated")  # The settings that need b >= 0.
+OF_PAULI = ("qubits", "bases", "shots")
 FUNCTION_KEYS = ("measurement", "x", "noise")
 INTERNAL = ("parameters", "source")
 OF_INSTRUMENT = "_instrument"  # Where `parameters` holds the instrument's keys.
@@ -60,6 +61,10 @@ class Setup(Settings):
     support: float | None = Field(None, gt=0, le=1)
     signal_rank: Size | None = None
     condition: float | None = Field(None, ge=1, le=1e12)
+    # Tomography.
+    qubits: int | None = Field(None, ge=1, le=12)
+    bases: Size | None = None
+    shots: int | None = Field(None, ge=1, le=10**15)
     # The instruments, which hold the defaults.
     planes: Size | None = None
     distance: Length | None = None
@@ -106,6 +111,13 @@ class Setup(Settings):
 
     @property
     def signal_shape(self) -> tuple[int, ...]:
+        if self.qubits:
+            return (2**self.qubits,)
+        return (sum(self.sides),) if self.measurement == "completion" else self.sides
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """Of an image or a table."""
         return tuple(map(int, self.shape.split("x"))) if self.shape else (self.n or 0,)
 
     @property
@@ -131,7 +143,7 @@ class Setup(Settings):
         """The real unknowns of an x that has no support or sparsity."""
         real = self.signal != "complex"
         return factors.parameter_count(
-            self.unknowns, self.rank, real, self.measurement == "bilinear"
+            self.unknowns, self.rank, real, self.measurement in ("bilinear", "completion")
         )
 
     @property
@@ -144,6 +156,8 @@ class Setup(Settings):
         optics = self.optics
         if optics:
             return optics.measurements(self.signal_shape)
+        if self.qubits:
+            return (self.bases or 3**self.qubits) * self.unknowns
         return self.m or math.floor((self.oversampling or 0) * self.unknowns + 0.5)
 
     @property
@@ -198,14 +212,15 @@ class Setup(Settings):
                 parameters[OF_INSTRUMENT] = fieldless
         if values.get("parameters"):
             values = values | {"parameters": as_json(parameters) if parameters else None}
+        if name == "completion":
+            values = {"signal": "real", "signal_power": "measured"} | values
         return values | {"measurement": name}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.shape and not re.fullmatch(r"[1-9]\d{0,8}(x[1-9]\d{0,8})*", self.shape):
             raise SettingError("shape", f"must look like 64x64, not {self.shape!r}")
-        if (self.n is None) == (self.shape is None):
-            raise SettingError("n", "give n, or for an image its shape, but not both")
+        self._check_size()
         if (self.measurement == "measured") != (self.matrix is not None):
             raise SettingError("measurement", "`measured` and `matrix: FILE` go together")
         asked = list(noises.asked_for(dict(self)))
@@ -222,7 +237,7 @@ class Setup(Settings):
         optics = self.optics
         if optics:
             self._check_instrument(optics)
-        else:
+        elif not self.qubits:
             self._check_matrix()
         if self.condition and self.signal_rank is None:
             raise SettingError("condition", "is that of several modes, so it needs `signal_rank`")
@@ -230,7 +245,32 @@ class Setup(Settings):
             self._check_low_rank(room)
         return self
 
+    def _check_size(self) -> None:
+        if self.measurement == "pauli":
+            self._check_pauli()
+            return
+        for key in OF_PAULI:
+            if getattr(self, key) is not None:
+                raise SettingError(key, "needs `measurement: pauli`")
+        if self.measurement == "completion" and len(self.sides) != 2:
+            raise SettingError("shape", "completion needs that of its table, such as 100x80")
+        if (self.n is None) == (self.shape is None):
+            raise SettingError("n", "give n, or for an image its shape, but not both")
+
+    def _check_pauli(self) -> None:
+        if self.qubits is None:
+            raise SettingError("qubits", "pauli needs their number")
+        if (self.bases or 0) > 3**self.qubits:
+            raise SettingError("bases", f"there are only {3**self.qubits}; lower it")
+        for key in "n", "shape", "m", "oversampling", "snr_db", "photons":
+            if getattr(self, key) is not None:
+                raise SettingError(key, "pauli has qubits, bases and shots for this; leave it out")
+
     def _check_low_rank(self, room: int) -> None:
+        if self.measurement == "completion":
+            if self.measurements > math.prod(self.sides):
+                raise SettingError("m", f"the table has {math.prod(self.sides)} cells; lower m")
+            room = min(self.sides)
         if self.measurement == "bilinear":
             if self.unknowns % 2:
                 raise SettingError("n", "must be even for bilinear, since h and g have half each")
@@ -259,7 +299,7 @@ class Setup(Settings):
             raise SettingError("measurement", str(error)) from None
 
     def _check_matrix(self) -> None:
-        if self.shape and not is_function(self.measurement):
+        if self.shape and not (is_function(self.measurement) or self.measurement == "completion"):
             raise SettingError("shape", "needs an instrument: `measurement: coded_diffraction`")
         if (self.m is None) == (self.oversampling is None):
             raise SettingError("m", "give m, or oversampling (m/n), but not both")

@@ -2,9 +2,12 @@
 
 import hashlib
 import json
+import math
+from itertools import product
 from typing import NamedTuple, cast
 
 import numpy as np
+from scipy import sparse
 
 from phaselab.errors import InputError
 from phaselab.experiments.config.inputs import Inputs
@@ -16,9 +19,11 @@ from phaselab.model.problem import Problem, as_raw_b
 from phaselab.numerics import factors, sampling
 from phaselab.numerics.arrays import Array, as_numbers, gaussian, shaped
 from phaselab.operators.bilinear import Bilinear
+from phaselab.operators.completion import Completion
 from phaselab.operators.instrument import Apparatus, Instrument
 from phaselab.operators.matrix import as_operator
 from phaselab.operators.quadratic import Quadratic
+from phaselab.operators.qubits import Qubits
 from phaselab.usercode.function import seeded
 
 OF_MODES = ("signal_rank", "condition")
@@ -65,7 +70,9 @@ def _draw(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instance:
     )
     truth = truth * np.repeat(_occupied(rng, A.lit, prior), setup.rank)
     if setup.condition and setup.rank > 1:
-        truth = _conditioned(truth, A.n, setup.condition)
+        truth = _conditioned(truth, A, setup.condition)
+    if setup.qubits:
+        truth = truth / np.linalg.norm(truth)  # A state has the trace 1.
     clean = A.values(factors.as_modes(truth, A.n))
     noise = setup.built_in_noise
     b = noise.draw(rng, clean) if noise else clean
@@ -82,10 +89,12 @@ def _draw(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instance:
     return Instance(problem, truth, b - clean, is_faulty, int(rng.integers(2**62)))
 
 
-def _conditioned(truth: Array, n: int, condition: float) -> Array:
-    """What was zero stays exactly zero."""
-    V = factors.as_modes(truth, n)
-    return factors.as_flat(factors.conditioned(V, condition) * V.any(axis=0))
+def _conditioned(truth: Array, A: Apparatus, condition: float) -> Array:
+    """What was zero stays exactly zero. The condition of a table is that of H G* itself."""
+    V = factors.as_modes(truth, A.n)
+    sides = A.sides(V) if isinstance(A, Completion) else [V]
+    even = np.hstack([factors.conditioned(side, condition) for side in sides])
+    return factors.as_flat(even * V.any(axis=0))
 
 
 def _operator(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Apparatus:
@@ -109,6 +118,11 @@ def _operator(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Apparat
         return Quadratic((G + G.conj().swapaxes(1, 2)) / 2)
     if name == "bilinear":
         return Bilinear(*gaussian(rng, (2, m // 2, n // 2), real=False))
+    if name == "completion":
+        return _random_entries(rng, setup)
+    if setup.qubits:
+        every = ["".join(letters) for letters in product("XYZ", repeat=setup.qubits)]
+        return Qubits(sorted(rng.choice(every, m // n, replace=False)))
     if not is_function(name):
         return as_operator(gaussian(rng, (m, n), real=name == "real_gaussian"))
     A = as_operator(inputs.functions[name].draw(rng, m, n, **setup.arguments))
@@ -118,6 +132,13 @@ def _operator(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Apparat
         if getattr(setup, key) is not None:
             raise InputError(f"{key} is for light, and the b of {name} has signs; leave it out")
     return A
+
+
+def _random_entries(rng: np.random.Generator, setup: Setup) -> Completion:
+    cells = rng.choice(math.prod(setup.sides), setup.measurements, replace=False)
+    places = np.unravel_index(cells, setup.sides)
+    table = Completion(sparse.coo_array((np.ones(len(cells)), places), setup.sides))
+    return table.for_data(1j if setup.signal == "complex" else 1)
 
 
 def _signal(rng: np.random.Generator, setup: Setup, A: Apparatus, inputs: Inputs) -> Array:

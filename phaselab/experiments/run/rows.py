@@ -238,9 +238,9 @@ def _case(cells: dict[str, str]) -> Case:
     if OF_SETUP in own:
         problem |= _object("parameters", json.dumps(own.pop(OF_SETUP)))
         problem["parameters"] = as_json(own) if own else None
-    if problem["shape"]:
+    if problem["shape"] or problem["measurement"] == "pauli":
         del problem["n"]
-    if problem["measurement"] in INSTRUMENTS or problem["oversampling"]:
+    if problem["measurement"] in (*INSTRUMENTS, "pauli") or problem["oversampling"]:
         del problem["m"]
     setup = Setup.parse({key: value for key, value in problem.items() if value is not None})
     options = _object("options", cells["options"] or "lost")
