@@ -17,6 +17,7 @@ _MARKS = re.compile(r"[\s|<>\u27e8\u27e9\u2297'\"_,()-]")  # As in |H,V> or X-Z.
 _LABEL = re.compile(r"[HVDARL]+|[XYZ]+")
 _OUTCOME = re.compile(r"\D*?([01]+)\W*")  # As in 01, p01 or |01>.
 _NO_VALUE = re.compile(r"\.+|-+|\?|nan", re.IGNORECASE)  # As statistical offices mark one.
+_TOTAL = re.compile(r"(grand )?total:?|summe?:?", re.IGNORECASE)
 SAMPLE_LINES = 50  # From the end of a file. They show what separates its cells.
 
 
@@ -41,6 +42,8 @@ def read_counts(path: Path, reading: Reading, column: str | None) -> Counts:
     _require_equal_widths(path, body)
     labels = ["".join(_bare(cells[k]) for k in places) for _, cells in body]
     lines = [number for number, _ in body]
+    if above:
+        reading.note(f"{path}: the counts start on line {lines[0]}; the text above was left out")
     others = [k for k in range(len(body[0][1])) if k not in places]
     numeric = [k for k in others if any(is_number(cells[k]) for _, cells in body)]
     qubits = Counter(map(len, labels)).most_common(1)[0][0]
@@ -54,15 +57,17 @@ def read_counts(path: Path, reading: Reading, column: str | None) -> Counts:
     def counts(chosen: list[int]) -> Array:
         cells = [(number, [cells[k] for k in chosen]) for number, cells in body]
         values = as_numbers(path, cells, reading._replace(gaps=True), delimiter)
-        for k in np.flatnonzero(((values.real < 0) | (np.abs(values.imag) > 0)).any(axis=1)):
-            raise InputError(f"{path}:{lines[k]}: a count is negative or complex; correct it")
+        wrong = (values.real < 0) | (np.abs(values.imag) > 0) | np.isinf(values)
+        for k in np.flatnonzero(wrong.any(axis=1)):
+            raise InputError(f"{path}:{lines[k]}: a count is negative, or no count; correct it")
         return values.real
 
     if labels[0][0] not in "XYZ":
         return Counts(labels, lines, counts([_chosen(path, header, body, numeric, column)]))
     if len(numeric) >= 2**qubits and not _outcome_column(body, others, qubits, labels):
-        values = counts(_by_outcome(path, header, body, others, qubits))
-        return Counts(labels, lines, np.nan_to_num(values))  # An empty cell is no event.
+        chosen = _by_outcome(path, header, body, others, qubits)
+        is_empty = [[not cells[k] for k in chosen] for _, cells in body]
+        return Counts(labels, lines, np.where(is_empty, 0, counts(chosen)))  # Empty is no event.
     outcomes = _outcome_column(body, others, qubits, labels)
     if not outcomes:
         raise InputError(
@@ -83,10 +88,9 @@ def read_holes(path: Path, reading: Reading) -> Table:
     rows, delimiter = _rows(path, reading)
     width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     rows = [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
-    last = rows[len(rows) // 2 :]
-    named = 0
-    while named < width and _is_text([cells[named] for _, cells in last]):
-        named += 1
+    rows, named = _with_names_first(rows, width)
+    if named and _TOTAL.fullmatch(rows[-1][1][0]):
+        reading.note(f"{path}:{rows.pop()[0]}: this row of totals was left out")
     starts = (k for k, (_, cells) in enumerate(rows) if _is_of_values(cells[named:]))
     start = next(starts, None)
     if start is None:
@@ -107,10 +111,7 @@ def read_holes(path: Path, reading: Reading) -> Table:
     values = as_numbers(path, cells, reading._replace(gaps=True), delimiter)
     for k in np.flatnonzero(np.isinf(values).any(axis=1)):
         raise InputError(f"{path}:{body[k][0]}: a cell is infinite; empty it")
-    reading.note(
-        f"{path}: a table of {len(body)} x {values.shape[1]} starts on line {body[0][0]}, "
-        f"column {named + 1}"
-    )
+    reading.note(f"{path}: a table of {len(body)} x {values.shape[1]} starts on line {body[0][0]}")
     values = values if np.nan_to_num(values.imag).any() else values.real
     return Table(values, header, [cells[:named] for _, cells in body])
 
@@ -167,7 +168,17 @@ def _from_the_first(rows: list[Row], places: list[int]) -> tuple[list[Row], list
         return is_like_one and any(map(is_number, cells))
 
     start = next((k for k, (_, cells) in enumerate(rows) if is_data(cells)), len(rows) - 1)
+    while start > 1 and _is_a_slip(rows[start - 1][1], rows[start - 2][1], places, len(right)):
+        start -= 1
     return rows[:start], rows[start:]
+
+
+def _is_a_slip(cells: list[str], above: list[str], places: list[int], width: int) -> bool:
+    """Whether a row below a header is a faulty one of the data, and no second header."""
+    if len(cells) != width or len(above) != width or not all(above[1:]):
+        return False
+    outcomes = {cell for cell in cells if _OUTCOME.fullmatch(cell)}
+    return _is_labelled(cells, places) or (any(map(is_number, cells)) and len(outcomes) < 2)
 
 
 def _is_labelled(cells: list[str], places: list[int]) -> bool:
@@ -232,13 +243,22 @@ def _by_outcome(
     return numeric
 
 
+def _with_names_first(rows: list[Row], width: int) -> tuple[list[Row], int]:
+    """And the number of such columns. They are told by the lower half, which has no header."""
+    lower = [cells for _, cells in rows[len(rows) // 2 :]]
+    names = [k for k in range(width) if _is_text([cells[k] for cells in lower])]
+    order = [*names, *(k for k in range(width) if k not in names)]
+    moved = [(number, [cells[k] for k in order] + cells[width:]) for number, cells in rows]
+    return moved, len(names)
+
+
 def _or_nan(cell: str) -> str:
     return "" if _NO_VALUE.fullmatch(cell) else cell
 
 
 def _is_text(cells: list[str]) -> bool:
     words = sum(not (is_number(cell) or is_missing(_or_nan(cell))) for cell in cells)
-    return 2 * words > len(cells)
+    return words > sum(map(is_number, cells))
 
 
 def _is_of_values(cells: list[str]) -> bool:
