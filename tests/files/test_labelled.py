@@ -1,0 +1,89 @@
+"""Counts of qubits and tables with holes, as people save them."""
+
+import numpy as np
+import pytest
+
+from phaselab import InputError
+from phaselab.files.labelled import read_counts, read_holes
+from phaselab.files.reading import Reading
+
+NAN = np.nan
+
+
+def counts(tmp_path, text, column=None):
+    (tmp_path / "f.csv").write_text(text, "utf-8")
+    found = read_counts(tmp_path / "f.csv", Reading(), column)
+    return found.labels, found.values.tolist()
+
+
+def holes(tmp_path, text):
+    (tmp_path / "f.csv").write_text(text, "utf-8")
+    return read_holes(tmp_path / "f.csv", Reading())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "HH,30\nHV,2\nDR,17\n",
+        "Run 7\n\ncounts;state\n30;hh\n2;hv\n\n17;dr\n",
+        "first\tsecond\tN\nH\tH\t30\nH\tV\t2\nD\tR\t17\n",
+        "|HH> 30\n|HV> 2\n|DR> 17\n",
+    ],
+)
+def test_projectors(tmp_path, text):
+    assert counts(tmp_path, text) == (["HH", "HV", "DR"], [[30], [2], [17]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "XZ,5,6,0,8\nYY,1,2,3,4\n",
+        "basis,0,1,10,11\nXZ,5,6,,8\nYY,1,2,3,4\n",
+        "shots,11,10,01,00,basis\n19,8,0,6,5,XZ\n10,4,3,2,1,YY\n",
+        "basis,outcome,n\nXZ,00,5\nXZ,1,6\nXZ,11,8\nYY,00,1\nYY,01,2\nYY,10,3\nYY,11,4\n",
+    ],
+)
+def test_bases(tmp_path, text):
+    assert counts(tmp_path, text) == (["XZ", "YY"], [[5, 6, 0, 8], [1, 2, 3, 4]])
+
+
+def test_one_of_several_columns_is_chosen_by_name(tmp_path):
+    text = "state,singles,Pairs\nHH,900,30\nHV,800,2\n"
+    assert counts(tmp_path, text, "pairs")[1] == [[30], [2]]
+    with pytest.raises(InputError, match="--column: singles, pairs"):
+        counts(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("HH,3\nHV,-2\n", ":2: a count is negative"),
+        ("HH,3\nHV,2\nH,2\n", ":3: 'H' has 1 letters"),
+        ("XX,1,2,3\n", ":1: a basis of 2 qubits has 4"),
+        ("state,n\n1st H,3\nHV,2\nVV,4\n", ":2: '1STH' has 4 letters"),
+        ("\n", "is empty"),
+    ],
+)
+def test_an_error_names_its_line(tmp_path, text, words):
+    with pytest.raises(InputError, match=words):
+        counts(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5,2,,4\n,6,7,8.5\n9,1,2,\n",
+        "land,2001,2002,2003,2004\nA,1.5,2,,4\nB,NaN,6,7,8.5\nC,9,1,2,..\n",
+        "Births\n\nland;a;b;c;d\nA;1,5;2;;4\nB;;6;7;8,5\nC;9;1;2;\n",
+        "a,b,c,d,land\n1.5,2,,4,A\n,6,7,8.5,B\n9,1,2,,C\n10.5,9,9,12.5,Total\n",
+        'name,code,a,b,c,d\n"A, Rep.",AR,1.5,2,NA,4\nB,BB,,6,7,8.5\nC,CC,9,1,2,\n',
+    ],
+)
+def test_a_table_with_holes(tmp_path, text):
+    expected = [[1.5, 2, NAN, 4], [NAN, 6, 7, 8.5], [9, 1, 2, NAN]]
+    np.testing.assert_array_equal(holes(tmp_path, text).values, expected)
+
+
+def test_a_first_row_without_values_is_kept(tmp_path):
+    table = holes(tmp_path, "land,a,b\nA,,\nB,1,2\nC,3,4\n")
+    assert (table.header, table.names) == (["land", "a", "b"], [["A"], ["B"], ["C"]])
