@@ -8,7 +8,7 @@ metrics: [fidelity]
 
 problem:
   - {measurement: pauli, qubits: 3, signal_rank: 2, shots: 1000, bases: [4, 6, 8, 12, 18, 27]}
-  - {measurement: completion, shape: 12x12, signal_rank: 2, m: [52, 60, 68, 76, 84, 96, 108]}
+  - {measurement: completion, shape: 12x12, signal_rank: 2, m: [52, 60, 68, 76, 84, 96, 108, 120, 132]}
 
 methods:
   - auto

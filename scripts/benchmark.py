@@ -13,7 +13,18 @@ from phaselab.machine import THREAD_VARIABLES
 
 os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # Before NumPy loads.
 
-from benchmarks import auto, beyond, calibration, lifted, low_rank, peer, ranks, steps, sweeps
+from benchmarks import (
+    applications,
+    auto,
+    beyond,
+    calibration,
+    lifted,
+    low_rank,
+    peer,
+    ranks,
+    steps,
+    sweeps,
+)
 
 from phaselab.experiments.run.store import environment
 
@@ -43,6 +54,9 @@ SECTIONS = {
         low_rank.manifold,
         low_rank.modes,
         low_rank.efficiency,
+        applications.completion,
+        applications.tomography,
+        applications.found_rank,
         ranks.ranks,
         ranks.ranks_tuning,
         calibration.verdict,
