@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from phaselab.experiments.analysis.statistics import Interval, half_point, mean_and_error
+from phaselab.experiments.analysis.crossing import crossing
+from phaselab.experiments.analysis.statistics import Interval, mean_and_error
 from phaselab.experiments.config.cases import Case, Variant, describe, varying
 from phaselab.experiments.config.setup import M_KEYS
 from phaselab.experiments.run.outcome import Outcome
@@ -85,7 +86,7 @@ class Curve(NamedTuple):
         if not all(map(is_number, self.positions)):
             return Interval(None, None, None)
         successes, trials = zip(*((p.successes, p.trials) for p in self.points), strict=True)
-        return half_point(self.positions, successes, trials)
+        return crossing(self.positions, successes, trials)
 
 
 def is_number(value: Any) -> bool:
