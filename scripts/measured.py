@@ -1,4 +1,4 @@
-"""Score phaselab on public measured data, from your own copy. docs/performance.md cites it.
+"""Score phaselab on public measured data, from your own copy. docs/measured.md cites it.
 
 python scripts/measured.py NAME FOLDER
 """
@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from benchmarks.tools import table, timed
+from benchmarks.tools import SEED, table, timed
 from numpy.linalg import norm
 
 import phaselab
 from phaselab import machine
 from phaselab.files.arrays import Source, read_array
 from phaselab.files.cxi import read_scan
+from phaselab.files.labelled import read_counts, read_holes
 from phaselab.files.reading import Reading
 from phaselab.numerics.arrays import Array
 from phaselab.operators.optics import squared_frequencies
@@ -33,6 +34,26 @@ def diffuser(folder: Path) -> None:
     print(f"accepted: {verdicts.count('noise')} of {len(X)}; {seconds:.1f} s")
     print(f"overlap: median {np.median(overlaps):.4f}, least {min(overlaps):.4f}")
     print(f"misfit of every fifth row, held out: {_misfit(np.abs(A[out] @ X.T) ** 2, B[out]):.3f}")
+
+
+def ions(folder: Path) -> None:
+    """Each NAME.csv of counts, against its owners' NAME_state.npy."""
+    for path in sorted(folder.glob("*.csv")):
+        counts = read_counts(path, Reading(), None)
+        state = phaselab.solve(phaselab.Qubits(counts.labels), counts.values).matrix
+        gap = np.linalg.eigvalsh(state - np.load(folder / f"{path.stem}_state.npy"))
+        print(f"{path.name}: trace distance {np.abs(gap).sum() / 2:.1e}")
+
+
+def fertility(folder: Path) -> None:
+    whole = read_holes(folder / "table.csv", Reading()).values
+    hidden = np.random.default_rng(SEED).random(whole.shape) < 0.3
+    shown = np.where(hidden, np.nan, whole)
+    A = phaselab.Completion(~np.isnan(shown))
+    result = phaselab.solve(A, shown, signal_rank="auto")
+    finding = phaselab.assess(A, shown, result)
+    rms = np.sqrt(np.nanmean((result.matrix - whole)[hidden] ** 2))
+    print(f"rank {finding.signal_rank}: RMS {rms:.3f}; the verdict says {finding.held_out_rms:.3f}")
 
 
 def psf(folder: Path) -> None:
@@ -182,6 +203,7 @@ if __name__ == "__main__":
         function.__name__: function
         for function in (diffuser, psf, twoplane, ring, bars, cell, star, peer, nearfield)
     }
+    sets |= {"ions": ions, "fertility": fertility}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=sets)
     parser.add_argument("folder", type=Path)
