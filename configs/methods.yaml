@@ -1,4 +1,5 @@
-# Every method on the same noiseless instances. `phaselab methods` lists their options.
+# The methods for dense rank-one problems, on the same noiseless instances.
+# `phaselab methods` lists their options.
 name: methods
 seed: 0
 trials: 50

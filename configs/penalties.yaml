@@ -15,7 +15,7 @@ methods:
   - {method: dca, penalty: ky_fan, lam: 1e-4, label: Ky Fan}
   - {method: dca, penalty: ratio, lam: 1e-4, label: ratio}
   - {method: dca, penalty: logdet, lam: 1e-4, label: log-det, epsilon: {tune: [0.5, 2, 8, 32]}}
-  - {method: dca, penalty: schatten, lam: 1e-4, label: Schatten, p: {tune: [0.05, 0.2, 0.5]}}
+  - {method: dca, penalty: schatten, lam: 1e-4, label: Schatten, p: {tune: [0.2, 0.5, 0.8]}}
   - {method: dca, penalty: transformed_l1, lam: 1e-4, label: transformed L1,
      a: {tune: [3, 10, 30, 100]}}
   - {method: dca, penalty: trace, lam: 1e-4, label: trace}

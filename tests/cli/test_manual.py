@@ -127,6 +127,26 @@ def test_the_tutorial_goes_from_a_method_to_a_paper(cli):
     assert untimed("again/mine") == untimed("results/mine")
 
 
+def test_the_tutorial_goes_from_a_penalty_to_a_figure(cli):
+    texts = *blocks("own-penalty.md", "python"), *blocks("own-penalty.md", "yaml")
+    for name, text in zip(("penalty.py", "loop.py", "penalty.yaml"), texts, strict=True):
+        Path(name).write_text(text)
+    follow("".join(blocks("own-penalty.md", "sh")), cli)
+    assert Path("results/penalty/success.png").exists()
+    rows = [*read_csv("results/penalty/trials.csv"), *read_csv("results/loop/trials.csv")]
+    easy = [row for row in rows if row["m"] == "60"]
+    assert len({row["label"] for row in easy}) == 4
+    assert all(row["success"] == "1" for row in easy)
+
+
+def test_the_page_on_tomography_and_completion(cli):
+    for name, text in zip(("counts.csv", "table.csv"), blocks("tomography.md", "csv"), strict=True):
+        Path(name).write_text(text)
+    output = follow("".join(blocks("tomography.md", "sh")), cli)
+    assert output.count("verdict:      fits") == 2 and "warning" not in output
+    assert float(read_csv("filled.csv")[0]["2022"]) == pytest.approx(6)
+
+
 def test_the_commands_for_thresholds(cli):
     shutil.copytree(REFERENCE / "noiseless", "results/reference/noiseless")
     output = follow(blocks("comparisons.md", "sh")[1], cli)
@@ -143,7 +163,7 @@ def test_each_reference_run_is_of_its_config_and_of_todays_methods(name):
 def test_each_picture_of_the_readme_comes_from_a_config_that_it_names():
     pictures = re.findall(r"!\[.*?\]\((.*?)\)", README)
     names = [re.fullmatch(r"results/reference/(\w+)/\w+\.png", path)[1] for path in pictures]
-    assert names == ["noiseless", "noisy", "equal_cost", "low_rank"]
+    assert names == ["noiseless", "noisy", "factor_step"]
     assert all(f"phaselab sweep {name}" in README for name in names[2:])
 
 
@@ -162,10 +182,21 @@ def test_the_low_rank_thresholds_are_those_of_the_reference():
         n = re.match(r"n=(\d+)", row["problem"])[1]
         half[row["label"], n] = f"{float(row['half_point']):.0f}"
     page = (DOCS / "low-rank.md").read_text("utf-8")
+    assert 84 <= int(half["auto", "16"]) <= 88
+    half["auto", "16"] = "84 to 88"  # It lies between grid points, one of them below the unknowns.
     for label in {label for label, _ in half}:
         assert f"| {label} | {' | '.join(half[label, n] for n in ('10', '16', '20'))} |" in page
-    ours, plain = half["PhaseLiftOff, Ky Fan's penalty", "16"], half["PhaseLift", "16"]
-    assert f"from {ours} measurements, where PhaseLift needs {plain}" in README
+    labels = "PhaseLiftOff, the paper's penalty", "PhaseLiftOff, Ky Fan's penalty", "PhaseLift"
+    words = "from {} measurements with the paper's penalty, {} with Ky Fan's, and {} by PhaseLift"
+    assert words.format(*(half[label, "16"] for label in labels)) in README
+
+
+def test_the_readme_has_the_successes_of_the_factor_step():
+    rows = read_csv(REFERENCE / "factor_step/trials.csv")
+    won = Counter(row["family"] for row in rows if row["m"] == "72" and row["success"] == "1")
+    ours, theirs, alone = won["factor step"], won["the paper's DCA"], won["the fit alone"]
+    assert f"recovers {ours} of 100 signals" in README
+    assert f"recovers {theirs} and the fit alone {alone}." in README
 
 
 def test_the_figures_of_the_comparison_are_those_of_the_reference():
@@ -177,14 +208,6 @@ def test_the_figures_of_the_comparison_are_those_of_the_reference():
     for label, *figures in shown:
         row = stored[label]
         assert figures == [f"{float(row[key]):.0f}" for key in ("half_point", "low", "high")]
-
-    half = {label: figure for label, figure, *_ in shown}
-    assert (
-        f"from {half['PhaseLift']} measurements by PhaseLift, "
-        f"from {half['PhaseLiftOff, as in the paper']} by PhaseLiftOff with the paper's "
-        "`lam: 1e-4`, "
-        f"and from {half['auto']} by the default method"
-    ) in README
 
 
 def test_the_readme_counts_the_claims_as_the_report_does():
@@ -202,8 +225,6 @@ def test_the_readme_repeats_the_manual():
     assert f"with {len(METHODS)} built-in" in README
     baselines = (DOCS / "methods.md").read_text("utf-8").partition("## The baselines")[2]
     assert {name for name in METHODS if f"`{name}`" not in baselines} == {"start_only"}
-    trusted = re.search(r"it trusted (\d+ of [\d,]+ wrong answers)", README)[1]
-    assert trusted in (ROOT / "docs/verdict.md").read_text("utf-8")
     ratio = re.search(r"is (\d+) times faster", README)[1]
     assert re.search(
         rf"`trial` .* \| {ratio} \|", (ROOT / "docs/performance.md").read_text("utf-8")
