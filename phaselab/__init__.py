@@ -48,7 +48,7 @@ __all__ = [
     "solve_many",
     "sweep",
 ]
-__version__ = "1.4.0"
+__version__ = "1.5.0"
 
 # Imported on first use, so that `phaselab --help` need not wait for NumPy and SciPy.
 _HOMES = {
