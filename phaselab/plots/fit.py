@@ -1,7 +1,7 @@
 """A recovered signal, and how well it fits."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -43,10 +43,10 @@ def draw_fit(path: Path, given: Problem, finding: Finding, truth: Array | None, 
         else:
             figure = Figure((8.4, 6), layout="constrained")
             (first, second), (fit, misfit) = figure.subplots(2, 2)
-            if isinstance(A, Qubits):
-                matrices.draw_state(first, second, A, x)
-            elif isinstance(A, Completion):
-                matrices.draw_table(first, second, A, x, measured)
+            if A.scene.counts_outcomes:
+                matrices.draw_state(first, second, cast(Qubits, A), x)
+            elif A.scene.rank_is_rough:
+                matrices.draw_table(first, second, cast(Completion, A), x, measured)
             else:
                 _line(first, second, _as_one_vector(x, A.n), _truth_beside(x, truth, A))
             _dots(fit, misfit, measured, fitted, finding)

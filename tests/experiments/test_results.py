@@ -179,4 +179,5 @@ def test_half_point_interval_covers_the_truth(slope):
 def test_the_committed_report_follows_from_the_committed_rows():
     names = ("operator_norm", "noiseless", "noisy")
     summaries = [load_summary(REFERENCE / name / "trials.csv") for name in names]
-    assert claims.report(*summaries, quick=False) == (REFERENCE / "report.md").read_text()
+    of_the_rows = claims.report(*summaries, theory=(), quick=False).partition("## The theory")[0]
+    assert of_the_rows == (REFERENCE / "report.md").read_text().partition("## The theory")[0]

@@ -23,6 +23,8 @@ EXAMPLES = [
     MATRIX | {"noise": "mine:noise", "parameters": '{"level": 2}', "source": "abc"},
     MATRIX | {"measurement": "hermitian", "signal_rank": 2, "condition": 5},
     {"n": 6, "oversampling": 4.5},
+    {"measurement": "pauli", "qubits": 2, "bases": 5, "shots": 100},
+    {"measurement": "completion", "shape": "6x5", "m": 20},
     {"n": 6, "measurement": "coded_diffraction", "masks": 3},
     PLANES | {"wavelength": 4e-7, "pixel": 3e-6, "distance_error": 0.1},
     PLANES | {"measurement": "defocus", "na": 0.1, "index": 1.3, "pixel": 1e-6},

@@ -180,7 +180,7 @@ A, _, b = instance(4, 24)
         ({"sparsity": 0.5}, "number of nonzero entries"),
         ({"x0": np.zeros(4)}, "x0 is zero"),
         ({"sparsity": 2, "method": "phaselift"}, "phaselift cannot use sparsity"),
-        ({"x0": np.ones(4), "method": "logdet"}, "logdet cannot use x0"),
+        ({"x0": np.ones(4), "method": "phasecut"}, "phasecut cannot use x0"),
     ],
 )
 def test_bad_keywords_are_named(options, message):

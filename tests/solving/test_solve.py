@@ -24,7 +24,7 @@ NOT_LIFTED = [
 def test_public_names():
     released = {"CodedDiffraction", "InputError", "Result", "relative_mse", "solve"}
     released |= {"Defocus", "Fourier", "Propagation", "Ptychography"}
-    released |= {"Bilinear", "Quadratic"}
+    released |= {"Bilinear", "Quadratic", "Completion", "Qubits", "Subproblem", "lift"}
     assert set(phaselab.__all__) == released | {
         "Finding",
         "assess",

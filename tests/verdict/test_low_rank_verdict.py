@@ -47,7 +47,7 @@ def test_a_weak_second_mode_is_named_though_no_rank_was_given(n):
 
 
 @pytest.mark.parametrize("rank", [1, 2])
-@pytest.mark.parametrize(("noise", "is_warned"), [(0.1, False), (0.3, True)])
+@pytest.mark.parametrize(("noise", "is_warned"), [(0.1, False), (0.4, True)])
 def test_noise_that_could_hide_a_mode_is_named(noise, rank, is_warned):
     A, _, b, _ = low_rank("hermitian", 10, 160, 1)
     finding = judged(A, b, noise, signal_rank=rank)

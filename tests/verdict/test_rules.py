@@ -70,6 +70,7 @@ def review(
         smooth=smooth,
         is_one_to_one=one_to_one,
         rejected=rejected,
+        is_a_state=False,
         redundancy=5,
         has_too_few_values=scarce,
         is_noise=evidence.is_noise,

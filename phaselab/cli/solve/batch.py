@@ -14,7 +14,6 @@ from phaselab.model.problem import Problem
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array
 from phaselab.numerics.metrics import scaled_mse, squared_error
-from phaselab.operators.completion import Completion
 from phaselab.operators.instrument import Apparatus
 from phaselab.parallel.local import LocalPool
 from phaselab.parallel.window import run_all
@@ -95,7 +94,7 @@ def _failed(problem: Problem, method: str, error: BaseException) -> Finding:
 
 def score(finding: Finding, A: Apparatus, truth: Array) -> None:
     """Add the error against a known signal, where it is lit. The verdict was reached without it."""
-    if isinstance(A, Completion):  # Its truth is a table, which may have holes of its own.
+    if A.scene.rank_is_rough:  # Its truth is a table, which may have holes of its own.
         known = ~np.isnan(truth)
         filled = A.matrix_of(finding.x).ravel()[known]
         finding.rel_mse = squared_error(filled, truth[known])

@@ -101,13 +101,13 @@ def read_whole(reader: Reader, source: Source, is_b: bool = False) -> Table:
 
 def truth(reader: Reader, text: str, A: Apparatus, count: int) -> Array:
     """As `Reader.truth`. A state or a table may also be given as its matrix."""
-    if isinstance(A, Completion):
+    if reader.table:
         X = read_whole(reader, Source.parse(text)).values
-        if X.shape == A.seen.shape:
+        if X.shape == reader.table.values.shape:
             return X.reshape(-1, 1)
-    elif isinstance(A, Qubits):
+    elif A.scene.counts_outcomes:
         X = reader.array(text, "x", numbered=False)
         if X.shape == (A.n, A.n) and X.any() and np.allclose(X, X.conj().T, atol=HERMITIAN):
             return factors.as_flat(factors.root(X)).reshape(-1, 1)
     x = reader.truth(text, A, count)
-    return A.matrix_of(x).reshape(-1, 1) if isinstance(A, Completion) else x
+    return A.matrix_of(x).reshape(-1, 1) if reader.table else x

@@ -92,7 +92,7 @@ def _draw(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instance:
 def _conditioned(truth: Array, A: Apparatus, condition: float) -> Array:
     """What was zero stays exactly zero. The condition of a table is that of H G* itself."""
     V = factors.as_modes(truth, A.n)
-    sides = A.sides(V) if isinstance(A, Completion) else [V]
+    sides = A.symmetry.of_factors.sides(V) if A.scene.rank_is_rough else [V]
     even = np.hstack([factors.conditioned(side, condition) for side in sides])
     return factors.as_flat(even * V.any(axis=0))
 
