@@ -2,7 +2,7 @@
 # `phaselab methods` lists their options.
 name: methods
 seed: 0
-trials: 50
+trials: 25
 
 problem:
   n: 32

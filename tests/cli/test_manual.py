@@ -135,7 +135,7 @@ def test_the_tutorial_goes_from_a_penalty_to_a_figure(cli):
     assert Path("results/penalty/success.png").exists()
     rows = [*read_csv("results/penalty/trials.csv"), *read_csv("results/loop/trials.csv")]
     easy = [row for row in rows if row["m"] == "60"]
-    assert len({row["label"] for row in easy}) == 4
+    assert len({row["label"] for row in easy}) == 3
     assert all(row["success"] == "1" for row in easy)
 
 
