@@ -133,13 +133,13 @@ def _is_no_false_minimum(review: Review, found: Evidence) -> bool:
 def scatters_as_counts(review: Review, found: Evidence) -> Iterator[Remark]:
     statistic, spare = residuals.pearson(review.fit)
     if residuals.has_whole_counts(review.problem) and chdtrc(spare, statistic) < BEYOND_COUNTING:
-        others = (
-            "every state" if review.problem.prior.rank == review.problem.sensing.n else "this rank"
-        )
+        is_any_state = review.problem.prior.rank == review.problem.sensing.n
+        others = "every state" if is_any_state else "the states of this rank"
+        why = "the source drifted or a setting is off" if is_any_state else "it may be too low"
         yield warning(
             f"the counts differ from {others} by more than their noise (Pearson's statistic is "
-            f"{statistic:.0f} for {spare} degrees of freedom), so the source drifted or a setting "
-            "is off, and any error that is stated is too small"
+            f"{statistic:.0f} for {spare} degrees of freedom), so {why}, and any "
+            "error that is stated is too small"
         )
 
 
