@@ -225,6 +225,10 @@ def test_the_readme_repeats_the_manual():
     assert f"with {len(METHODS)} built-in" in README
     baselines = (DOCS / "methods.md").read_text("utf-8").partition("## The baselines")[2]
     assert {name for name in METHODS if f"`{name}`" not in baselines} == {"start_only"}
+    counts = re.findall(r"(\d+) of (\d+) (?:wrong answers )?at (?:rank one|low rank)", README)
+    assert len(counts) == 2
+    for trusted, wrong in counts:
+        assert f"| {wrong} | {trusted} |" in (DOCS / "verdict.md").read_text("utf-8")
     ratio = re.search(r"is (\d+) times faster", README)[1]
     assert re.search(
         rf"`trial` .* \| {ratio} \|", (ROOT / "docs/performance.md").read_text("utf-8")
