@@ -16,7 +16,7 @@ problem:
 methods:
   # With tau0: 1 it takes its full step almost at once, which is quicker than its paper's ramp.
   - {method: wirtinger_flow, label: Wirtinger flow, start: optimal, max_iterations: 1500, tau0: 1,
-     step: {tune: [0.07, 0.1, 0.15, 0.2, 0.25, 0.3]}}
+     step: {tune: [0.07, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5]}}
   - {method: wirtinger_flow, label: truncated Wirtinger flow, variant: truncated, start: optimal,
      max_iterations: 1500, step: {tune: [0.1, 0.15, 0.2, 0.3, 0.4, 0.6]}}
   - {method: amplitude_flow, label: truncated amplitude flow, variant: truncated, start: optimal,
@@ -24,6 +24,6 @@ methods:
   - {method: amplitude_flow, label: reweighted amplitude flow, variant: reweighted, start: optimal,
      max_iterations: 1500, step: {tune: [2, 3, 4, 6, 8, 12]}}
   - {method: gerchberg_saxton, start: optimal, max_iterations: 1500}
-  - {method: fienup, start: optimal, max_iterations: 1500, beta: {tune: [0.3, 0.5, 0.7, 0.9, 1]}}
+  - {method: fienup, start: optimal, max_iterations: 1500, beta: {tune: [0.3, 0.5, 0.7, 0.9, 1, 1.2, 1.5, 1.8]}}
   - {method: raar, start: optimal, max_iterations: 1500,
      beta: {tune: [0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 1]}}

@@ -1,7 +1,4 @@
-# The flows with the starts and the steps of their papers, beside their authors' figures.
-#   truncated amplitude flow:   exact recovery from about m = 3n
-#   reweighted amplitude flow:  from about m = 2n, at n = 1000
-# The manual's page on methods has the sources.
+# The flows with the starts and the steps of their papers. docs/methods.md has the published figures.
 name: literature_flows
 seed: 0
 trials: 20

@@ -1,4 +1,4 @@
-# The sparse methods. SPARTA's authors prove that about k^2 log n measurements will do: here, 691.
+# The sparse methods. docs/methods.md has the published figure.
 name: literature_sparse
 seed: 0
 trials: 40

@@ -1,5 +1,4 @@
-# For large n, message passing recovers x from m = 1.128n if A and x are real, and from m = 2.027n
-# if they are complex.
+# Message passing near its transitions. docs/methods.md has the published figures.
 name: literature_vamp
 seed: 0
 trials: 20

@@ -13,7 +13,7 @@ problem:
 # tol, or after max_steps steps.
 #
 # The default interior-point method solves each convex subproblem. For the paper's own solver, add
-# `solver: admm`; its defaults are the paper's eps_rel: 1e-5, eps_abs: 1e-7, max_iterations: 5000.
+# `solver: admm`; its defaults are the paper's eps_rel: 1e-5, eps_abs: 1e-7, inner_iterations: 5000.
 methods:
   - {method: phaselift, lam: 1e-4}
   - {method: logdet, lam: 1e-4, epsilon: 2, tol: 1e-2, max_steps: 10}
