@@ -2,7 +2,7 @@
 # `phaselab methods` lists their options.
 name: methods
 seed: 0
-trials: 25
+trials: 20
 
 problem:
   n: 32

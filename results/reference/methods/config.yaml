@@ -1,7 +1,8 @@
-# Every method on the same noiseless instances. `phaselab methods` lists their options.
+# The methods for dense rank-one problems, on the same noiseless instances.
+# `phaselab methods` lists their options.
 name: methods
 seed: 0
-trials: 50
+trials: 20
 
 problem:
   n: 32
