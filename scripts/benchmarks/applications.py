@@ -3,6 +3,7 @@
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from typing import cast
 
 import numpy as np
 from numpy.linalg import inv, norm
@@ -22,7 +23,7 @@ STEPS = 100
 def completion() -> None:
     """1000 x 1000 at rank 10 from 200,000 entries. The rivals are stopped by the true error."""
     (case,) = instances(1, **TABLE, condition=5)
-    A = case.problem.A
+    A = cast(phaselab.Completion, case.problem.A)
     truth = A.matrix_of(case.truth)
     given = sparse.csr_array((case.problem.b, A.seen.indices, A.seen.indptr), A.seen.shape)
 
