@@ -20,10 +20,15 @@ ONE_UNKNOWN = 0.5  # The misfit that a single unknown may leave: less than half 
 DOUBTFUL = 0.55  # A model that leaves this share of the contrast unexplained may have a wrong x.
 BLURRING = 0.02  # The least error of the model under which shrinkwrap has found a wrong x.
 POORLY_DETERMINED = 0.04  # An expected error that earns a warning: 2.5 times it is a wrong x.
+WITH_MODES = 0.02  # The same for a factor, in which a weak mode may have five times its bound.
 TOO_NOISY = "noise of this size leaves x poorly determined"
+NOT_LINEAR = (
+    "the misfit bends with the intensity, so the camera seems not to be linear, and the scale of x "
+    "is wrong; undo any gamma correction"
+)
 LONGER = 10  # Times the budget. A smaller increase seldom finds what a whole budget has missed.
 BENT = 0.15  # A share of the misfit that no error of the optics puts along one curve,
-BENT_BY_CHANCE = 5**2  # and one that chance does not, over the spare values: five deviations.
+BENT_BY_CHANCE = 3.5**2  # and, over the values, one that chance gives once in two thousand.
 STRAY = 0.05  # A share of the frames that may be lost by mishap, as in a long scan.
 ODD = 1.8  # An error of the optics grows from plane to plane by less than this factor.
 BEYOND_COUNTING = 1e-4  # The chance that true counts are said to scatter too much.
@@ -180,12 +185,8 @@ def linear_response(review: Review, found: Evidence) -> Iterator[Remark]:
     """The residuals must not bend with the intensity by more than chance."""
     if review.problem.instrument.scene.model_may_be_off and not review.is_noise:
         return  # An error of the optics bends them too.
-    by_chance = BENT_BY_CHANCE / max(review.problem.residual_freedom(review.fit.x), 1)
-    if found.bend > max(BENT, by_chance):
-        yield warning(
-            "the misfit bends with the intensity, so the camera seems not to be linear, and the "
-            "scale of x is wrong; undo any gamma correction"
-        )
+    if found.bend > max(BENT, BENT_BY_CHANCE / review.problem.used.sum()):
+        yield warning(NOT_LINEAR)
 
 
 def unstated(review: Review) -> str | None:
@@ -203,7 +204,8 @@ def well_determined(review: Review, found: Evidence) -> Iterator[Remark]:
         yield note(f"no error of x is stated, since it depends on {reason}")
     if "distances" in review.problem.instrument.free and found.likelihood_ratio < STRONG:
         yield warning("at this noise the distances are poorly determined, and they scale the phase")
-    if found.error is not None and found.error > POORLY_DETERMINED and not review.is_a_state:
+    limit = WITH_MODES if review.problem.prior.rank > 1 else POORLY_DETERMINED
+    if found.error is not None and found.error > limit and not review.is_a_state:
         yield warning(TOO_NOISY)
 
 

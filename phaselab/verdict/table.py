@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from phaselab.fitting import factor
-from phaselab.verdict import advice, checks, evidence, modes, raw_data, rigidity, uniqueness
+from phaselab.verdict import advice, camera, checks, evidence, modes, raw_data, rigidity, uniqueness
 from phaselab.verdict.evidence import Evidence
 from phaselab.verdict.finding import Remark
 from phaselab.verdict.review import Review
@@ -128,6 +128,15 @@ def _has_a_small_jacobian(review: Review) -> bool:
     return _is_x_alone(review) and review.redundancy > 0 and is_small(review.fit) and is_open
 
 
+def _may_hide_a_fault(review: Review) -> bool:
+    """Few photons are seen to be counts. An error of the optics would pass for any fault."""
+    problem = review.problem
+    is_camera = _is_light(review) and not (problem.is_ideal_count or problem.detector.photons)
+    is_open = review.evidence is not None and review.fit.residual_freedom > 1
+    is_settled = review.rejected or problem.instrument.scene.model_may_be_off
+    return is_camera and is_open and not is_settled and _has_a_small_jacobian(review)
+
+
 def _may_be_flat(review: Review) -> bool:
     is_decided = review.fit.is_factor and (review.redundancy <= 0 or _has_a_small_jacobian(review))
     is_free = _is_determined(review) and _is_no_transmission(review)
@@ -158,6 +167,7 @@ OF_THE_SIGNAL = (
 # One signal of a stack answers these for all. They know whether it was rejected.
 OF_THE_SETUP = (
     Check(_is_worth_advice, advice.advice),
+    Check(_may_hide_a_fault, camera.remarks),
     Check(_is_no_transmission, uniqueness.too_few),
     Check(_is_complex, uniqueness.conjugate),
     Check(_may_be_flat, uniqueness.flat_directions),

@@ -48,6 +48,7 @@ def review(
     lost=0,
     one_to_one=False,
     rejected=False,
+    rank=None,
 ):
     outliers = np.arange(m) < lost
     A = Stub(
@@ -58,7 +59,7 @@ def review(
         sensing=A,
         instrument=A,
         used=~outliers,
-        prior=Prior(),
+        prior=Prior(signal_rank=rank),
         detector=Stub(outliers=outliers, free=frozenset(), photons=photons, noise=None),
         residual_freedom=lambda x: m,
     )
@@ -111,10 +112,13 @@ CASES = [
     (checks.frames_belong, {}, {"lost": 126}, "warnings"),
     (checks.linear_response, {"bend": checks.BENT}, {}, None),
     (checks.linear_response, {"bend": 1.1 * checks.BENT}, {}, "warnings"),
-    (checks.linear_response, {"bend": 0.24}, {"m": 100}, None),
+    (checks.linear_response, {"bend": 0.24}, {"m": 50}, None),
+    (checks.linear_response, {"bend": 0.25}, {"m": 50}, "warnings"),
     (checks.linear_response, NOT_NOISE | {"bend": 1}, {"imaging": True}, None),
     (checks.well_determined, {"error": checks.POORLY_DETERMINED}, {}, None),
     (checks.well_determined, {"error": 1.1 * checks.POORLY_DETERMINED}, {}, "warnings"),
+    (checks.well_determined, {"error": checks.WITH_MODES}, {"rank": 2}, None),
+    (checks.well_determined, {"error": 1.1 * checks.WITH_MODES}, {"rank": 2}, "warnings"),
 ]
 
 
