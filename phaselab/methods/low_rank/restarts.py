@@ -16,9 +16,10 @@ from phaselab.diagnostics.likelihood import STRONG, likelihood_ratio
 from phaselab.fitting import factor, modes, outliers
 from phaselab.fitting.calibration import calibrated
 from phaselab.fitting.local import ROUGH_GAIN, fit
+from phaselab.fitting.terms import Background
 from phaselab.methods.base import Estimate, Step, stopped
 from phaselab.methods.low_rank import ranks
-from phaselab.methods.low_rank.search import descended, searched, starts
+from phaselab.methods.low_rank.search import descended, first_fit, searched, starts
 from phaselab.methods.low_rank.starts import to_size
 from phaselab.model.fit import Fit, best_fit
 from phaselab.model.problem import Problem
@@ -84,12 +85,23 @@ def _by_agreement(problem: Problem, budget: float, rng: np.random.Generator) -> 
             break
     overlaps = [] if best.exact else [agreement.overlap(problem, one.x, best.x) for one in others]
     final = calibrated(problem, best)
+    if not (problem.is_ideal_count or final.exact) and factor.is_small(final):
+        final = _or_with_a_background(problem, final, rng)
     if not problem.is_ideal_count and _merit(final) < STRONG:
         robust = [calibrated(problem, one) for one in _trimmed_ends(problem, rng)]
         final = max([final, *(one for one in robust if _merit(one) > STRONG)], key=_merit)
     if final.exact or not problem.is_ideal_count:
         final = modes.without_unshown_modes(final)
     return Found(final, agree or final.exact, max(overlaps, default=None))
+
+
+def _or_with_a_background(problem: Problem, found: Fit, rng: np.random.Generator) -> Fit:
+    """A mode of even light can take the place of a dark level, and no local fit undoes that."""
+    term = Background()
+    if not (term.is_open(found.problem) and term.is_suggested(problem)):
+        return found
+    other = calibrated(problem, first_fit(term.guessed(problem), rng))
+    return other if term.is_in(other.problem) and _merit(other) > _merit(found) else found
 
 
 def _likeliest(problem: Problem) -> Fit:
