@@ -48,9 +48,7 @@ class Commands(click.Group):
         except BrokenPipeError:
             raise  # Click ends quietly when a pager closes.
         except OSError as error:
-            cause = ": ".join(
-                str(part) for part in (error.filename, error.strerror or error) if part
-            )
+            cause = ": ".join(map(str, filter(None, (error.filename, error.strerror or error))))
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 note(f"error: {cause}; free some space.{_how_to_go_on(ctx)}")
             elif isinstance(error, ConnectionError):

@@ -23,9 +23,7 @@ def methods(name: str | None) -> None:
             click.echo(f"  {key:<16} {show(field.default):<15} {field.description}")
         for penalty, function in BUILT_IN.items() if method.penalty and name else ():
             _, *keys = inspect.signature(function).parameters.values()
-            defaults = [
-                f"{key.name}={key.default:g}" for key in keys if key.default is not key.empty
-            ]
+            defaults = [f"{k.name}={k.default:g}" for k in keys if k.default is not k.empty]
             click.echo(f"  penalty {penalty}({', '.join(defaults)}): {function.__doc__}")
         click.echo()
     click.echo("In a config, lam_mu sets lam as a multiple of the paper's mu.")

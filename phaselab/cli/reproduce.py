@@ -40,9 +40,8 @@ def reproduce(quick: bool, root: Path, jobs: int | None) -> None:
         table = {case: rows for case, rows in summary.table.items() if case in paper}
         summaries.append(replace(summary, table=table))
     norms, noiseless, noisy = summaries
-    report = claims.report(
-        norms, noiseless, noisy, theory.claims(1 if quick else THEORY_TRIALS), quick
-    )
+    theorems = theory.claims(1 if quick else THEORY_TRIALS)
+    report = claims.report(norms, noiseless, noisy, theorems, quick)
     write_text(root / "report.md", report)
     click.echo(report)
     click.echo(f"Report:   {root / 'report.md'}")

@@ -51,9 +51,8 @@ def _of_a_cxi(reader: Reader, A: Apparatus, amplitudes: bool) -> dict[str, Array
 def _name_the_unused(reader: Reader, flags: dict[str, Any]) -> None:
     named = " ".join(str(value) for value in flags.values() if isinstance(value, str))
     for source in reader.sources[:1]:
-        for other, keyword in (
-            companions(source) if packed.suffix(source.path) in CONTAINERS else ()
-        ):
+        is_container = packed.suffix(source.path) in CONTAINERS
+        for other, keyword in companions(source) if is_container else ():
             is_used = str(other) in named or (flags[keyword] and other.name == keyword)
             if not is_used:
                 reader.reading.note(

@@ -41,14 +41,11 @@ def solve(files: tuple[str, ...], output: Path | None, plot: Path | None, **flag
     from phaselab.verdict import report, states
     from phaselab.verdict.review import Origin
 
+    has_data = files or flags["intensities"] or flags["amplitudes"] or flags["masks"]
     if plot and plot.is_file() and plot.suffix[1:].lower() not in FORMATS:
         files = (str(plot), *files)  # A bare --plot has taken the data for its name.
         plot = Path("fit.png")
-    elif (
-        plot
-        and plot.is_file()
-        and not (files or flags["intensities"] or flags["amplitudes"] or flags["masks"])
-    ):
+    elif plot and plot.is_file() and not has_data:
         raise InputError(f"--plot took {plot} for the picture to write; put the data before it")
     search_in(Path())
     options = {key: single(node) for key, node in map(split, flags["options"])}
@@ -163,13 +160,8 @@ def _draw(path: Path, batch: "Batch", findings: "list[Finding]", truths: "Array 
     title = verdict_text(findings[k])
     if len(findings) > 1:
         title = f"signal {k + 1}, the worst fit: {title}"
-    draw_fit(
-        path,
-        batch.problem(k),
-        findings[k],
-        None if truths is None else truths[:, k],
-        title,
-    )
+    truth = None if truths is None else truths[:, k]
+    draw_fit(path, batch.problem(k), findings[k], truth, title)
     note(f"drew {path}")
 
 

@@ -74,9 +74,7 @@ def _of_cxi(reader: Reader, scan: Any, flags: dict[str, Any]) -> tuple[Apparatus
     if flags["intensities"] or flags["amplitudes"]:
         raise InputError("b is given twice; a CXI file holds its own frames")
     optics = _instrument(flags | {"positions": True, "fourier": False})[1]
-    values = {
-        key: _value(reader, key, given, True) for key, given in optics.items() if key != "positions"
-    }
+    values = {key: _value(reader, key, optics[key], True) for key in optics if key != "positions"}
     b = reader.data([scan.frames], scan.amplitudes, True, None)
     A, b = scans.of_cxi(reader, b, scan, values, far=bool(flags["fourier"]))
     reader.known = scan.detector
@@ -152,11 +150,7 @@ def _keyword_value(reader: Reader, A: Apparatus, keyword: Keyword, given: Any) -
         return given.lower()
     with suppress(ValueError):
         if keyword.inline:
-            return (
-                [float(word) for word in given.split(",")]
-                if keyword.form == "array"
-                else float(given)
-            )
+            return list(map(float, given.split(","))) if keyword.form == "array" else float(given)
     array = reader.array(given, keyword.name)
     if keyword.form != "frames":
         return array
@@ -177,9 +171,7 @@ def _instrument(flags: dict[str, Any]) -> tuple[Kind | None, dict[str, Any]]:
             )
         return None, {}
     # --distance asks for planes, unless it stands beside the flag of an instrument that takes it.
-    kind = max(
-        reversed(asked), key=lambda one: sum(other.flag in _flags_of(one) for other in asked)
-    )
+    kind = max(reversed(asked), key=lambda one: sum(k.flag in _flags_of(one) for k in asked))
     for key in given:
         if key not in _flags_of(kind):
             raise InputError(f"{_flag(key)} does not go with {_flag(kind.flag)}; leave one out")

@@ -31,9 +31,9 @@ def measurements(
         if len(files) != 1 or flags["intensities"] or flags["amplitudes"]:
             raise InputError("name one file, which holds the counts or the table")
         source = Source.parse(files[0])
-        return (
-            _counts(reader, source, flags["column"]) if flags["qubits"] else _table(reader, source)
-        )
+        if flags["qubits"]:
+            return _counts(reader, source, flags["column"])
+        return _table(reader, source)
     if flags["amplitudes"]:
         raise InputError("this b has signs, and no amplitudes; name its file after --intensities")
     most = 2 if flags["bilinear"] else 1
@@ -80,9 +80,8 @@ def _table(reader: Reader, source: Source) -> tuple[Apparatus, Array]:
     if not seen.any():
         raise InputError(f"{source.path}: every cell is empty; give some")
     height, width = seen.shape
-    rows = [
-        names[0] if names else str(k + 1) for k, names in enumerate(table.names or [[]] * height)
-    ]
+    names = table.names or [[]] * height
+    rows = [own[0] if own else str(k + 1) for k, own in enumerate(names)]
     columns = table.header[-width:] or [str(k + 1) for k in range(width)]
     A = Completion(seen, (rows, columns)).for_data(table.values)
     b = A.as_data(table.values).real

@@ -37,9 +37,8 @@ class Reader:
         """An array that has no part in the precision of the data."""
         source = Source.parse(text)
         self.paths.append(source.path)
-        return read_array(
-            source, role, self.reading._replace(opened=self.paths.append, **reading)
-        ).values
+        how = self.reading._replace(opened=self.paths.append, **reading)
+        return read_array(source, role, how).values
 
     def optics(self, source: Source, role: str, alone: bool, has_frames: bool = True) -> Any:
         """A matrix, masks or a probe, with any measurements along the first axis."""

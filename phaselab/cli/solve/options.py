@@ -36,9 +36,8 @@ def _switch(names: str, text: str) -> click.Option:
 
 
 def _choice(names: str, words: str, text: str, **more: Any) -> click.Option:
-    return _option(
-        names, None, text, type=click.Choice(words.split(), case_sensitive=False), **more
-    )
+    kind = click.Choice(words.split(), case_sensitive=False)
+    return _option(names, None, text, type=kind, **more)
 
 
 def _flags_about(about: About) -> list[click.Option]:
