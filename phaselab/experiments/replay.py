@@ -62,14 +62,8 @@ class Replay(NamedTuple):
         numbers = {k for found in chosen.table.values() for k in found}
         if trial not in numbers:
             raise InputError(f"there is no trial {trial}; choose {min(numbers)} to {max(numbers)}")
-        return cls(
-            [point.case for point in points],
-            trial,
-            chosen.table,
-            Store(summary.folder),
-            known,
-            note,
-        )
+        cases = [point.case for point in points]
+        return cls(cases, trial, chosen.table, Store(summary.folder), known, note)
 
     def instance(self) -> Instance:
         seed, setup, _ = self.cases[0]
@@ -169,9 +163,8 @@ class Replay(NamedTuple):
         setup = self.cases[0].setup
         for name in names:
             own = known.get(name)
-            own = inputs.functions[name] = (
-                own if own and own.is_pickled else UserFunction.read(name, folders)
-            )
+            own = own if own and own.is_pickled else UserFunction.read(name, folders)
+            inputs.functions[name] = own
             _ = own.function
         for tag in setup.matrix, setup.x:
             if tag and tag not in (*inputs.arrays, *inputs.functions, "smooth"):

@@ -41,9 +41,8 @@ def plan(
     stale = resume.to_redo(stored | tried, redo, config)
     try:
         kept = resume.reconcile({c: rows for c, rows in stored.items() if c not in stale}, config)
-        begun = [
-            c for c, rows in (kept | tried).items() if resume.finished(rows) and c not in stale
-        ]
+        every = kept | tried
+        begun = [case for case in every if resume.finished(every[case]) and case not in stale]
         provenance.check_files(store.read_record(), provenance.file_hashes(config), begun)
     except InputError as error:
         raise InputError(f"{store.folder}: {error}") from None
@@ -247,9 +246,8 @@ def _joined_record(parts: Sequence[merging.Part], target: Path) -> dict[str, Any
         folder = Path(part.name)
         if "code" in part.record:
             record["code"] = provenance.path_from(target, folder / part.record["code"])
-            record.setdefault("marks", {}).update(
-                provenance.moved_marks(part.record, folder, target)
-            )
+            marks = provenance.moved_marks(part.record, folder, target)
+            record.setdefault("marks", {}).update(marks)
         if "files" in part.record:
             record.setdefault("files", {}).update(part.record["files"])
     return record

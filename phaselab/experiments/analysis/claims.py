@@ -113,9 +113,8 @@ def figure_2(summary: Summary) -> Iterator[Claim]:
         )
 
     yield gap("The curves for 0.2 mu and 2.5 mu nearly coincide.", 2.5, slice(None), close=True)
-    bends = [
-        np.abs(y - np.polyval(np.polyfit(levels, y, 1), levels)).max() for y in (snr[0.2], snr[2.5])
-    ]
+    both = snr[0.2], snr[2.5]
+    bends = [np.abs(y - np.polyval(np.polyfit(levels, y, 1), levels)).max() for y in both]
     yield Claim(
         "The curves for 0.2 mu and 2.5 mu are almost linear.",
         f"at most {_listed(np.array(bends), 1)} dB from their least-squares lines",

@@ -118,9 +118,7 @@ def default_axis(points: Sequence[Point]) -> str:
         for key, values in swept(points).items()
         if len(values) > 1 and (key in varying_problem(points) or all(map(is_number, values)))
     ]
-    given = [
-        key for key in (*M_KEYS, "overlap", "measurement") if points[0].problem[key] is not None
-    ]
+    given = [k for k in (*M_KEYS, "overlap", "measurement") if points[0].problem[k] is not None]
     return next(iter(ranked or given))
 
 

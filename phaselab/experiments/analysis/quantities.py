@@ -135,7 +135,5 @@ class Quantity(NamedTuple):
         ]
         test = statistics.paired_rates if self.column == "success" else statistics.paired_values
         interval, p = test(*sides)
-        is_selected = self.lacking(point) or self.lacking(
-            other
-        )  # A test of the rest would mislead.
+        is_selected = self.lacking(point) or self.lacking(other)  # A test of the rest misleads.
         return len(common), interval, None if is_selected else p

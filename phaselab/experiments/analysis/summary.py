@@ -180,9 +180,7 @@ class Summary:
 
     def records(self) -> list[dict[str, Any]]:
         """The rows of summary.csv."""
-        own = sorted(
-            {name for p in self.points for outcome in p.outcomes for name in outcome.numbers}
-        )
+        own = sorted({name for p in self.points for one in p.outcomes for name in one.numbers})
         means = [name for column in _MEANS for name in (column, f"{column}_se")]
         header = [*rows.BEFORE_RESULTS, *_COUNTS, *means, *rows.AFTER_RESULTS, "errors"]
         found = []

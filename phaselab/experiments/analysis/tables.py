@@ -211,9 +211,8 @@ def _number_format(column: str) -> str:
 
 
 def _as_csv(rows: list[Row], keys: list[str], against: str | None) -> str:
-    middle = (
-        ["against", "difference", "low", "high", "p_value"] if against else ["value", "low", "high"]
-    )
+    of_a_pair = ["against", "difference", "low", "high", "p_value"]
+    middle = of_a_pair if against else ["value", "low", "high"]
     ending = ["without_x", "without_value", "extra_work"]
     lines: list[list[Any]] = [["label", *keys, "quantity", "trials", "errors", *middle, *ending]]
     for point, quantity, trials, errors, interval, p in rows:

@@ -104,9 +104,8 @@ def _decrease(runs: list[Run]) -> Claim:
 def _stationary(runs: list[Run]) -> Claim:
     def violation(run: Run) -> float:
         X = run.iterates[-1]
-        slack = (
-            run.lifted.spread(run.lifted.measure(X) - run.b) / run.lam + np.eye(N) - _direction(X)
-        )
+        gradient = run.lifted.spread(run.lifted.measure(X) - run.b)
+        slack = gradient / run.lam + np.eye(N) - _direction(X)
         complementarity = abs(np.vdot(_direction(X), slack))
         return float(max(-eigvalsh(_direction(X))[0], -eigvalsh(slack)[0], complementarity))
 

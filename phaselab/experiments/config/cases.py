@@ -77,19 +77,15 @@ class Variant:
     @property
     def has_changed(self) -> bool:
         """Whether it is a built-in method that would now give other rows."""
-        return self.method in METHODS and not runs_as_it_did(
-            self.method, self.revision, self.arguments
-        )
+        is_built_in = self.method in METHODS
+        return is_built_in and not runs_as_it_did(self.method, self.revision, self.arguments)
 
     def is_superseded(self, others: Iterable["Variant"]) -> bool:
         """Whether one of these is a later form of its method."""
-        later = (
-            one for one in others if one.method == self.method and one.revision != self.revision
-        )
+        later = (v for v in others if v.method == self.method and v.revision != self.revision)
         if self.method in METHODS:
-            return not self.is_current and any(
-                one.is_current or one.revision > self.revision for one in later
-            )
+            has_a_later = any(one.is_current or one.revision > self.revision for one in later)
+            return has_a_later and not self.is_current
         return any(one.revision > self.revision for one in later)
 
     def beside(self, others: Iterable["Variant"]) -> "Variant":

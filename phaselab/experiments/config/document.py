@@ -79,9 +79,8 @@ def parse(text: str, origin: str, key: str = "", numbered: bool = True) -> Node:
         elif isinstance(node, yaml.SequenceNode):
             if _has_decimal_commas(node):
                 raise result.error(f"this list seems to have decimal commas; {COMMA_HINT}")
-            result.value = [
-                convert(item, key, place(item.start_mark), depth + 1, size) for item in node.value
-            ]
+            places = [(item, place(item.start_mark)) for item in node.value]
+            result.value = [convert(item, key, at, depth + 1, size) for item, at in places]
         else:
             own: dict[str, Node] = {}
             for name, item in node.value:

@@ -41,9 +41,7 @@ def _type_in_a_config(keyword: Keyword) -> Any:
     return (words or str) | None
 
 
-_TOLD: dict[str, Any] = {
-    keyword.name: (_type_in_a_config(keyword), None) for keyword in KEYWORDS if keyword.in_config
-}
+_TOLD: dict[str, Any] = {k.name: (_type_in_a_config(k), None) for k in KEYWORDS if k.in_config}
 # What an entry may tell its method of the detector and the signal, as `solve` has it.
 Told = create_model("Told", __base__=Settings, **_TOLD)
 
@@ -75,9 +73,8 @@ class Entries:
             raise entry.error(f"a label must be one line of at most {MAX_LABEL} characters")
         for word in map(str, several(nodes["method"])):
             with blaming(entry, nodes):
-                name, method = find(
-                    self.finder.function(word, "method") if is_function(word) else word
-                )
+                own = self.finder.function(word, "method") if is_function(word) else None
+                name, method = find(own or word)
             for options in self._grid(entry, name, method, room):
                 revision = method.revision if method.own_function else revision_of(name, options)
                 yield Variant.of(name, options, label or method.title, revision)
@@ -88,10 +85,8 @@ class Entries:
         if "lam" in known:
             known.append("lam_mu")
         with blaming(entry, entry.entries(["start", "penalty"], only=False)):
-            of_functions = [
-                *self._keys_of_starts(entry, method),
-                *self._keys_of_penalties(entry, method),
-            ]
+            of_functions = self._keys_of_starts(entry, method)
+            of_functions += self._keys_of_penalties(entry, method)
             of_functions = [key for key in of_functions if key not in known]
         nodes = entry.entries([*known, *of_functions], only=not method.own_function)
         swept = {key: node for key, node in nodes.items() if key not in ("method", "label")}
@@ -102,9 +97,7 @@ class Entries:
             with blaming(entry, nodes):
                 every = [self._options(name, method, point | one, of_functions) for one in tried]
                 options = tuned.joined(every, [*lists], self.tuning_trials) if lists else every[0]
-            if (
-                of_functions and options in earlier
-            ):  # They differ only in another function's options.
+            if of_functions and options in earlier:  # Only another function's options differ.
                 continue
             earlier.append(options)
             yield options
@@ -125,10 +118,8 @@ class Entries:
             return []
         nodes = entry.entries(["penalty"], only=False)
         listed = tuned.lists_of(nodes).get("penalty") or nodes.get("penalty")
-        penalties = [
-            self._with_penalty(method, word).penalty
-            for word in (several(listed) if listed else [None])
-        ]
+        words = several(listed) if listed else [None]
+        penalties = [self._with_penalty(method, word).penalty for word in words]
         return [key for key in nodes if any(one and one.takes(key) for one in penalties)]
 
     def _with_penalty(self, method: Method, word: Any) -> Method:
@@ -190,11 +181,8 @@ class Entries:
         for measurement in {setup.measurement for setup in self.setups}:
             kind = INSTRUMENTS.get(measurement)
             fitted_names(told.get("fit"), fittable(kind.instrument.parameters) if kind else ())
-        prior = Prior(
-            shrinkwrap=bool(told.get("support")),
-            sparsity=told.get("sparsity"),
-            start=told.get("start"),
-        )
+        shrinkwrap = bool(told.get("support"))
+        prior = Prior(shrinkwrap=shrinkwrap, sparsity=told.get("sparsity"), start=told.get("start"))
         for key, knowledge in unusable(uses, prior).items():
             raise SettingError(key, refusal(name, knowledge))
 
@@ -248,9 +236,8 @@ class Prepared(NamedTuple):
         method = find(inputs.functions.get(variant.method, variant.method))[1]
         options = variant.arguments
         if method.penalty:
-            method = method.with_penalty(
-                inputs.functions.get(options["penalty"], options["penalty"])
-            )
+            penalty = options["penalty"]
+            method = method.with_penalty(inputs.functions.get(penalty, penalty))
         told = {key: options.pop(key) for key in _told_keys(method) if key in options}
         lam_mu = options.pop("lam_mu", None) if _takes_lam_mu(method) else None
         if told.get("start") in inputs.functions:

@@ -62,11 +62,8 @@ class Kept(NamedTuple):
     def edited(self) -> list[str]:
         """The files that are no longer as the sweep wrote them."""
         files = {name: self.folder / name for name in self.hashes}
-        return [
-            name
-            for name, file in files.items()
-            if file.is_file() and content_hash(file.read_bytes()) != self.hashes[name]
-        ]
+        now = {name: content_hash(f.read_bytes()) for name, f in files.items() if f.is_file()}
+        return [name for name in now if now[name] != self.hashes[name]]
 
     def pickled(self, name: str) -> UserFunction:
         """This runs stored code."""

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -107,10 +108,8 @@ class Config:
     def resolved(self) -> dict[str, Any]:
         """The config with its ranges expanded and its defaults filled in."""
         settings = [setup.model_dump(exclude={"parameters"}) | setup.own for setup in self.setups]
-        problem = {
-            key: list(dict.fromkeys(one.get(key) for one in settings))
-            for key in dict.fromkeys(key for one in settings for key in one)
-        }
+        keys = dict.fromkeys(key for one in settings for key in one)
+        problem = {key: list(dict.fromkeys(one.get(key) for one in settings)) for key in keys}
         return {
             "name": self.name,
             **self.header.model_dump(),
@@ -148,9 +147,8 @@ def load(
         override(root, assignment)
     top = root.entries(("name", *Header.model_fields, "decimal", "metrics", "problem", "methods"))
     header = _header(root, top)
-    setups = list(
-        dict.fromkeys(problems.setups(top["problem"].items(), finder, top.get("decimal")))
-    )
+    every = problems.setups(top["problem"].items(), finder, top.get("decimal"))
+    setups = list(dict.fromkeys(every))
     if not setups:
         raise top["problem"].error("is an empty list; give a mapping, such as {n: 32, m: 128}")
     variants = [Variant.of(OPERATOR_NORM, {}, "operator norm")]
@@ -274,10 +272,8 @@ def _memory(
         return dense + low_rank_memory(configured, n, m, prior, setup.has_fields)
 
     sizes = {(s.unknowns, s.measurements, s.signal, s.measurement, s.rank): s for s in setups}
-    needed, setup, variant = max(
-        ((WORKER_MEMORY + peak(s, v), s, v) for s in sizes.values() for v in variants),
-        key=lambda item: item[0],
-    )
+    setup, variant = max(product(sizes.values(), variants), key=lambda pair: peak(*pair))
+    needed = WORKER_MEMORY + peak(setup, variant)
     if blame:
         purpose = f"{variant.label} at n = {setup.unknowns}, m = {setup.measurements}"
         fix = f"lower n and m, or use auto or {'scaled_gd' if setup.is_low_rank else 'vamp'}"

@@ -49,9 +49,8 @@ def _selected(entries: list[Node], word: str, value: Node) -> list[int]:
         own = entry.entries(("method", "label"), only=False)
         return [str(index), *(own[key].text() for key in ("method", "label") if key in own)]
 
-    chosen = [
-        k for k, entry in enumerate(entries) if respell(word, names(k, entry)) in names(k, entry)
-    ]
+    every = [names(k, entry) for k, entry in enumerate(entries)]
+    chosen = [k for k, own in enumerate(every) if respell(word, own) in own]
     if not chosen:
         raise value.error(f"no entry is {word!r}; use its name, its label or its position from 0")
     return chosen

@@ -51,22 +51,16 @@ def setups(problems: list[Node], finder: Finder, decimal: Node | None) -> Iterat
         mark = nodes.pop("decimal", decimal)
         with blaming(problem, nodes):
             words = [(k, word) for k in FUNCTION_KEYS if k in nodes for word in several(nodes[k])]
-            functions = {
-                word: finder.function(word, key)
-                for key, word in words
-                if finder.is_function(str(word))
-            }
+            words = [(key, word) for key, word in words if finder.is_function(str(word))]
+            functions = {word: finder.function(word, key) for key, word in words}
             for key in nodes:
                 if key not in KEYS and not any(one.takes(key) for one in functions.values()):
-                    named = [
-                        name for one in functions.values() for name in one.signature.parameters
-                    ]
+                    named = [name for f in functions.values() for name in f.signature.parameters]
                     raise SettingError(key, f"unknown key; {suggest(key, [*KEYS, *named])}")
             comma = Mark.parse({"decimal": mark.text()}).decimal if mark else None
             for point in grid(problem, nodes, room):
-                used = [
-                    functions[point[k]] for k in FUNCTION_KEYS if str(point.get(k)) in functions
-                ]
+                names = (str(point.get(key)) for key in FUNCTION_KEYS)
+                used = [functions[name] for name in names if name in functions]
                 yield _setup(_with_parameters(point, used, finder), finder, comma)
                 room -= 1
 
@@ -86,18 +80,13 @@ def _with_parameters(
         taker = next(one.name for one in functions if one.takes(key))
         note = f"{taker} takes `{key}`, so that key is the function's own, and {UNAPPLIED[key]}"
         finder.notes += [note] if note not in finder.notes else []
-    of_instrument = {
-        key: point[key]
-        for key in FIELDLESS
-        if key in point and _is_instruments(key, point, functions)
-    }
+    given = filter(point.__contains__, FIELDLESS)
+    of_instrument = {key: point[key] for key in given if _is_instruments(key, point, functions)}
     fields = {key: value for key, value in point.items() if key in FIELDS and key not in own}
     if of_instrument:
         own[OF_INSTRUMENT] = of_instrument
-    return fields | {
-        "parameters": as_json(own) if own else None,
-        "source": finder.inputs.source(one.name for one in functions),
-    }
+    source = finder.inputs.source(one.name for one in functions)
+    return fields | {"parameters": as_json(own) if own else None, "source": source}
 
 
 def _is_instruments(key: str, point: dict[str, Any], functions: list[UserFunction]) -> bool:

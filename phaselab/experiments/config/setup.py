@@ -142,9 +142,8 @@ class Setup(Settings):
     def freedom(self) -> int:
         """The real unknowns of an x that has no support or sparsity."""
         real = self.signal != "complex"
-        return factors.parameter_count(
-            self.unknowns, self.rank, real, self.measurement in ("bilinear", "completion")
-        )
+        is_two_sided = self.measurement in ("bilinear", "completion")
+        return factors.parameter_count(self.unknowns, self.rank, real, is_two_sided)
 
     @property
     def support_shape(self) -> tuple[int, ...]:
@@ -184,9 +183,7 @@ class Setup(Settings):
         if self.measurement not in INSTRUMENTS:
             return None
         simulation = INSTRUMENTS[self.measurement].settings
-        fields = {
-            key: getattr(self, key) for key in simulation.model_fields if key not in FIELDLESS
-        }
+        fields = {k: getattr(self, k) for k in simulation.model_fields if k not in FIELDLESS}
         return simulation.parse(fields | written(self.parameters or "{}").get(OF_INSTRUMENT, {}))
 
     @model_validator(mode="before")

@@ -10,9 +10,7 @@ from phaselab.settings import respell
 def shipped_configs() -> dict[str, Path]:
     """They are inside the package when installed from a wheel, and beside it in a checkout."""
     package = Path(__file__).parents[2]
-    folder = next(
-        home / "configs" for home in (package, package.parent) if (home / "configs").is_dir()
-    )
+    folder = next(filter(Path.is_dir, (package / "configs", package.parent / "configs")))
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from phaselab.errors import SettingError
-from phaselab.experiments.config.cases import TUNE
+from phaselab.experiments.config.cases import TUNE, varying
 from phaselab.experiments.config.document import Node
 from phaselab.experiments.config.setup import is_function
 
@@ -23,11 +23,8 @@ def joined(candidates: list[dict[str, Any]], tuned: list[str], trials: int) -> d
     """The options of the tuned variant, from those of its candidates."""
     first = candidates[0]
     keys = dict.fromkeys(key for options in candidates for key in options)
-    open_keys = [
-        key
-        for key in keys
-        if key in tuned or any(options.get(key) != first.get(key) for options in candidates)
-    ]
+    differing = varying(candidates)
+    open_keys = [key for key in keys if key in tuned or key in differing]
     for key in {"start", "penalty"} & {*tuned}:
         if any(is_function(options.get(key)) for options in candidates):
             raise SettingError(key, "your own functions cannot be tuned; list them without `tune`")

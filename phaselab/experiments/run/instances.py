@@ -65,9 +65,8 @@ def _draw(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instance:
     truth = sampling.random_signal(rng, setup.unknowns * setup.rank, setup.signal)
     A = _operator(rng, setup, inputs)
     truth = truth if setup.x is None else _signal(rng, setup, A, inputs)
-    prior = Prior(
-        setup.signal, _support(setup), sparsity=setup.sparsity, signal_rank=setup.signal_rank
-    )
+    support = _support(setup)
+    prior = Prior(setup.signal, support, sparsity=setup.sparsity, signal_rank=setup.signal_rank)
     truth = truth * np.repeat(_occupied(rng, A.lit, prior), setup.rank)
     if setup.condition and setup.rank > 1:
         truth = _conditioned(truth, A, setup.condition)
@@ -77,9 +76,8 @@ def _draw(rng: np.random.Generator, setup: Setup, inputs: Inputs) -> Instance:
     noise = setup.built_in_noise
     b = noise.draw(rng, clean) if noise else clean
     if setup.noise:
-        noisy = inputs.functions[setup.noise].draw(
-            rng, b.reshape(A.data_shape).copy(), **setup.arguments
-        )
+        frames = b.reshape(A.data_shape).copy()
+        noisy = inputs.functions[setup.noise].draw(rng, frames, **setup.arguments)
         b = as_raw_b(A, noisy)
     raw_b, is_faulty = faulty(rng, setup, b + (setup.background or 0) * clean.mean(), A.has_fields)
     if setup.errors and setup.optics:
@@ -158,9 +156,8 @@ def _one_draw(rng: np.random.Generator, setup: Setup, A: Apparatus, inputs: Inpu
     if not is_function(name):
         return inputs.arrays[name].ravel()
     size = A.n if len(A.data_shape) == len(shape) == 1 and not setup.optics else shape
-    x = as_numbers(
-        inputs.functions[name].draw(rng, size, **setup.arguments), f"the result of {name}"
-    )
+    drawn = inputs.functions[name].draw(rng, size, **setup.arguments)
+    x = as_numbers(drawn, f"the result of {name}")
     if not x.any() or (setup.signal != "complex" and np.any(x.imag)):
         raise InputError(f"{name} must return a {setup.signal} signal that is not zero")
     modes = () if x.size == A.n or setup.rank == 1 else (setup.rank,)
@@ -172,9 +169,8 @@ def _support(setup: Setup) -> Array | None:
     if setup.support is None:
         return None
     margins = np.subtract(setup.signal_shape, setup.support_shape)
-    return np.pad(
-        np.ones(setup.support_shape, bool), [(k // 2, k - k // 2) for k in margins]
-    ).ravel()
+    box = np.ones(setup.support_shape, bool)
+    return np.pad(box, [(k // 2, k - k // 2) for k in margins]).ravel()
 
 
 def _occupied(rng: np.random.Generator, where: Array, prior: Prior) -> Array:

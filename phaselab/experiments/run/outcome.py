@@ -37,9 +37,8 @@ class Outcome(NamedTuple):
     def with_scores(self, scores: Mapping[str, float], versions: Mapping[str, str]) -> "Outcome":
         if not versions:
             return self
-        return self._replace(
-            numbers={**self.numbers, **scores}, metrics={**self.metrics, **versions}
-        )
+        numbers = {**self.numbers, **scores}
+        return self._replace(numbers=numbers, metrics={**self.metrics, **versions})
 
     def with_defaults(self, numbers: Mapping[str, float]) -> "Outcome":
         """With these numbers too. A user's number of the same name stays."""

@@ -74,9 +74,8 @@ def file_hashes(config: Config) -> dict[str, str]:
 def other_files(record: dict[str, Any], folder: Path) -> list[str]:
     """The named files that, seen from this folder, are lost or are not those of the rows."""
     paths = {word: folder / as_path(word) for word in record.get("files", {})}
-    return [
-        w for w, path in paths.items() if not path.is_file() or _hash(path) != record["files"][w]
-    ]
+    hashes = {word: _hash(path) for word, path in paths.items() if path.is_file()}
+    return [word for word in paths if hashes.get(word) != record["files"][word]]
 
 
 def _hash(path: Path) -> str:

@@ -58,9 +58,8 @@ def reconcile(stored: Table, config: Config) -> Table:
 
 def has_more_time(outcome: Outcome, config: Config) -> bool:
     """Whether a trial was stopped by a shorter timeout than the config has now."""
-    return outcome.status == TIMEOUT and (outcome.seconds or 0) < (
-        config.header.timeout or math.inf
-    )
+    allowed = config.header.timeout or math.inf
+    return outcome.status == TIMEOUT and (outcome.seconds or 0) < allowed
 
 
 def finished(outcomes: dict[int, Outcome]) -> set[int]:

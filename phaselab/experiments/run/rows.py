@@ -98,11 +98,8 @@ def _info(outcome: Outcome) -> str | None:
 
 def _chosen_cells(chosen: dict[str, Any], row: dict[str, Any]) -> dict[str, Any]:
     """A column for each tuned option. Three fixed columns bear an option's name, and serve."""
-    fixed = {
-        key: value
-        for key, value in chosen.items()
-        if (key, type(value)) in _OF_OPTIONS and row[key] in (None, value)
-    }
+    typed = {key: value for key, value in chosen.items() if (key, type(value)) in _OF_OPTIONS}
+    fixed = {key: value for key, value in typed.items() if row[key] in (None, value)}
     return fixed | renamed({k: v for k, v in chosen.items() if k not in fixed}, "tuned", row)
 
 

@@ -160,11 +160,8 @@ def _solved(trial: Trial, instance: Instance) -> Measured:
         lam = prepared.lam_mu * bounds.mu(problem.lifted, instance.noise)
         options = options.model_copy(update={"lam": lam})
     call = Call(variant.method, prepared.method, options, instance.solver_seed)
-    recorder = Recorder(
-        instance._replace(problem=problem),
-        partial(_metrics_of_an_iterate, trial, instance),
-        may_be_killed=bool(trial.timeout),
-    )
+    scores = partial(_metrics_of_an_iterate, trial, instance)
+    recorder = Recorder(instance._replace(problem=problem), scores, bool(trial.timeout))
     cause = None
     estimate = None
     try:
@@ -226,9 +223,8 @@ def _with_metrics(
     if not trial.metrics:
         return outcome
     truth = instance.truth
-    pair = as_scored(
-        trial.case.setup, np.zeros_like(truth) if estimate is None else estimate, truth
-    )
+    estimate = np.zeros_like(truth) if estimate is None else estimate
+    pair = as_scored(trial.case.setup, estimate, truth)
     functions = trial.inputs.functions
     scores = {}
     for word in trial.metrics:
@@ -306,9 +302,8 @@ def _as_told(problem: Problem, told: dict[str, Any], uses: frozenset[str]) -> Pr
     keywords |= dict(problem.detector.counter or {})
     if not withheld:
         keywords["sparsity"] = problem.prior.sparsity
-    return api.Known.checked(problem.instrument, problem.signal, keywords | told).problem(
-        problem.raw_b
-    )
+    known = api.Known.checked(problem.instrument, problem.signal, keywords | told)
+    return known.problem(problem.raw_b)
 
 
 @cache

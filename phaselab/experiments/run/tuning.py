@@ -66,9 +66,8 @@ def with_room(stored: Table, cases: Iterable[Case], config: Config) -> Table:
     table: Table = {candidate: {} for case in cases for candidate in _candidates(case)}
     for case, outcomes in stored.items():
         is_open = case in table
-        table.setdefault(case, {}).update(
-            (k, one) for k, one in outcomes.items() if not (is_open and _is_void(one, config))
-        )
+        kept = {k: one for k, one in outcomes.items() if not (is_open and _is_void(one, config))}
+        table.setdefault(case, {}).update(kept)
     return table
 
 
@@ -104,10 +103,8 @@ def merit(outcomes: list[Outcome], noisy: bool) -> tuple[float, ...]:
 
 def choose(tried: Table, case: Case) -> str:
     """Of candidates that tie, the first."""
-    merits = [
-        merit([tried[one][number] for number in _numbers(case)], case.setup.noisy)
-        for one in _candidates(case)
-    ]
+    outcomes = ([tried[one][number] for number in _numbers(case)] for one in _candidates(case))
+    merits = [merit(own, case.setup.noisy) for own in outcomes]
     return case.variant.choices[merits.index(max(merits))]
 
 
