@@ -194,9 +194,8 @@ class Run:
 
     def instance(self, trial: int = 0, **where: Any) -> tuple[Any, Array, Array]:
         """A, b and x of one trial, at the grid point that the keywords choose."""
-        problem, x, *_ = Replay.of(
-            self._summary, None, trial, where, self._inputs, _warn
-        ).instance()
+        replay = Replay.of(self._summary, None, trial, where, self._inputs, _warn)
+        problem, x, *_ = replay.instance()
         A = problem.instrument
         return A.as_given(), problem.raw_b.reshape(A.data_shape), problem.shaped(x)
 

@@ -125,9 +125,8 @@ def _choose(
                 beside = f", and not from {' or '.join(rivals)}" if rivals else ""
                 reading.note(f"{source.path}: {role} is taken from {found}{beside}")
             return found
-    within = [
-        name for name in variables if name.startswith((f"{wanted}.", f"{wanted.rstrip('/')}/"))
-    ]
+    openings = f"{wanted}.", f"{wanted.rstrip('/')}/"
+    within = [name for name in variables if name.startswith(openings)]
     found = only(name for name in within if _field(name).lower() == role.lower())
     if found:
         return found

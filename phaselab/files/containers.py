@@ -32,21 +32,15 @@ def list_npz(path: Path) -> dict[str, Variable]:
             return archive[name]
 
     with zipfile.ZipFile(packed.whole(path)) as archive:
-        found = {
-            member[:-4]: _numpy_variable(archive.open(member), partial(read, member[:-4]))
-            for member in archive.namelist()
-            if member.endswith(".npy")
-        }
+        names = [member[:-4] for member in archive.namelist() if member.endswith(".npy")]
+        found = {k: _numpy_variable(archive.open(f"{k}.npy"), partial(read, k)) for k in names}
     if not found:
         raise InputError(
             f"{path} holds no NumPy arrays; unpack an archive, or save a spreadsheet as CSV"
         )
     if {"format", "shape", "data"} <= found.keys() and found["shape"].shape == (2,):
-        return {
-            "": Variable(
-                tuple(map(int, read("shape"))), lambda: sparse.load_npz(packed.whole(path)), True
-            )
-        }
+        shape = tuple(map(int, read("shape")))
+        return {"": Variable(shape, lambda: sparse.load_npz(packed.whole(path)), sparse=True)}
     return found
 
 

@@ -25,9 +25,7 @@ def list_fits(path: Path) -> dict[str, Variable]:
 
     with _open(path) as units:
         names = [unit.name for unit in units]
-        names = [
-            name if name and names.count(name) == 1 else str(k) for k, name in enumerate(names)
-        ]
+        names = [one if one and names.count(one) == 1 else str(k) for k, one in enumerate(names)]
         return {
             name: Variable(unit.shape, partial(read, k))
             for k, (name, unit) in enumerate(zip(names, units, strict=True))

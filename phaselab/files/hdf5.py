@@ -89,9 +89,8 @@ def list_hdf5(path: Path, wanted: str, reading: Reading) -> dict[str, Variable]:
             return Variable((), partial(read, name), main=main)
         usable = item.shape is not None and (item.dtype.kind in "biufc" or _parts(item.dtype))
         identity = hash(item.id)
-        return Variable(
-            item.shape or (), partial(read, name) if usable else None, False, identity, main
-        )
+        reader = partial(read, name) if usable else None
+        return Variable(item.shape or (), reader, identity=identity, main=main)
 
     def walk(prefix: str, group: Any, above: tuple[Any, ...], shown: bool) -> Iterator[Any]:
         signal = attribute(group, "signal")
@@ -100,9 +99,8 @@ def list_hdf5(path: Path, wanted: str, reading: Reading) -> dict[str, Variable]:
             item = group.get(key)
             if isinstance(item, h5py.Group):
                 if item.id not in above:
-                    yield from walk(
-                        f"{prefix}{key}/", item, (*above, item.id), shown and default in ("", key)
-                    )
+                    is_shown = shown and default in ("", key)
+                    yield from walk(f"{prefix}{key}/", item, (*above, item.id), is_shown)
             elif not isinstance(item, h5py.Datatype):
                 named = key == signal or (item is not None and attribute(item, "signal") == "1")
                 yield prefix + key, variable(prefix + key, item, shown and named)

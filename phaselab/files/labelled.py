@@ -146,9 +146,8 @@ def _bare(cell: str) -> str:
 
 def _label_columns(path: Path, rows: list[Row]) -> list[int]:
     """One with the whole label, or one for each qubit."""
-    hits = Counter(
-        k for _, cells in rows for k, cell in enumerate(cells) if _LABEL.fullmatch(_bare(cell))
-    )
+    cells = (pair for _, row in rows for pair in enumerate(row))
+    hits = Counter(k for k, cell in cells if _LABEL.fullmatch(_bare(cell)))
     if not hits:
         raise InputError(
             f"{path}:{rows[-1][0]}: there is no label; write one on each line, from H, V, D, A, "

@@ -47,9 +47,8 @@ def list_mat(path: Path, wanted: str) -> dict[str, Variable]:
             found.update(walk(name, read(name)))
         else:
             usable = kind.startswith(_NUMBERS)
-            found[name] = Variable(
-                shape, partial(read, name) if usable else None, kind in ("sparse", "logical")
-            )
+            reader = partial(read, name) if usable else None
+            found[name] = Variable(shape, reader, kind in ("sparse", "logical"))
     return found
 
 
@@ -84,9 +83,8 @@ def list_mat73(path: Path) -> dict[str, Variable]:
                 return numbers(path, item).T
             if "data" not in item:
                 return np.zeros(shape)
-            return sparse.csc_array(
-                (numbers(path, item["data"]), item["ir"], item["jc"]), shape=shape
-            )
+            entries = numbers(path, item["data"])
+            return sparse.csc_array((entries, item["ir"], item["jc"]), shape=shape)
 
     def targets(item: Any) -> list[Any]:
         refers = isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype)

@@ -69,6 +69,5 @@ def write_ome(path: Path, signals: Array, pixel: Any, remark: str) -> None:
         metadata |= {"PhysicalSizeY": height, "PhysicalSizeX": width}  # OME's unit is the micron.
         tags = {"resolution": (1e4 / width, 1e4 / height), "resolutionunit": "CENTIMETER"}
     with replacing(path) as file:
-        tifffile.imwrite(
-            file, channels, ome=True, photometric="minisblack", metadata=metadata, **tags
-        )
+        tags |= {"ome": True, "photometric": "minisblack", "metadata": metadata}
+        tifffile.imwrite(file, channels, **tags)

@@ -30,11 +30,9 @@ def stream(path: Path) -> IO[bytes]:
 
 def whole(path: Path) -> Any:
     """What the file holds, for a library that seeks in it: its path, or its bytes unpacked."""
-    return (
-        BytesIO(_unpacked(path.resolve(), path.stat().st_size, path.stat().st_ctime_ns))
-        if _opener(path)
-        else path
-    )
+    if not _opener(path):
+        return path
+    return BytesIO(_unpacked(path.resolve(), path.stat().st_size, path.stat().st_ctime_ns))
 
 
 def suffix(path: Path) -> str:

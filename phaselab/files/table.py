@@ -185,10 +185,8 @@ def find_delimiter(path: Path, lines: list[Line], reading: Reading) -> str | Non
         # Each line is one number with a decimal comma, or else two whole numbers.
         if any(re.search(r"^[^,]*$|,0\d|,\d{9}|,\d+[eE]", line) for line in sample):
             return None
-        if not any(
-            len(split(line.rstrip(", "), ",")) == 2 and re.search("[a-zA-Z]", line)
-            for _, line in lines
-        ):
+        worded = (line.rstrip(", ") for _, line in lines if re.search("[a-zA-Z]", line))
+        if not any(len(split(line, ",")) == 2 for line in worded):
             raise _ambiguous(path, *lines[-1], reading)
     return ","
 

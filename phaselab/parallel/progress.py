@@ -25,6 +25,5 @@ def tracked(items: Iterable[Item], title: str, total: int, done: int = 0) -> Ite
         if now >= shown + SECONDS_BETWEEN_LINES or not left:
             shown = now
             wait = tqdm.format_interval((now - start) * left / count)
-            print(
-                f"{title}: {total - left} of {total} done, {wait} left", file=sys.stderr, flush=True
-            )
+            line = f"{title}: {total - left} of {total} done, {wait} left"
+            print(line, file=sys.stderr, flush=True)

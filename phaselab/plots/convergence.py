@@ -41,9 +41,8 @@ def quartiles(point: Point, along: str, column: str) -> tuple[Array, Array]:
     places = places[places >= np.median([trace[0, 0] for trace in traces])]
     if len(places) > SAMPLES:
         spread = (space(places[1], places[-1], SAMPLES) for space in (np.linspace, np.geomspace))
-        places = places[
-            np.unique(np.searchsorted(places[:-1], np.concatenate([places[:1], *spread])))
-        ]
+        wanted = np.concatenate([places[:1], *spread])
+        places = places[np.unique(np.searchsorted(places[:-1], wanted))]
     count = len(traces_of(point)) if column in ERRORS else len(traces)
     values = np.full((count, len(places)), np.inf)
     for row, trace in zip(values, traces, strict=False):

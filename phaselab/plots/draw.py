@@ -129,9 +129,8 @@ def _figures(curves: list[Curve], quantity: Quantity, page: Page, asked: Asked) 
         figure = curve_figure(bounded, Quantity(EXCESS), page)
         yield Drawn("snr_vs_bound", figure, bounded, bars, quantity)
 
-    rivals = (
-        joining.at_one_problem(shown) if shown and name not in ("seconds", OPERATOR_NORM) else []
-    )
+    has_rivals = shown and name not in ("seconds", OPERATOR_NORM)
+    rivals = joining.at_one_problem(shown) if has_rivals else []
     if len({curve.label for curve in rivals}) > 1:
         rivals = joining.overlaid(rivals, asked.curves)
         figure = cost_figure(rivals, quantity, page)
@@ -189,9 +188,8 @@ def _convergence(curves: list[Curve], column: str, page: Page, asked: Asked) -> 
             shown = middle or shown[:MAX_TRACED]
         left_out = f"{costs.left_out(uncounted, cost.name)} {costs.left_out(untraced, column)}"
         figure = convergence_figure(shown, along, column, page)
-        yield Drawn(
-            name, figure, shown, BAND if page.intervals else "median", None, left_out.strip()
-        )
+        spread = BAND if page.intervals else "median"
+        yield Drawn(name, figure, shown, spread, None, left_out.strip())
 
 
 def _profiles(summary: Summary, kind: str, page: Page, asked: Asked) -> Iterator[Drawn]:
@@ -250,9 +248,8 @@ def _finished(drawn: Drawn, summary: Summary, page: Page, note: Note) -> Figure:
     texts = [*faults, "" if page.bare else _subtitle(drawn, summary)]
     lines = [style.wrapped(page.text(text), figure.get_figwidth(), size) for text in texts if text]
     if lines:
-        figure.suptitle(
-            "\n".join(lines), size=size, color=style.RED if any(faults) else style.GUIDE
-        )
+        colour = style.RED if any(faults) else style.GUIDE
+        figure.suptitle("\n".join(lines), size=size, color=colour)
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "constrained_layout")
         figure.draw_without_rendering()  # Ticks are made now, under the style.
@@ -267,13 +264,10 @@ def _subtitle(drawn: Drawn, summary: Summary) -> str:
     points = [point for curve in drawn.curves for point in curve.points]
     first = points[0].problem
     unsaid = {*joining.varying_problem(points), "seed", "signal_power"}
-    fixed = [
-        key for key in first if key not in unsaid and first[key] not in (None, _USUAL.get(key))
-    ]
+    fixed = [k for k in first if k not in unsaid and first[k] not in (None, _USUAL.get(k))]
     settings = brief([describe("", first, fixed)]).popitem()[1].replace("=", " = ")
-    if any(point.problem["signal_power"] == "unit" for point in points) and NOMINAL_AXIS not in (
-        ax.get_xlabel() for ax in drawn.figure.axes
-    ):
+    is_nominal = any(point.problem["signal_power"] == "unit" for point in points)
+    if is_nominal and NOMINAL_AXIS not in (ax.get_xlabel() for ax in drawn.figure.axes):
         settings += "; snr_db is nominal, taking b to have power 1"
     trials = span(point.trials for point in points)
     parts = [settings, "1 trial a point" if trials == "1" else f"{trials} trials a point"]

@@ -84,11 +84,8 @@ def _of_an_image(given: Problem, problem: Problem, x: Array) -> tuple[Figure, An
         axes = parts[1].subplots(2, 1, squeeze=False)
         images.draw_field(axes, [scan.probe], "the probe", A.pixel)
     if has_moved:
-        _positions(
-            parts[2].subplots(),
-            given.instrument.optics.values()["positions"],
-            A.optics.values()["positions"],
-        )
+        told, found = (one.optics.values()["positions"] for one in (given.instrument, A))
+        _positions(parts[2].subplots(), told, found)
     return figure, parts[-1]
 
 
@@ -113,9 +110,8 @@ def _positions(ax: Axes, given: Array, fitted: Array) -> None:
 
 def _line(first: Axes, second: Axes, x: Array, truth: Array | None) -> None:
     for ax, part, name in (first, np.real, "real part of x"), (second, np.imag, "imaginary part"):
-        ax.plot(
-            part(x), "o-", color=style.BLUE, markersize=4 if len(x) < 100 else 0, label="recovered"
-        )
+        dots = 4 if len(x) < 100 else 0
+        ax.plot(part(x), "o-", color=style.BLUE, markersize=dots, label="recovered")
         if truth is not None:
             ax.plot(part(truth), "x", color=style.RED, markersize=6, label="truth")
         ax.set(xlabel="index", ylabel=name)
@@ -125,9 +121,8 @@ def _line(first: Axes, second: Axes, x: Array, truth: Array | None) -> None:
 
 def _dots(fit: Axes, misfit: Axes, measured: Array, fitted: Array, finding: Finding) -> None:
     faults = {"outlier": ("x", finding.outliers), "saturated": ("^", finding.saturated)}
-    some = np.setdiff1d(
-        np.arange(0, len(fitted), 1 + len(fitted) // MAX_DOTS), finding.outliers + finding.saturated
-    )
+    some = np.arange(0, len(fitted), 1 + len(fitted) // MAX_DOTS)
+    some = np.setdiff1d(some, finding.outliers + finding.saturated)
     fit.plot(measured[some], fitted[some], ".", color=style.BLUE)
     misfit.plot(some, (fitted - measured)[some], ".", color=style.BLUE)
     for name, (marker, where) in faults.items():
@@ -148,27 +143,21 @@ def _frames(
     frames = np.unique(np.linspace(0, A.frames - 1, MAX_FRAMES).round().astype(int))
 
     def pictures(values: Array) -> list[Array]:
-        chosen = [
-            frame.squeeze() for frame in values.reshape(A.frames, *A.camera.frame_shape)[frames]
-        ]
-        return [
-            images.middle(np.fft.fftshift(one) if A.camera.far_field else one) for one in chosen
-        ]
+        chosen = [one.squeeze() for one in values.reshape(A.frames, *A.camera.frame_shape)[frames]]
+        return [images.middle(np.fft.fftshift(x) if A.camera.far_field else x) for x in chosen]
 
     marked = np.isin(np.arange(A.m), finding.outliers + finding.saturated)
     low, top = np.quantile(pictures(fitted), (0.02, 0.9999))
     scale: dict[str, Any] = {"vmin": low, "vmax": top}
     if is_mostly_black(np.array(pictures(fitted)) - low, top - low):
         seen = np.array(pictures(measured))
-        low = np.clip(
-            np.quantile(seen[seen > 0], 0.02) if np.any(seen > 0) else 0, 1e-6 * top, top / 10
-        )
+        dim = np.quantile(seen[seen > 0], 0.02) if np.any(seen > 0) else 0
+        low = np.clip(dim, 1e-6 * top, top / 10)
         scale = {"norm": LogNorm(low, top)}
     axes = figure.subplots(2, len(frames), squeeze=False)
     for row, name, values in zip(axes, ("measured", "fitted"), (measured, fitted), strict=True):
-        for ax, k, frame, faults in zip(
-            row, frames, pictures(values), pictures(marked), strict=True
-        ):
+        panels = zip(row, frames, pictures(values), pictures(marked), strict=True)
+        for ax, k, frame, faults in panels:
             image = images.show(ax, np.maximum(frame, low), A.camera.pixel, "magma", **scale)
             ax.set_title(f"{name}, frame {k + 1}" if A.frames > 1 else name)
             if name == "measured" and faults.sum() < MAX_RINGS:

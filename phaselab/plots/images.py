@@ -105,9 +105,8 @@ def show(ax: Axes, values: Array, pixel: Any, colours: str, **scale: Any) -> Any
         decade = 10 ** np.floor(np.log10(third))
         length = decade * max(step for step in (1, 2, 5) if step * decade <= third * 1.001)
         unit, name = in_unit(length * 1.001)
-        bar = AnchoredSizeBar(
-            ax.transData, length / width, f"{length / unit:.3g} {name}", "lower left"
-        )
+        words = f"{length / unit:.3g} {name}"
+        bar = AnchoredSizeBar(ax.transData, length / width, words, "lower left")
         bar.patch.set(alpha=0.7, linewidth=0)
         ax.add_artist(bar)
         ax.set(xticks=[], yticks=[])

@@ -45,9 +45,8 @@ def looks(curves: Sequence[Curve]) -> dict[str, dict[str, Any]]:
         if method in ramped:
             name, first, last = next(ramps)
             ranks = np.argsort(np.argsort(_numbers(own)))
-            colours: list[Any] = list(
-                map(tuple, colormaps[name](np.linspace(first, last, len(own))[ranks]))
-            )
+            shades = colormaps[name](np.linspace(first, last, len(own))[ranks])
+            colours: list[Any] = list(map(tuple, shades))
         else:
             colours = [usual.get(method) or next(unused), *(next(unused) for _ in list(own)[1:])]
         for k, label in enumerate(own):
@@ -55,9 +54,8 @@ def looks(curves: Sequence[Curve]) -> dict[str, dict[str, Any]]:
     found = {curve.label: found[curve.label] for curve in curves}
     theirs = rcParams["axes.prop_cycle"]
     if theirs != rcParamsDefault["axes.prop_cycle"]:
-        found = {
-            label: look | own for (label, look), own in zip(found.items(), theirs(), strict=False)
-        }
+        pairs = zip(found.items(), theirs(), strict=False)
+        found = {label: look | own for (label, look), own in pairs}
     return _told_apart(found)
 
 

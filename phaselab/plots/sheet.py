@@ -87,9 +87,8 @@ def panels(titles: Sequence[str], page: Page, legend_rows: int = 0, wide: bool =
     figure = Figure(size, layout="constrained")
     short = brief(titles)
     for k, title in enumerate(titles, 1):
-        text = style.wrapped(
-            page.text(short[title]), 0.85 * size[0] / columns, rcParams["font.size"]
-        )
+        inches = 0.85 * size[0] / columns
+        text = style.wrapped(page.text(short[title]), inches, rcParams["font.size"])
         figure.add_subplot(rows, columns, k).set_title(text, pad=6 if page.bare else 14)
     return figure
 

@@ -88,9 +88,8 @@ class Page(NamedTuple):
     def of(cls, size: Any, sheet: Any, bare: bool, mathtext: bool) -> "Page":
         if size is not None:
             try:
-                width, height = map(
-                    float, re.split("[xX\u00d7]", size) if isinstance(size, str) else size
-                )
+                sides = re.split("[xX\u00d7]", size) if isinstance(size, str) else size
+                width, height = map(float, sides)
             except (ValueError, TypeError):
                 width = height = 0
             if not (1 <= width <= 50 and 1 <= height <= 50):
@@ -152,9 +151,8 @@ def axis_title(key: str) -> str:
 
 def wrapped(text: str, inches: float, points: float) -> str:
     """Text in lines that fit this width, in a font of this size."""
-    return textwrap.fill(
-        text, max(int(inches * 72 / (LETTER * points)), 10), break_long_words=False
-    )
+    letters = max(int(inches * 72 / (LETTER * points)), 10)
+    return textwrap.fill(text, letters, break_long_words=False)
 
 
 def mark(ax: Axes, x: float, name: str, **look: Any) -> None:
