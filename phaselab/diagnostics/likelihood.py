@@ -76,9 +76,8 @@ def _saved_on_counts(fit: Fit, power: Array, used: Array) -> Array:
 
     shares = np.unique(counts, return_counts=True)[1] / len(counts)
     speckle = np.sum(xlogy(counts, flat) - (counts + 1) * np.log1p(flat))
-    return np.array(
-        poisson(expected) - max(-len(counts) * entr(shares).sum(), poisson(flat), speckle)
-    )
+    without_x = max(-len(counts) * entr(shares).sum(), poisson(flat), speckle)
+    return np.array(poisson(expected) - without_x)
 
 
 def _mutual_information(u: Array, v: Array, used: Array) -> Array:

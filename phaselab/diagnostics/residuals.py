@@ -65,9 +65,8 @@ def leverages(fit: Fit) -> Array:
     """
     problem = fit.problem
     if fit.is_factor and problem.jacobian_cost(fit.x) <= MAX_LEVERAGE_COST and fit.x.any():
-        return _hat(
-            problem.sensing.tangent(fit.modes).jacobian() / np.sqrt(variances(fit))[:, None], fit
-        )
+        J = problem.sensing.tangent(fit.modes).jacobian()
+        return _hat(J / np.sqrt(variances(fit))[:, None], fit)
     if fit.is_factor or not problem.A.is_dense:
         mean = problem.parameter_count(fit.x) / np.maximum(problem.counts, 1)
         return np.broadcast_to(np.minimum(mean, 1), problem.b.shape)

@@ -40,23 +40,15 @@ def descend(start: Fit, weights: Array | None, tol: float, steps: int) -> Fit:
     if problem.is_ideal_count:
         size = np.mean(problem.raw_b[problem.used]) / NOMINAL_COUNT
         photon = size * problem.row_weights / problem.response
-        shift = (
-            np.asarray(0.0 if problem.detector.background is None else problem.detector.background)
-            / size
-            + TINY
-        )
+        dark = problem.detector.background
+        shift = np.asarray(0.0 if dark is None else dark) / size + TINY
     elif noise and noise.gain:
         shift = np.asarray(noise.constant / noise.gain**2)
     else:
         shift = SEARCH_SHIFT * np.maximum(np.mean((problem.b / photon)[problem.used]), 1e-6)
-    counts = (
-        np.maximum(problem.b / photon, -shift) if problem.is_ideal_count else problem.b / photon
-    )
-    svd = (
-        SVD(problem.A, np.ones(problem.A.n), None, problem.real)
-        if start.is_factor
-        else problem.basis
-    )
+    counts = np.maximum(problem.b / photon, -shift if problem.is_ideal_count else -np.inf)
+    as_it_is = SVD(problem.A, np.ones(problem.A.n), None, problem.real)
+    svd = as_it_is if start.is_factor else problem.basis
     weights = np.ones(len(counts)) if weights is None else weights**2
     unit = np.sqrt(np.mean(photon) / 2)  # In it, the curvature is near 1.
     if start.is_factor:  # A is then its own basis, which keeps any quick way that it has.

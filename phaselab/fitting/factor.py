@@ -25,9 +25,7 @@ from phaselab.numerics.krylov import conjugate_gradients
 from phaselab.operators.sensing import Tangent
 
 FACTORISED = 3e8  # Up to so many multiplications in J' J, to factorise it is the quicker way.
-BOLD_DAMPING = (
-    0.03  # The first, of the mean curvature. Below 0.01 or above 0.1 it takes more steps.
-)
+BOLD_DAMPING = 0.03  # The first, of the mean curvature. Outside 0.01 to 0.1 it takes more steps.
 MOST_DAMPING = 1e6  # At which a step is too short to descend by more than rounding.
 INNER_TOLERANCE = 0.1  # Of conjugate gradients. Each step then gains about one digit.
 INNER_STEPS = 60  # By then a new Jacobian gains more than further products with the old one.
@@ -66,9 +64,8 @@ def descend(start: Fit, weights: Array | None, amplitudes: bool, tol: float, ste
     if problem.detector.ridge:
         V = problem.instrument.symmetry.of_factors.principal(V) if problem.whole is None else V
         strengths = np.vecdot(V, V).real[:, None]
-        ridges = (
-            problem.detector.ridge * sensing.n / (strengths + ROUNDING * strengths.max() + 1e-300)
-        )
+        widths = strengths + ROUNDING * strengths.max() + 1e-300
+        ridges = problem.detector.ridge * sensing.n / widths
     point = at(np.ascontiguousarray(V))
     floor = max(ROUNDING, problem.tol / 100) * data.size.item()
     linearised = _by_cholesky if is_small(start) else _by_conjugate_gradients

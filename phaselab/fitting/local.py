@@ -72,9 +72,8 @@ def _promising(found: Fit, weights: Array | None) -> Array:
     if problem.prior.shrinkwrap:
         return x != 0
     z = problem.A.forward(x)
-    excess = problem.censored_residual(np.abs(z), problem.amplitudes) * (
-        1 if weights is None else weights > 0
-    )
+    counted = 1 if weights is None else weights > 0
+    excess = problem.censored_residual(np.abs(z), problem.amplitudes) * counted
     gradient = problem.A.adjoint(z * (excess / (np.abs(z) + 1e-300)))
     return problem.prior.project(x - gradient / (problem.A.column_norms() ** 2 + 1e-300)) != 0
 

@@ -139,29 +139,25 @@ def _surprises_of_counts(found: Fit) -> Array:
     """
     counts, means = residuals.counts_and_means(found)
     leverage = np.minimum(np.mean(residuals.leverages(found)), 0.5)
-    nearer = np.clip(
-        counts, means * (1 - np.sqrt(leverage)), means + np.sqrt(leverage * means) + leverage
-    )
+    highest = means + np.sqrt(leverage * means) + leverage
+    nearer = np.clip(counts, means * (1 - np.sqrt(leverage)), highest)
     deviance = 2 * (xlogy(counts, counts / nearer) - counts + nearer)
     is_measured = found.problem.with_detector(outliers=None).used
-    return (
-        is_measured * np.sqrt(np.maximum(deviance, 0)) / -ndtri(FALSE_OUTLIER / found.problem.A.m)
-    )
+    limit = -ndtri(FALSE_OUTLIER / found.problem.A.m)
+    return is_measured * np.sqrt(np.maximum(deviance, 0)) / limit
 
 
 def _isolated(found: Fit, score: Array) -> Array:
     """The `score` of those values whose residual dwarfs its neighbours' in the same frame."""
     A = found.problem.A
     everything = found.problem.with_detector(outliers=None)
-    r = np.abs(everything.censored_residual(found.intensities, everything.b)).reshape(
-        -1, *A.data_shape
-    )
+    r = everything.censored_residual(found.intensities, everything.b)
+    r = np.abs(r).reshape(-1, *A.data_shape)
     where = np.array(np.nonzero(score.reshape(r.shape) > 1))
     first_axis = 2 if A.frames > 1 else 1  # After those of the signals and the frames.
     moves = np.eye(r.ndim, dtype=int)[first_axis:, :, None]
-    beside = [
-        r.take(np.ravel_multi_index(where + move, r.shape, "wrap")) for move in (*moves, *-moves)
-    ]
+    places = (np.ravel_multi_index(where + move, r.shape, "wrap") for move in (*moves, *-moves))
+    beside = [r.take(place) for place in places]
     kept = np.zeros(r.shape, bool)
     kept[*where] = r[*where] > ISOLATED * np.mean(beside, axis=0)
     return score * kept.reshape(score.shape)

@@ -24,11 +24,8 @@ ROUNDED = 1e-6  # A smaller misfit is the rounding of single precision, which ne
 def open_terms(given: Problem, found: Fit) -> list[Term]:
     """Those that the user has not settled. A large image tries only those that promise to help."""
     terms = [term for term in TERMS if term.is_open(given)]
-    if (
-        given.A.m < EXCERPT_VALUES
-        or found.x.ndim > 1
-        or not given.instrument.scene.object_is_smooth
-    ):
+    is_large_image = given.A.m >= EXCERPT_VALUES and given.instrument.scene.object_is_smooth
+    if not is_large_image or found.x.ndim > 1:
         return terms
     return [term for term in terms if term.is_in(found.problem) or term.is_promising(found)]
 
@@ -70,12 +67,8 @@ def share_left(without_term: Fit, with_term: Fit, weights: Array) -> Array:
         r = weights * (problem.censored_residual(found.intensities, problem.b) * problem.response)
         return dot(r, r)[..., 0]
 
-    added = max(
-        int(
-            np.max(residuals.residual_freedom(without_term) - residuals.residual_freedom(with_term))
-        ),
-        1,
-    )
+    lost = residuals.residual_freedom(without_term) - residuals.residual_freedom(with_term)
+    added = max(int(lost.max()), 1)
     residual_freedom = np.maximum(residuals.residual_freedom(with_term)[..., 0], 1)
     by_chance = 1 / (1 + added * fdtri(added, residual_freedom, 1 - FALSE_TERM) / residual_freedom)
     beyond_rounding = without_term.problem.residuals(without_term.intensities) > ROUNDED

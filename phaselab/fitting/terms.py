@@ -55,9 +55,8 @@ class Term(ABC):
         sample = found.sample
         weights = residuals.weights_of(sample)
         richer = sample.problem.with_detector(free=sample.problem.detector.free | {self.name})
-        plain = Nuisance(sample.problem, weights, amplitudes=False).residuals(
-            sample.intensities.copy()
-        )
+        as_it_is = Nuisance(sample.problem, weights, amplitudes=False)
+        plain = as_it_is.residuals(sample.intensities.copy())
         left = Nuisance(richer, weights, amplitudes=False).residuals(sample.intensities.copy())
         return bool(left @ left < PROMISING * plain @ plain)
 

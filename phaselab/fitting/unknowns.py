@@ -62,11 +62,8 @@ def unknowns(start: Fit, first: State, weights: Array | None) -> list[Unknown]:
     found: list[Unknown] = [Pixels(problem)]
     noise = is_noise(structure(start))
     if not problem.real:
-        most = (
-            MAX_BOOST
-            if noise
-            else np.clip(HARMLESS / (start.amplitude_misfit**2 + 1e-30), 1, MAX_BOOST)
-        )
+        harmless = np.clip(HARMLESS / (start.amplitude_misfit**2 + 1e-30), 1, MAX_BOOST)
+        most = MAX_BOOST if noise else harmless
         found.append(SmoothPhase(problem, first, float(most)))
     if "gains" in problem.detector.free:
         found.append(GainUnknowns(problem))
@@ -118,9 +115,8 @@ class SmoothPhase(Unknown):
         for frequency in frequencies:
             waves = [np.cos(2 * np.pi * frequency * np.arange(size) + 1) for size in self.shape]
             change = A.forward(first.x * to_single(1 + 1j * sum(np.ix_(*waves))).ravel()) - z
-            boosts.append(
-                dot(change, change).item() / (2 * _squared_amplitude_change(z, change) + 1e-30)
-            )
+            shown = 2 * _squared_amplitude_change(z, change) + 1e-30
+            boosts.append(dot(change, change).item() / shown)
         falling = np.minimum.accumulate(np.clip(boosts, 1, most))
         f2 = squared_frequencies(self.shape)[..., : self.shape[-1] // 2 + 1]
         boost = np.exp(np.interp(np.log(f2 + 1e-30), 2 * np.log(frequencies), np.log(falling)))
@@ -143,9 +139,8 @@ class GainUnknowns(Unknown):
         self.size = problem.A.frames
         read = problem.amplitudes**2 * problem.response
         light = read.reshape(self.size, -1).sum(axis=1) + 1e-300
-        self.scale = to_single(
-            (problem.A.m * np.maximum(light / light.sum(), RIM / self.size)) ** -0.5
-        )
+        shares = np.maximum(light / light.sum(), RIM / self.size)
+        self.scale = to_single((problem.A.m * shares) ** -0.5)
         self.scale[light.argmax()] = 0
 
     def move(self, state: State, v: Array) -> None:

@@ -31,12 +31,8 @@ def misses(found: Fit, problem: Problem, held: Array) -> Array:
 def held_out_rms(found: Fit, rng: np.random.Generator) -> float:
     """By fitting x again without each fold."""
     problem = found.problem
-    every = [
-        misses(
-            fit(found.under(without(problem, held)), tol=ROUGH_GAIN / 10, steps=STEPS),
-            problem,
-            held,
-        )
-        for held in folds(problem, rng)
-    ]
+    every = []
+    for held in folds(problem, rng):
+        refit = fit(found.under(without(problem, held)), tol=ROUGH_GAIN / 10, steps=STEPS)
+        every.append(misses(refit, problem, held))
     return float(np.sqrt(np.concatenate(every).mean()))

@@ -19,9 +19,7 @@ def cramer_rao(sensing: Sensing, V: Array, sigma: float | Array) -> float:
     value, which is infinite for a value that tells nothing.
     """
     J = sensing.tangent(V).jacobian() / np.reshape(sigma, (-1, 1))
-    freedom = sensing.parameter_count(
-        len(V), not np.iscomplexobj(V)
-    )  # The directions that b can show.
+    freedom = sensing.parameter_count(len(V), not np.iscomplexobj(V))  # Directions that b shows.
     if not np.isfinite(J).all():
         return np.inf
     squares = np.linalg.eigvalsh(J.T @ J)[::-1]  # Far quicker, but it has half the digits.

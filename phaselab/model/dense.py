@@ -15,9 +15,7 @@ from phaselab.operators.matrix import Matrix
 from phaselab.operators.sensing import row_scaling
 
 MAX_LIFTED_ROWS = 2000  # Above this m, the rank of the lifted map takes seconds to find.
-DEPENDENT = (
-    1e-13  # A relative eigenvalue of its Gram matrix that is zero, even in single precision.
-)
+DEPENDENT = 1e-13  # A relative eigenvalue of a Gram matrix that is zero, in any precision.
 OBEYED = 1e-6  # The share of b by which rounding may miss a relation among its values.
 
 

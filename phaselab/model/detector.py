@@ -48,9 +48,7 @@ class Detector:
         """The detector that a caller's keywords describe, for data of this shape."""
         layout = _Layout(shape, frames)
         free = frozenset(name for name in FITTABLE if _asks_for_fit(name, given.get(name)))
-        known = {
-            name: value for name, value in given.items() if value is not None and name not in free
-        }
+        known = {key: one for key, one in given.items() if one is not None and key not in free}
         if "gains" in free and frames == 1 and "flat" not in known:
             raise InputError("b is one frame, whose gain only scales x; leave out gains")
         detector = cls(kind=_kind(known.get("noise", "auto")), free=free)
@@ -58,9 +56,8 @@ class Detector:
         if scale:
             detector = replace(detector, counter=Counter.parse(scale))
         if "valid" in known:
-            detector = replace(
-                detector, valid=layout.spread(as_flags(known["valid"], "valid"), "valid")
-            )
+            valid = layout.spread(as_flags(known["valid"], "valid"), "valid")
+            detector = replace(detector, valid=valid)
         if "background" in known:
             detector = replace(detector, background=layout.background(known["background"]))
         if "gains" in known:
@@ -110,9 +107,7 @@ class Detector:
 
     def some_frames(self, chosen: Array, frames: int) -> "Detector":
         """The detector of these frames alone."""
-        arrays = {
-            name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)
-        }
+        arrays = {name: one for name, one in vars(self).items() if isinstance(one, np.ndarray)}
         parts: Any = {name: one.reshape(frames, -1)[chosen].ravel() for name, one in arrays.items()}
         if self.photons and np.ndim(self.photons.zero):
             zero = np.reshape(self.photons.zero, (frames, -1))[chosen].ravel()

@@ -70,9 +70,7 @@ def fitted_noise(intensities: Array, squares: Array, used: Array, kind: NoiseKin
     # Rounding is the least noise that there is.
     mean = intensities.mean(axis=-1, keepdims=True)
     scale = np.maximum(scale, (1e-15 * mean) ** 2 / (gain * mean + constant) + 1e-300)
-    terms = (
-        term if intensities.ndim > 1 else term.item() for term in (gain * scale, constant * scale)
-    )
+    terms = (t if intensities.ndim > 1 else t.item() for t in (gain * scale, constant * scale))
     return Noise("mixed" if kind == "auto" else kind, *terms)
 
 

@@ -257,9 +257,8 @@ class Problem:
         rank = min(rank, self.sensing.largest_rank)
         of_signal = factors.parameter_count(entries, rank, self.real, self.sensing.is_two_sided)
         of_camera = self.detector.parameter_count(self.sensing.frames)
-        return (
-            round(self.share * (of_signal + self.instrument.optics.parameter_count())) + of_camera
-        )
+        of_optics = self.instrument.optics.parameter_count()
+        return round(self.share * (of_signal + of_optics)) + of_camera
 
     def residual_freedom(self, x: Array | None = None) -> int:
         """The degrees of freedom of the residual: the measurements, less those of the fit."""
@@ -323,9 +322,8 @@ class Problem:
     @cached_property
     def _equilibrated(self) -> "Problem":
         factors = np.asarray(self.sensing.row_scaling)
-        return replace(
-            self, sensing=self.sensing.row_scaled, row_weights=self.row_weights * factors**2
-        )
+        row_weights = self.row_weights * factors**2
+        return replace(self, sensing=self.sensing.row_scaled, row_weights=row_weights)
 
     @property
     def bright(self) -> "Problem":
@@ -368,11 +366,8 @@ class Problem:
 
     def residual(self, x: Array) -> float:
         """The relative misfit || |A x|^2 - b || / ||b||, over the values that are used."""
-        if (
-            self.sensing.m > MANY_VALUES
-            and self.instrument.scene.object_is_smooth
-            and not self.is_factor(x)
-        ):
+        is_large_image = self.sensing.m > MANY_VALUES and self.instrument.scene.object_is_smooth
+        if is_large_image and not self.is_factor(x):
             z = self.whole_A.in_single.forward(to_single(self.expand(x)))
             misfit = float(self.residuals(self.instrument.camera.seen(abs2(z))))
             if COARSE_MISFIT < misfit < np.inf:
@@ -385,10 +380,8 @@ class Problem:
         close = self.residuals(intensities) <= tolerance
         if self.equilibrated is self or not close.any():
             return close
-        return close & (
-            self.equilibrated.residuals(intensities * np.asarray(self.sensing.row_scaling) ** 2)
-            <= tolerance
-        )
+        even = intensities * np.asarray(self.sensing.row_scaling) ** 2
+        return close & (self.equilibrated.residuals(even) <= tolerance)
 
 
 def as_raw_b(A: Apparatus, b: Any) -> Array:
