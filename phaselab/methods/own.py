@@ -25,9 +25,8 @@ from phaselab.operators.matrix import as_operator
 from phaselab.usercode.function import UserFunction
 from phaselab.words import first_few
 
-_OF_SHAPE = re.compile(
-    "broadcast|shape|dimension|size|unpack|indices"
-)  # In what NumPy says of unlike arrays.
+# In what NumPy says of unlike arrays.
+_OF_SHAPE = re.compile("broadcast|shape|dimension|size|unpack|indices")
 # What a function is given if it has a parameter of that name.
 OFFERED = (
     *("signal", "rng", "callback", "x0", "sparsity", "signal_rank", "support", "valid"),

@@ -88,11 +88,10 @@ class Method(NamedTuple):
     ) -> MethodOptions:
         """Checked options, with the defaults filled in."""
         values = self.options.for_low_rank(values) if low_rank else values
-        options = (
-            self.solve.configure(values)
-            if isinstance(self.solve, any_penalty.Solver)
-            else self.options.parse(values)
-        )
+        if isinstance(self.solve, any_penalty.Solver):
+            options: MethodOptions = self.solve.configure(values)
+        else:
+            options = self.options.parse(values)
         options.check(signal)
         if isinstance(self.solve, own.Custom) and isinstance(options, own.Options):
             self.solve.check(options)
@@ -105,9 +104,8 @@ class Method(NamedTuple):
             fields = self.options.model_fields
             return respell(key, fields) in fields or self.claims(key)
 
-        return starts.with_options(
-            start, options, is_the_methods, shared=self.own_function is not None
-        )
+        shared = self.own_function is not None
+        return starts.with_options(start, options, is_the_methods, shared=shared)
 
 
 OF_A_DCA = LIFTED | LOW_RANK | {"x0"}

@@ -121,9 +121,8 @@ def _first_sharp(
 ) -> tuple[Fit, Estimate]:
     """A blur is left out of the search, where it would grow to hide the misfit of a wrong x."""
     A = problem.instrument
-    sharp = _solve(
-        problem.with_instrument(A.copied(blur=None, free=A.free - {"blur"})), options, rng
-    )
+    unblurred = A.copied(blur=None, free=A.free - {"blur"})
+    sharp = _solve(problem.with_instrument(unblurred), options, rng)
     assert sharp.A is not None and sharp.detector is not None
     blurred = problem.with_instrument(sharp.A.copied(blur=A.blur, free=A.free))
     start = Fit(replace(blurred, detector=replace(sharp.detector, outliers=None)), sharp.x)

@@ -167,9 +167,8 @@ class Contest:
         """The least misfit of its kind before it came."""
         problem = entrant.rough.problem
         detector = problem.detector
-        kind = Comparable(
-            trimmed, problem.A.row_scaling is None, detector.free, detector.saturation
-        )
+        even_rows = problem.A.row_scaling is None
+        kind = Comparable(trimmed, even_rows, detector.free, detector.saturation)
         holder = self.records.get(kind)
         if holder is None or entrant.misfit < holder.misfit:
             self.records[kind] = entrant
@@ -217,11 +216,8 @@ def may_be_right(entrant: Entrant) -> bool:
     residual_freedom = problem.residual_freedom(entrant.rough.x)
     freedom = problem.parameter_count(entrant.rough.x)
     nats = residual_freedom * np.log(CHANCE_MISFIT / (entrant.misfit + 1e-300))
-    return bool(
-        residual_freedom >= freedom
-        or nats > freedom / 2
-        or problem.instrument.scene.flat_start_is_near
-    )
+    is_guided = problem.instrument.scene.flat_start_is_near
+    return bool(residual_freedom >= freedom or nats > freedom / 2 or is_guided)
 
 
 def _typical_misfit(rough: Fit) -> float:

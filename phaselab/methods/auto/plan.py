@@ -149,11 +149,8 @@ def _has_a_support(problem: Problem, turn: int) -> bool:
 
 
 def _has_few_photons(problem: Problem, turn: int) -> bool:
-    return (
-        turn == 0
-        and bool(problem.detector.photons)
-        and not problem.instrument.scene.flat_start_is_near
-    )
+    is_guided = problem.instrument.scene.flat_start_is_near
+    return turn == 0 and bool(problem.detector.photons) and not is_guided
 
 
 def _is_guided(problem: Problem, turn: int) -> bool:

@@ -107,12 +107,8 @@ def _agrees_in_outline(problem: Problem, pair: Pair) -> bool:
     """Each start spends an error of the model on fine detail of its own, so that cannot agree."""
     A = problem.instrument
     one, other = (problem.expand(found.x) for found in pair.fits)
-    outlines = [
-        scipy.ndimage.gaussian_filter(
-            np.abs(x).reshape(A.signal_shape), OUTLINE, mode="wrap"
-        ).ravel()
-        for x in (one, A.symmetry.aligned(other, one))
-    ]
+    images = (np.abs(x).reshape(A.signal_shape) for x in (one, A.symmetry.aligned(other, one)))
+    outlines = [scipy.ndimage.gaussian_filter(x, OUTLINE, mode="wrap").ravel() for x in images]
     distance = agreement.distance_at(overlaps(*outlines))
     return bool(agreement.is_same(distance, agreement.OF_FOUND_SUPPORTS))
 

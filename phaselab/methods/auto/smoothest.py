@@ -75,11 +75,8 @@ def solve(problem: Problem, rng: np.random.Generator) -> Estimate:
         polished = fit(replace(best, work=0), amplitudes=True, tol=GLANCE_GAIN)
         history.append(Step.ended(polished.amplitude_misfit))
         best = polished if polished.exact else best
-    rivals = tuple(
-        Rival(found.x, found.amplitude_misfit / (leader.amplitude_misfit + 1e-300))
-        for found in raced
-        if found is not leader
-    )
+    least = leader.amplitude_misfit + 1e-300
+    rivals = tuple(Rival(one.x, one.amplitude_misfit / least) for one in raced if one is not leader)
     overlaps = [agreement.overlap(problem, rival.x, best.x) for rival in rivals]
     overlap = max(overlaps, default=None)  # An instrument may offer one start alone.
     estimate = Estimate.of(best, Status.CONVERGED, history, "smoothed_projections", overlap)

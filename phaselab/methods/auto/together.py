@@ -49,17 +49,13 @@ SEARCHES: tuple[tuple[str, Searcher], ...] = (
 def suits(problem: Problem) -> bool:
     """Whether nothing is fitted or known that each signal would need for itself."""
     prior = problem.prior
-    has_own_search = (
-        prior.selective or prior.x0 is not None or prior.start or prior.thin is not None
-    )
+    has_a_start = prior.x0 is not None or prior.start
+    has_own_search = has_a_start or prior.selective or prior.thin is not None
     has_own_unknowns = problem.instrument.free or "gains" in problem.detector.free
-    if (
-        problem.is_blurred or problem.is_low_rank or problem.is_ideal_count
-    ):  # Each needs its own fit.
+    if problem.is_blurred or problem.is_low_rank or problem.is_ideal_count:  # Each has its own fit.
         return False
-    return not (
-        has_own_search or has_own_unknowns or are_too_few(problem.A.m, problem.parameter_count())
-    )
+    is_scarce = are_too_few(problem.A.m, problem.parameter_count())
+    return not (has_own_search or has_own_unknowns or is_scarce)
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[int, Estimate]]:

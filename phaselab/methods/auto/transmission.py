@@ -54,15 +54,13 @@ def posed(A: Apparatus, prior: Prior, method: str) -> tuple[Apparatus, Prior]:
 def in_beam(problem: Problem) -> Problem:
     """The problem in units of the beam. If that is not given, it is the light where x is empty."""
     detector = problem.detector
-    told = detector.gains is not None or (
-        detector.flat is not None and "gains" not in detector.free
-    )
+    has_a_flat = detector.flat is not None and "gains" not in detector.free
+    told = detector.gains is not None or has_a_flat
     if told or not problem.used.any():
         return problem
     frames = np.where(problem.used, problem.b, np.nan).reshape(problem.A.frames, -1)
-    levels = np.array(
-        [empty_level(frame.reshape(problem.instrument.camera.frame_shape)) for frame in frames]
-    )
+    shape = problem.instrument.camera.frame_shape
+    levels = np.array([empty_level(frame.reshape(shape)) for frame in frames])
     if "gains" not in detector.free:
         levels[:] = np.nanmedian(levels)
     return problem.with_detector(gains=levels) if levels.min() > 0 else problem
@@ -93,9 +91,7 @@ def solve(problem: Problem, rng: np.random.Generator) -> Estimate:
         thin = np.asarray(problem.prior.thin)
         x = found.x
         empty = x[~thin] if not thin.all() else x[np.abs(x) >= np.median(np.abs(x))]
-        if (
-            not problem.instrument.symmetry.fixes_phase
-        ):  # Then only the empty field can fix the phase.
+        if not problem.instrument.symmetry.fixes_phase:  # Then only the empty field can.
             found = replace(found, x=x * np.exp(-1j * np.angle(empty.sum())))
         found = _alternated(found, 0 if thin.all() else BRIEF)
         method = "least_squares"

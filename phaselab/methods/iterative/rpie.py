@@ -41,13 +41,8 @@ class Options(MethodOptions):
 def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     if not problem.instrument.is_scan:
         raise InputError("rpie needs a scan, with a probe and positions; use auto")
-    found = passes(
-        Fit(problem, first_guess(problem, rng)),
-        rng,
-        watch.left(),
-        options.alpha,
-        hold=HOLD,
-    )
+    start = Fit(problem, first_guess(problem, rng))
+    found = passes(start, rng, watch.left(), options.alpha, hold=HOLD)
     history = (Step.ended(found.amplitude_misfit),)
     return Estimate(found.x, stopped(found.converged), history, A=found.problem.instrument)
 
@@ -153,8 +148,7 @@ def _one_pass(
             change *= patch.conj() * (PROBE_RATE / np.abs(patch).max() ** 2)
             probe += A.gathered(change, frame)
     if blind:
-        problem = problem.with_instrument(
-            whole.copied(probe=probe.reshape(A.frame).astype(complex))
-        )
+        fitted = whole.copied(probe=probe.reshape(A.frame).astype(complex))
+        problem = problem.with_instrument(fitted)
     x = problem.prior.project(unit * problem.contract(x).astype(complex))
     return Fit(problem, x), squares**0.5

@@ -52,9 +52,8 @@ class Solver:
         else:
             raise SettingError("penalty", f"must be a name or a function, not {penalty!r:.60}")
         try:
-            self.keys = frozenset(
-                filter(self.function.names, [*self.function.signature.parameters][1:])
-            )
+            others = list(self.function.signature.parameters)[1:]
+            self.keys = frozenset(filter(self.function.names, others))
         except InputError as error:
             raise SettingError("penalty", str(error)) from None
 
@@ -66,9 +65,8 @@ class Solver:
         fields = Options.names()
 
         def is_its_own(key: str) -> bool:
-            return self.claims(key) or (
-                respell(key, fields) not in fields and self.function.takes(key)
-            )
+            is_unknown = respell(key, fields) not in fields
+            return self.claims(key) or (is_unknown and self.function.takes(key))
 
         own = {key: one for key, one in values.items() if is_its_own(key) and one is not None}
         ours = {key: one for key, one in values.items() if not is_its_own(key) and one is not None}

@@ -54,9 +54,7 @@ GAP_PER_SQUARED_STEP = 3  # at most this times the square of the last step.
 UNBIASED = 1e-7  # A lam below this share of ||A*(b)|| moves X by less than any noise does.
 GAP_THAT_SHOWS = 1e-5  # A larger gap moves such an X by a decibel in one of some hundred trials.
 SAFE_LAM = 1e-3  # Of the lam that stalls. The first subproblem of the factor step takes no more.
-FIRST_GAP = (
-    100  # Times inner_tol, for that subproblem. Its eigenvectors settle long before it does.
-)
+FIRST_GAP = 100  # Times inner_tol, for that subproblem. Its eigenvectors settle long before it.
 LOOSEST = 0.3  # A gap that the path reaches in a step or two.
 FIXED = 1e-7  # How nearly an exact fit must meet the conditions of a fixed point.
 NO_MINIMUM = "a subproblem has no minimum: its W is negative along an X that A does not see"
@@ -173,9 +171,8 @@ class DCA:
             gap = self._gap(tol, step)
             taken = self._step(solver(W, gap), tol, count == max_steps)
             if lead and self._rises(taken.terms):
-                taken = self._step(
-                    solver(self.penalty.gradient(self.X), gap), tol, count == max_steps
-                )
+                W = self.penalty.gradient(self.X)
+                taken = self._step(solver(W, gap), tol, count == max_steps)
             if taken.status is Status.UNBOUNDED:
                 self.steps.append(self._terms(Solution(self.X, 0, taken.status), watch.lap()))
                 return taken.status
@@ -195,9 +192,8 @@ class DCA:
                 break
             lead = (self.options.momentum or 0) * step if self.last_X.any() and step >= tol else 0.0
             if lead:
-                W = self.penalty.gradient(
-                    project_psd(self.X + lead / step * (self.X - self.last_X))
-                )
+                ahead = self.X + lead / step * (self.X - self.last_X)
+                W = self.penalty.gradient(project_psd(ahead))
         return Status.ITERATION_CAP
 
     def _first_W(self) -> Array:
@@ -224,9 +220,8 @@ class DCA:
             is_a_step = min(own.length, fitted.length) >= tol and not self._rises(fitted.terms)
             if is_a_step and self._is_lower(fitted, own):
                 return fitted
-        if solution.finish and (
-            is_last or self._rises(own.terms) or self._needs_every_digit(own, tol)
-        ):
+        may_end = is_last or self._rises(own.terms)
+        if solution.finish and (may_end or self._needs_every_digit(own, tol)):
             own = self._taken(solution.finish())
         if fitted and self._is_lower(fitted, own):  # It is a fixed point only if both stay near.
             return fitted._replace(length=max(own.length, fitted.length), status=own.status)
@@ -244,10 +239,8 @@ class DCA:
     def _keep(self, taken: Taken) -> None:
         self.last_X = self.X
         self.X = taken.X
-        numbers = {
-            "objective": taken.terms.objective(self.problem.lam),
-            "steps": len(self.steps) + 1,
-        }
+        objective = taken.terms.objective(self.problem.lam)
+        numbers = {"objective": objective, "steps": len(self.steps) + 1}
         if taken.is_fitted and watch.left():
             self.problem.report(self.X, 1)
         self.problem.report(self.X, 0, lambda X: numbers)

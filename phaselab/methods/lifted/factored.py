@@ -66,16 +66,14 @@ def solve(problem: Problem, rank: int, lam: float | None, rng: np.random.Generat
 
     history = []
     for weight in LADDER:
-        V, step, _ = descent.lbfgs(
-            partial(on_amplitudes, weight=weight), V, STAGE, problem, leading, maxcor=5, ftol=1e-6
-        )
+        staged = partial(on_amplitudes, weight=weight)
+        V, step, _ = descent.lbfgs(staged, V, STAGE, problem, leading, maxcor=5, ftol=1e-6)
         history.append(step)
         V = _principal(V)
         if len(V) == 1:
             break
-    final = fit(
-        Fit(replace(problem.equilibrated, prior=problem.prior.linear), unit * svd.signal(V[0]))
-    )
+    linear = replace(problem.equilibrated, prior=problem.prior.linear)
+    final = fit(Fit(linear, unit * svd.signal(V[0])))
     history.append(Step.ended(problem.residual(final.x)))
     if lam is None or final.exact or not watch.left():
         return Estimate(final.x, stopped(final.converged), tuple(history), lam=lam)
@@ -86,11 +84,8 @@ def solve(problem: Problem, rank: int, lam: float | None, rng: np.random.Generat
         value, gradient = objective(size * V, problem, lam)
         return value / power, gradient * (size / power)
 
-    V = (
-        1e-2
-        * gaussian(rng, (min(rank, problem.A.n), problem.A.n), problem.real)
-        / len(final.x) ** 0.5
-    )
+    V = gaussian(rng, (min(rank, problem.A.n), problem.A.n), problem.real)
+    V = 1e-2 * V / len(final.x) ** 0.5
     V[0] = final.x / size
     V, step, settled = descent.lbfgs(
         relative, V, 3 * STAGE, problem, lambda V: size * _principal(V)[0]

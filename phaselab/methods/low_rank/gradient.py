@@ -20,9 +20,7 @@ from phaselab.numerics.arrays import Array
 
 STEP = 0.5  # That of the authors' code.
 SHRINKING = 0.8  # Of a step that is too long. It then stays so short.
-SUFFICIENT = (
-    0.2  # A step that is near the limit of stability gains less of what its slope promises.
-)
+SUFFICIENT = 0.2  # Of the gain that its slope promises. A step that is barely stable gains less.
 STILL = 1e-14  # A relative change of the factor that is rounding.
 FLAT = 1e-13  # A relative change of f that is rounding.
 

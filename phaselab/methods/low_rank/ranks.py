@@ -40,9 +40,7 @@ def by_likelihood(problem: Problem, rng: np.random.Generator) -> Fit:
         last = calibration.weighted(last, ROUGH_GAIN)
         if chosen is None or _is_shown(last, chosen):
             chosen = last
-        elif rank >= chosen.rank + (
-            PATIENCE if likelihood_ratio(chosen) > STRONG else 2 * PATIENCE
-        ):
+        elif rank >= chosen.rank + PATIENCE * (1 if likelihood_ratio(chosen) > STRONG else 2):
             break
     assert chosen is not None
     return chosen
@@ -68,9 +66,8 @@ def by_validation(problem: Problem, most: int, rng: np.random.Generator) -> Fit:
             found = modes.with_more_modes(found, None, rng)
         for _ in range(ROUNDS):
             variance = min(variance, float(validation.misses(found, problem, held).mean()))
-            found = fit(
-                found.with_detector(ridge=RIDGE * variance), tol=ROUGH_GAIN, steps=validation.STEPS
-            )
+            found = found.with_detector(ridge=RIDGE * variance)
+            found = fit(found, tol=ROUGH_GAIN, steps=validation.STEPS)
         path.append((found, validation.misses(found, problem, held)))
         best = min(range(rank), key=lambda k: path[k][1].mean())
         if rank > best + PATIENCE or found.amplitude_misfit < NOISELESS:

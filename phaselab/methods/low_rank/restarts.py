@@ -128,11 +128,8 @@ def _of_a_table(problem: Problem, budget: float, rng: np.random.Generator) -> Fo
     if first.exact:
         return Found(modes.without_unshown_modes(first))
     found = ranks.by_validation(problem, problem.prior.rank, rng)
-    if (
-        found.exact
-        or not factor.is_small(first)
-        or first.residual_freedom > SPARE * first.parameter_count
-    ):
+    has_spare = first.residual_freedom > SPARE * first.parameter_count
+    if found.exact or has_spare or not factor.is_small(first):
         return Found(found)
     ends = islice(_ends(problem, budget, rng), math.ceil(budget * TABLE_STARTS))
     return Found(next((one.under(problem) for one in ends if one.exact), found))

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-import scipy  # Its submodules load when they are first used.
+import scipy.optimize
 from numpy.linalg import norm
 from pydantic import Field, model_validator
 
@@ -80,14 +80,8 @@ def lbfgs(
     if not cap:
         return start, Step.ended(objective(start)[0]), False
     options = {"ftol": 0, "gtol": 1e-13, "maxiter": cap, "maxfun": 20 * cap + 20} | limits
-    found = scipy.optimize.minimize(
-        packed,
-        start.ravel().view(float),
-        jac=True,
-        method="L-BFGS-B",
-        options=options,
-        callback=report,
-    )
+    settings = {"jac": True, "method": "L-BFGS-B", "options": options, "callback": report}
+    found = scipy.optimize.minimize(packed, start.ravel().view(float), **settings)
     return unpack(found.x), Step.ended(found.fun), found.status != 1
 
 

@@ -125,9 +125,8 @@ class Sets:
         shape = self.problem.instrument.signal_shape
         images = problem.expand(np.abs(self.svd.signal(self.svd.coefficients(p))))
         axes = tuple(range(1, len(shape) + 1))
-        blurred = scipy.ndimage.gaussian_filter(
-            images.reshape(-1, *shape), width, mode="wrap", axes=axes
-        )
+        stack = images.reshape(-1, *shape)
+        blurred = scipy.ndimage.gaussian_filter(stack, width, mode="wrap", axes=axes)
         blurred = problem.contract(blurred.reshape(images.shape))
         self.support = blurred > threshold * blurred.max(axis=-1, keepdims=True)
 

@@ -133,9 +133,8 @@ def first_guess(
     nudge = 1e-3 * np.linalg.norm(x) / np.sqrt(len(x))
     x = to_scale(problem, prior.oriented(x) + nudge * noise)
     if name == "median":
-        return x * np.sqrt(
-            _power(problem.equilibrated, name) / (_power(problem.equilibrated, "spectral") or 1)
-        )
+        even = problem.equilibrated
+        return x * np.sqrt(_power(even, name) / (_power(even, "spectral") or 1))
     return _within_the_implied_norm(problem, x) if prior.start in WEIGHTS else x
 
 
@@ -167,11 +166,8 @@ def _within_the_implied_norm(problem: Problem, x: Array) -> Array:
 
 def guided_starts(problem: Problem) -> Iterator[Array]:
     """Those that the instrument offers, at any scale."""
-    for guess in (
-        problem.instrument.guesses.starts(problem.amplitudes)
-        if problem.instrument.scene.flat_start_is_near
-        else ()
-    ):
+    A = problem.instrument
+    for guess in A.guesses.starts(problem.amplitudes) if A.scene.flat_start_is_near else ():
         x = problem.contract(guess)
         yield problem.prior.oriented(x if x.any() else x + 1)
 

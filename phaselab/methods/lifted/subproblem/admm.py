@@ -69,9 +69,8 @@ class ADMM:
             dual = self.delta * norm(Z - self.Z)
             self.Z = Z
             problem.report(Z[0], 1)
-            if primal <= primal_floor + options.eps_rel * max(norm(X), norm(Z)) and (
-                dual <= dual_floor + options.eps_rel * norm(self.Y)
-            ):
+            is_feasible = primal <= primal_floor + options.eps_rel * max(norm(X), norm(Z))
+            if is_feasible and dual <= dual_floor + options.eps_rel * norm(self.Y):
                 return Solution(Z[0], iteration, Status.CONVERGED)
             if options.adaptive and primal > 10 * dual:  # The paper's residual balancing.
                 self.delta *= 2

@@ -47,11 +47,8 @@ class SolverOptions(MethodOptions):
     def _the_papers_cap(cls, values: dict[str, Any]) -> dict[str, Any]:
         """A first-order solver takes thousands of iterations for each subproblem."""
         solver = respell(str(values.get("solver")), FIRST_ORDER)
-        return (
-            PAPER_CAPS | values
-            if solver in FIRST_ORDER and "max_iterations" not in values
-            else values
-        )
+        is_the_papers = solver in FIRST_ORDER and "max_iterations" not in values
+        return PAPER_CAPS | values if is_the_papers else values
 
     def left(self) -> int:
         """The iterations that the next subproblem may take."""

@@ -57,9 +57,8 @@ class InteriorPoint:
         if proved:
             solution = proved._replace(iterations=done + proved.iterations)
         else:
-            solution = self._left(
-                self.path.follow(point, W, max(gap, TOLERANCE), self.options.left(), done), W
-            )
+            end = self.path.follow(point, W, max(gap, TOLERANCE), self.options.left(), done)
+            solution = self._left(end, W)
         return self._or_from_the_centre(solution, W, TOLERANCE)
 
     def _or_from_the_centre(self, solution: Solution | None, W: Array, gap: float) -> Solution:

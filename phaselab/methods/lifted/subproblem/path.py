@@ -70,9 +70,8 @@ class Path:
         self.bounded = len(self.slacks.rows) > 0
         self.b = np.pad(problem.b, (0, entries))
         # What multiplies y in each row of A(X) + lam y = b.
-        self.regularisation = np.pad(
-            np.full_like(problem.b, 0.0 if l1 else problem.lam), (0, entries)
-        )
+        of_the_data = np.full_like(problem.b, 0.0 if l1 else problem.lam)
+        self.regularisation = np.pad(of_the_data, (0, entries))
         self._invert = get_lapack_funcs("trtri", dtype=problem.A.dtype)
         self._solve = get_lapack_funcs("potrs", (problem.b,))
 
@@ -98,9 +97,7 @@ class Path:
                 gap += self.slacks.multipliers(y) @ z
             size = X.trace().real + 1e-4 * self.problem.unit  # The optimum may be X = 0.
             error = (gap + shift * size) / (size * max(S.trace().real / len(S), weight))
-            if error <= max(
-                ACCEPTABLE, tolerance
-            ):  # Till then, the residual is not worth its cost.
+            if error <= max(ACCEPTABLE, tolerance):  # Only now is the residual worth its cost.
                 error = max(error, self._residual(point))
             if error <= tolerance:
                 return End(point, iteration, Status.CONVERGED, is_loose=error > TOLERANCE)
@@ -133,9 +130,8 @@ class Path:
         """||A(X) + lam y - b|| / ||b||, or the same with slacks."""
         taken = self.slacks.summed(self.slacks.signs * point.z, len(point.y))
         misfit = (self.regularisation * point.y - taken)[: self.m]
-        return (
-            float(norm(self.problem.A(point.X) + misfit - self.problem.b)) / self.problem.size_of_b
-        )
+        r = self.problem.A(point.X) + misfit - self.problem.b
+        return float(norm(r)) / self.problem.size_of_b
 
     def _step(self, point: Point, gap: float) -> Point | None:
         """One predictor-corrector step, or None if rounding has spoilt a factorisation.

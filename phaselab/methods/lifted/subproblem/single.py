@@ -44,9 +44,7 @@ class SinglePath:
             problem.report(self.unit * X.astype(W.dtype), passes)
 
         path = Path(replace(problem, A=self.small, b=self.b, lam=lam, report=report))
-        X, S, y = (
-            to_single(part) for part in (start.X / self.unit, start.S / size, start.y / of_y)
-        )
+        X, S, y = map(to_single, (start.X / self.unit, start.S / size, start.y / of_y))
         first = Point(X, S, y, start.z, start.shift / size)
         end = path.follow(first, to_single(W / size), max(gap, LEAST_GAP), min(cap, MOST_STEPS))
         X = self.unit * end.point.X.astype(W.dtype)
