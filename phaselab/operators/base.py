@@ -47,9 +47,8 @@ class Operator(Sensing):
 
         def jacobian() -> Array:
             products.add(V.size)  # It is made to be factorised, which counts its columns.
-            gradients = np.multiply(
-                2 * fields.T[:, :, None], self._conjugate_rows[:, None, :], order="C"
-            )
+            rows = self._conjugate_rows[:, None, :]
+            gradients = np.multiply(2 * fields.T[:, :, None], rows, order="C")
             return real_if_real(V, gradients.reshape(self.m, -1)).view(float)
 
         return Tangent(

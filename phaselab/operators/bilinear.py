@@ -140,9 +140,7 @@ class Bilinear(Forms):
     def lifted(self, real: bool) -> Lifted:
         """By the polarisation identity, Re(u conj(v)) = (|u + v|^2 - |u - v|^2) / 4."""
         lengths = [norm(side, axis=1, keepdims=True) for side in self._dense]
-        left, right = (
-            side / np.maximum(size, 1e-300) for side, size in zip(self._dense, lengths, strict=True)
-        )
+        left, right = map(np.divide, self._dense, np.maximum(lengths, 1e-300))
         weights = sparse.diags_array((lengths[0] * lengths[1]).ravel() / 4)
         terms = np.block([[left, right], [left, -right]])
         return FewTerms(terms, sparse.csr_array(sparse.hstack([weights, -weights])), real)
@@ -165,9 +163,8 @@ class Bilinear(Forms):
     def column_norms(self) -> Array:
         sides = self._left, self._right
         scales = [np.sqrt(np.mean(side.norms**2)) for side in reversed(sides)]
-        return np.concatenate(
-            [one.column_norms() * scale for one, scale in zip(sides, scales, strict=True)]
-        )
+        norms = [side.column_norms() for side in sides]
+        return np.concatenate([norms[0] * scales[0], norms[1] * scales[1]])
 
     def scaled(self, factors: Array) -> Self:
         return self.copied(_weights=self._weights * factors**2)

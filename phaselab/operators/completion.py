@@ -75,9 +75,8 @@ class Completion(Bilinear):
             return (of_h.T @ of_g.conj()).take(self._flat)
         H, G = np.ascontiguousarray(of_h.T), np.ascontiguousarray(of_g.T)
         chunks = (slice(k, k + CHUNK) for k in range(0, len(self._flat), CHUNK))
-        return np.concatenate(
-            [np.vecdot(G.take(self._j[c], 0), H.take(self._i[c], 0)) for c in chunks]
-        )
+        entries = [np.vecdot(G.take(self._j[c], 0), H.take(self._i[c], 0)) for c in chunks]
+        return np.concatenate(entries)
 
     def _pulled(self, w: Array, of_h: Array, of_g: Array) -> list[Array]:
         table = sparse.csr_array((w, self.seen.indices, self.seen.indptr), self.seen.shape)
@@ -103,9 +102,8 @@ class OfTable(Advice):
     def lacks(self, used: Array, rank: int) -> Iterator[str]:
         A = self.A
         i, j = (index[used[: len(index)]] for index in (A._i, A._j))
-        for what, index, size, names in zip(
-            ("rows", "columns"), (i, j), A.seen.shape, A.names, strict=True
-        ):
+        sides = zip(("rows", "columns"), (i, j), A.seen.shape, A.names, strict=True)
+        for what, index, size, names in sides:
             few = np.flatnonzero(np.bincount(index, minlength=size) < rank)
             if len(few):
                 listed = first_few(names[k] if names else str(k) for k in few)

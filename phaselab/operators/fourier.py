@@ -95,10 +95,8 @@ class OfOnePattern(Advice):
         # At each s, half the squared distance from the pattern to its image under k -> s - k.
         asymmetry = np.sum(pattern**2) - fft.ifftn(fft.fftn(pattern) ** 2).real
         best = np.array(np.unravel_index(asymmetry.argmin(), pattern.shape))
-        if (
-            best.any()
-            and MORE_SYMMETRIC * (asymmetry.min() + 1e-9 * np.sum(pattern**2)) < asymmetry.flat[0]
-        ):
+        least = asymmetry.min() + 1e-9 * np.sum(pattern**2)
+        if best.any() and MORE_SYMMETRIC * least < asymmetry.flat[0]:
             half = np.floor_divide(pattern.shape, 2)
             offset = ((best + half) % pattern.shape - half) / 2
             yield (
@@ -154,9 +152,8 @@ def _shifted(spectrum: Array, goal: Array) -> Array:
 
     def ramp(shift: Array) -> Array:
         axes = zip(shift, goal.shape, strict=True)
-        return reduce(
-            np.multiply.outer, [np.exp(-2j * np.pi * s * fft.fftfreq(n)) for s, n in axes]
-        )
+        ramps = [np.exp(-2j * np.pi * s * fft.fftfreq(n)) for s, n in axes]
+        return reduce(np.multiply.outer, ramps)
 
     def mismatch(shift: Array) -> float:
         return float(1 - abs(np.vdot(ramp(shift), cross)) / (correlation.max() or 1))

@@ -142,9 +142,7 @@ def centroid(power: Array) -> tuple[Array, Array]:
     """Where the power of a periodic image lies, in signed pixels from its corner; and for each
     axis how gathered it is there, from 0 to 1.
     """
-    profiles = [
-        np.moveaxis(power, k, 0).reshape(size, -1).sum(1) for k, size in enumerate(power.shape)
-    ]
+    profiles = [np.moveaxis(power, k, 0).reshape(n, -1).sum(1) for k, n in enumerate(power.shape)]
     means = np.array([one @ phasors(np.arange(len(one)) / len(one)) for one in profiles])
     return np.angle(means) / (2 * np.pi) * power.shape, np.abs(means) / (power.sum() or 1)
 

@@ -141,9 +141,8 @@ class Patched(Instrument):
             owners[pixels] = frame
             links.append(np.flatnonzero(np.bincount(earlier + 1)[1:]))
         starts = np.cumsum([0, *map(len, links)])
-        graph = sparse.csr_array(
-            (np.ones(starts[-1]), np.concatenate(links), starts), (self.frames,) * 2
-        )
+        entries = np.ones(starts[-1]), np.concatenate(links), starts
+        graph = sparse.csr_array(entries, (self.frames,) * 2)
         return int(sparse.csgraph.connected_components(graph, directed=False)[0])
 
     @cached_property
@@ -175,9 +174,8 @@ class Patched(Instrument):
     def _light(self) -> Array:
         light = np.zeros(self.n)
         for frames in self.slices():
-            pixels, power = np.broadcast_arrays(
-                self.pixels(frames), np.abs(self.windows(frames)) ** 2
-            )
+            power = np.abs(self.windows(frames)) ** 2
+            pixels, power = np.broadcast_arrays(self.pixels(frames), power)
             paste(light, pixels.ravel(), power.ravel())
         return light
 

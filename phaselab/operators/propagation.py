@@ -123,9 +123,8 @@ class Propagation(Instrument):
             raise InputError(f"pad must be a number of pixels from 0 to {8 * max(shape)}")
         self._grid = tuple(size + 2 * self.pad for size in shape)
         values = self.frames * math.prod(self._grid)
-        machine.require_memory(
-            128 * values, f"a grid of {self._grid}", "use less pad, or fewer frames"
-        )
+        fix = "use less pad, or fewer frames"
+        machine.require_memory(128 * values, f"a grid of {self._grid}", fix)
         self._lag, self._decay = free_space(self._grid, self.wavelength / self.index, self.pixel)
         self.cost = 250 * values
 
@@ -169,9 +168,8 @@ class Propagation(Instrument):
         found = {"x": self._cropped(transform(spectra.sum(axis=0), self._grid, True, True))}
         if self.free - {"blur"}:
             products = np.conjugate(spectra, out=spectra) * self._spectrum(x)
-            found["distances"] = within_gauge(
-                -2 * np.pi * products.imag @ self._lag, self.distances
-            )
+            along = -2 * np.pi * products.imag @ self._lag
+            found["distances"] = within_gauge(along, self.distances)
             found["drift"] = shift_gradient(self._grid, products)
             found["drift"][np.abs(self.distances).argmin()] = 0
         return found

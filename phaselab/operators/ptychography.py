@@ -129,9 +129,8 @@ class Ptychography(Patched):
             self.positions = from_least(self.positions)
         self.recorded = self.positions  # A fit leaves these as they are.
         scan = self.positions.max(axis=0).round() + size
-        machine.require_memory(
-            400 * scan.prod(), f"a scan of {scan} pixels", "check the unit of the positions"
-        )
+        fix = "check the unit of the positions"
+        machine.require_memory(400 * scan.prod(), f"a scan of {scan} pixels", fix)
         shape = optics.as_shape(scan if shape is None else shape)
         if len(shape) != len(size) or np.any(np.less(shape, size)):
             raise InputError(f"a probe of shape {size} does not fit in shape {shape}")
@@ -197,9 +196,9 @@ class Ptychography(Patched):
     def _transfer(self, frames: slice) -> Array:
         """In the near field a frame moves with the probe, so it is shifted back."""
         rests = self._rests
-        return (
-            self._kernel if rests is None else self._kernel * shifting(self.frame, -rests[frames])
-        )
+        if rests is None:
+            return self._kernel
+        return self._kernel * shifting(self.frame, -rests[frames])
 
     def spread(self, probe: Array, frames: slice) -> Array:
         if self._rests is not None:
@@ -234,9 +233,8 @@ class Ptychography(Patched):
         return transform(fields, self.frame, True, self.near)
 
     def rounded(self) -> Self:
-        return self.copied(
-            positions=self.corners.astype(self.positions.dtype), free=self.free - {"positions"}
-        )
+        corners = self.corners.astype(self.positions.dtype)
+        return self.copied(positions=corners, free=self.free - {"positions"})
 
     def gradients(self, x: Array, slope: Array) -> dict[str, Array]:
         if not self.free - {"blur"}:
@@ -257,9 +255,8 @@ class Ptychography(Patched):
                 probe = transform(spectra.sum(axis=0), self.frame, True, True)
                 moves[frames] = shift_gradient(self.frame, spectra.conj() * spectrum)
             if self.near and self.free != {"probe"}:
-                back, forth = (
-                    transform(v, self.frame, False, False) for v in (waves, windows * patches)
-                )
+                back = transform(waves, self.frame, False, False)
+                forth = transform(windows * patches, self.frame, False, False)
                 products = back.conj() * forth
                 moves[frames] -= shift_gradient(self.frame, products)
                 along[frames] = -2 * np.pi * products.imag @ self._lag
@@ -382,9 +379,8 @@ class FlatOrTilted(Guesses):
         yield np.ones(A.n)
         if not A.near:
             own = abs2(A.to_camera(A.windows(slice(1)).ravel().copy(), slice(1)))
-            (seen, gathering), (usual, _) = (
-                centroid(one.reshape(A.frame)) for one in (A._mean_frame(amplitudes), own)
-            )
+            seen, gathering = centroid(A._mean_frame(amplitudes).reshape(A.frame))
+            usual, _ = centroid(own.reshape(A.frame))
             offset = np.where(gathering > GATHERED, (seen - usual).round(), 0) % A.frame
             if np.any(offset):
                 yield tilting(A.signal_shape, offset / A.frame).ravel()
@@ -453,9 +449,8 @@ class Simulated(Simulation):
     def for_errors(self, A: Instrument, rng: np.random.Generator) -> Instrument:
         """A pixel off the raster, whose period a fitted probe could not be told from."""
         assert isinstance(A, Ptychography)
-        return Ptychography(
-            A.probe, A.positions + rng.integers(0, 2, A.positions.shape), shape=A.signal_shape
-        )
+        positions = A.positions + rng.integers(0, 2, A.positions.shape)
+        return Ptychography(A.probe, positions, shape=A.signal_shape)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Instrument:
         probe = phase_masks(rng, 1, (self.probe,) * len(shape))[0]

@@ -64,9 +64,8 @@ class Qubits(Matrix):
         self.has_bases = self.labels[0][0] in BASES
         states = self.labels
         if self.has_bases:
-            states = [
-                "".join(one) for label in states for one in product(*map(BASES.__getitem__, label))
-            ]
+            bases = ([BASES[letter] for letter in label] for label in self.labels)
+            states = ["".join(one) for basis in bases for one in product(*basis)]
         half = len(states[0]) // 2
         # Each state is the product of two halves, of which there are far fewer.
         self._first, self._i = _distinct([state[:half] for state in states])
@@ -116,17 +115,14 @@ class Qubits(Matrix):
     def as_data(self, values: Array) -> Array:
         if np.any(values.real < 0):
             raise InputError("b holds a negative count; give the counts as they were recorded")
-        return (
-            values.ravel()
-            if self.has_bases and values.shape == (len(self.labels), self.n)
-            else values
-        )
+        is_by_basis = self.has_bases and values.shape == (len(self.labels), self.n)
+        return values.ravel() if is_by_basis else values
 
     def exposures(self, raw_b: Array) -> Array | None:
         """The outcomes of a basis add up to its shots. One that lacks an outcome is left out."""
-        shots = (
-            np.nan_to_num(raw_b.reshape(-1, self.n).sum(axis=1)) if self.has_bases else raw_b[:0]
-        )
+        if not self.has_bases:
+            return None
+        shots = np.nan_to_num(raw_b.reshape(-1, self.n).sum(axis=1))
         return np.repeat(shots / shots[shots > 0].mean(), self.n) if shots.any() else None
 
     def is_one_to_one(self, used: Array) -> bool:
@@ -174,9 +170,8 @@ def _checked(labels: Sequence[str]) -> list[str]:
     n = 2.0 ** min(len(words[0]), 100)
     rows = len(words) * (n if letters is BASES else 1)
     try:
-        machine.require_memory(
-            16 * COPIES * max(rows, n) * n, f"a state of {len(words[0])} qubits", "use fewer"
-        )
+        needed = 16 * COPIES * max(rows, n) * n
+        machine.require_memory(needed, f"a state of {len(words[0])} qubits", "use fewer")
     except InputError as error:
         raise LabelError(0, str(error)) from None
     return words

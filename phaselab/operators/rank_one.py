@@ -35,9 +35,8 @@ class RankOne(Lifted):
     def adjoint(self, y: Array) -> Array:
         """A* diag(y) A."""
         weights = np.tile(y, 2) if self._paired else y
-        weighted = (
-            self.rows.view(self.rows.real.dtype) * weights[:, None]
-        )  # As real numbers: half the work.
+        as_real = self.rows.view(self.rows.real.dtype)  # That is half the work.
+        weighted = as_real * weights[:, None]
         return self._conjugate.T @ weighted.view(self.rows.dtype)
 
     def fold(self, values: Array) -> Array:

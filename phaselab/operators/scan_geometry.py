@@ -25,10 +25,8 @@ class Axes(NamedTuple):
         >>> Axes.parse("x,-y"), str(Axes.parse("col, row"))
         (Axes(order=(1, 0), signs=(1, -1)), 'x,y')
         """
-        words = [
-            re.fullmatch(r"([+-]?)(y|rows?|x|cols?|columns?)", w.strip())
-            for w in text.lower().split(",")
-        ]
+        pattern = r"([+-]?)(y|rows?|x|cols?|columns?)"
+        words = [re.fullmatch(pattern, word.strip()) for word in text.lower().split(",")]
         order = tuple(int(word[2][0] in "xc") for word in words if word)
         if len(words) != 2 or sorted(order) != [0, 1]:
             raise InputError(f"--axes names the two columns, as in y,x or x,-y, not {text!r}")

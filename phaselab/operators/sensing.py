@@ -98,9 +98,8 @@ class Sensing(ABC):
 
     def parameter_count(self, rank: int, real: bool) -> int:
         """The real unknowns of a signal of this rank."""
-        return factors.parameter_count(
-            self.n, min(rank, self.largest_rank), real, self.is_two_sided
-        )
+        rank = min(rank, self.largest_rank)
+        return factors.parameter_count(self.n, rank, real, self.is_two_sided)
 
     def gain(self, real: bool) -> float:
         """||b||^2 / ||X||_F^2, if the A_i were random."""

@@ -36,9 +36,8 @@ def transported_phase(light: Array, slope: Array, wavelength: float, pixel: Any)
         flow = weight * transform(directions * u, shape, True, True)
         return np.sum(directions * transform(flow, shape, False, True), axis=0)
 
-    right = transform(slope.ravel(), shape, False, False) / (
-        2 * np.pi * wavelength * typical * size
-    )
+    scale = 2 * np.pi * wavelength * typical * size
+    right = transform(slope.ravel(), shape, False, False) / scale
     unit = np.linalg.norm(right) or 1.0
     u, _ = conjugate_gradients(weighted, to_single(right / unit), ACCURACY, MAX_STEPS)
     return transform(u * (unit / size), shape, True, True).real
