@@ -153,10 +153,7 @@ def run(given: Problem, call: Call, tally: products.Tally | None = None) -> Resu
         if call.callback and watch.count().is_new:
             call.callback(given.shaped(signal()).copy())
 
-    with (
-        threads_for(given.instrument),
-        np.errstate(all="ignore"),
-    ):  # Overflow is caught, as a breakdown.
+    with threads_for(given.instrument), np.errstate(all="ignore"):  # Overflow is a breakdown.
         requirements.check_b(given)
         problem = terms.prepared(given.determined().with_photons())
         notes = requirements.check(given, problem, call)

@@ -109,11 +109,8 @@ def _as_usable(problem: Problem, uses: frozenset[str]) -> Problem:
 
 
 def _needs_a_fit(problem: Problem, estimate: Estimate, refine: bool) -> bool:
-    if estimate.is_fitted or estimate.status in (
-        Status.STALLED_AT_ZERO,
-        Status.BREAKDOWN,
-        Status.UNBOUNDED,
-    ):
+    has_no_x = estimate.status in (Status.STALLED_AT_ZERO, Status.BREAKDOWN, Status.UNBOUNDED)
+    if estimate.is_fitted or has_no_x:
         return False
     unfitted_optics = problem.instrument.free
     if estimate.A:  # The method has fitted the probe itself.

@@ -123,9 +123,8 @@ class Subproblem:
         require_lifted_memory(settings, sensing, kind)
         self._lifted = LiftedMap(sensing, kind)
         values = as_numbers(as_raw_b(sensing, b), "b").copy()
-        self._problem = base.Subproblem(
-            sensing, self._lifted._map, values, settings.lam, kind == "nonnegative", settings.loss
-        )
+        more = settings.lam, kind == "nonnegative", settings.loss
+        self._problem = base.Subproblem(sensing, self._lifted._map, values, *more)
         self._solver = SOLVERS[settings.solver](self._problem, settings)
 
     def solve(

@@ -55,20 +55,15 @@ def check(given: Problem, problem: Problem, call: Call) -> list[str]:
         )
     if call.method.own_function and not problem.A.is_dense:
         _check_own_function(given, problem, call)
-    unlit = (
-        ~given.instrument.lit
-        if given.prior.support is None
-        else ~given.instrument.lit & given.prior.support
-    )
+    unlit = ~given.instrument.lit & (True if given.prior.support is None else given.prior.support)
     if unlit.any() and not given.instrument.free - {"blur"}:
         notes.append(
             f"{unlit.sum()} of the {given.A.n} pixels of x are unlit, and are left at zero"
         )
     require_memory(problem, call)
     is_transmission = prior.thin is not None
-    finds_fewer_unknowns = prior.shrinkwrap or (
-        is_transmission and "blur" not in given.instrument.free
-    )
+    is_sharp = "blur" not in given.instrument.free
+    finds_fewer_unknowns = prior.shrinkwrap or (is_transmission and is_sharp)
     if given.instrument.free and problem.has_too_few_values() and not finds_fewer_unknowns:
         raise InputError(
             "b has too few values to fit the optics beside x; add frames, or leave out fit"

@@ -39,9 +39,8 @@ class Account:
     def applied(self, given: Problem) -> Problem:
         """The problem with all that was fitted beside x."""
         given = given.with_rank(self.prior.rank)
-        return replace(
-            given, sensing=self.optics or given.A, detector=self.detector.seeing(given.raw_b)
-        )
+        detector = self.detector.seeing(given.raw_b)
+        return replace(given, sensing=self.optics or given.A, detector=detector)
 
 
 @dataclass(frozen=True)

@@ -163,9 +163,8 @@ def _compared(suggestion: Suggestion, other: Fit, plain: Fit, residual_freedom: 
         ratio = min(ratio, _by_likelihood(other, plain, residual_freedom))
     weights = np.repeat(lit_weights(plain.problem), plain.rank)
     changes_x = suggestion.afresh or scaled_mse(weights * other.x, weights * plain.x) > MOVED
-    is_telling = (
-        suggestion.power != 1 and ratio < 1 and plain.problem.instrument.scene.model_may_be_off
-    )
+    may_be_off = plain.problem.instrument.scene.model_may_be_off
+    is_telling = suggestion.power != 1 and ratio < 1 and may_be_off
     leaves_noise = is_telling and _leaves_noise(other)
     return Effect(suggestion, ratio, -residual_freedom * np.log(ratio), changes_x, leaves_noise)
 
@@ -205,9 +204,8 @@ def _held_out(found: Fit, power: float = 1) -> float:
     measured = amplitudes(problem.b)
     missed = np.linalg.norm((amplitudes(found.intensities) - measured) * problem.used)
     misfit = missed / (np.linalg.norm(measured) or 1)
-    return (
-        float(misfit * problem.counts.item() / max(problem.residual_freedom(found.x), 1)) + 1e-300
-    )
+    spare = max(problem.residual_freedom(found.x), 1)
+    return float(misfit * problem.counts.item() / spare) + 1e-300
 
 
 def _leaves_noise(found: Fit) -> bool:

@@ -84,10 +84,6 @@ def _given(A: Apparatus, b: Any, result: Result) -> Problem:
 def _is_plain(given: Problem, result: Result) -> bool:
     """Whether a result can be judged in a stack."""
     fitted = result.account.applied(given)
-    return (
-        result.converged
-        and bool(result.x.any())
-        and suits(fitted)
-        and not fitted.detector.photons
-        and is_autos(Fit(fitted, result.x.ravel()), result)
-    )
+    has_an_x = result.converged and bool(result.x.any())
+    is_ordinary = has_an_x and suits(fitted) and not fitted.detector.photons
+    return is_ordinary and is_autos(Fit(fitted, result.x.ravel()), result)

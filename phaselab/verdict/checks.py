@@ -71,9 +71,8 @@ def _was_not_picked(review: Review, found: Evidence) -> bool:
     That shows in its smoothness or, with values to spare, in residuals that are not yet noise.
     """
     leaves_a_pattern = found.structure >= STRUCTURED and review.redundancy >= 1
-    return review.smooth or (
-        review.problem.instrument.scene.flat_start_is_near and leaves_a_pattern
-    )
+    is_guided = review.problem.instrument.scene.flat_start_is_near
+    return review.smooth or (is_guided and leaves_a_pattern)
 
 
 def _has_skill(review: Review, found: Evidence) -> bool:
@@ -156,10 +155,8 @@ def frames_belong(review: Review, found: Evidence) -> Iterator[Remark]:
         return
     shares = outliers.reshape(A.frames, -1).mean(axis=1)
     lost = shares > 0.5
-    if A.scene.model_may_be_off and not (
-        A.is_scan or review.is_noise
-    ):  # Its bright part alone may be left out.
-        lost |= (shares > STRAY) & (shares > shares.sum() / 2)
+    if A.scene.model_may_be_off and not (A.is_scan or review.is_noise):
+        lost |= (shares > STRAY) & (shares > shares.sum() / 2)  # Its bright part alone.
     if lost.sum() > STRAY * A.frames:
         yield warning(
             f"much of frame {lost.argmax()} (counted from 0) was left out as outliers; check that "

@@ -184,11 +184,9 @@ def _fit(given: Problem, result: Result) -> Fit:
     fewer = with_leading_modes(found, max(int(np.sum(sizes > NO_MODE * sizes[0])), 1))
     if sizes[-1] and found.exact and not fewer.exact:
         return found
-    return (
-        fewer
-        if fewer.exact
-        else fewer.under(replace(problem, copies=Dependence.of(problem).copies))
-    )
+    if fewer.exact:
+        return fewer
+    return fewer.under(replace(problem, copies=Dependence.of(problem).copies))
 
 
 def _reviews(found: Fit, results: Sequence[Result], origin: Origin) -> list[Review]:
@@ -214,12 +212,8 @@ def _stacked(results: Sequence[Result], m: int) -> Detector:
     detector = results[0].account.detector
     if "background" in detector.free:
         detector = replace(detector, background=np.array([[one.background] for one in results]))
-    return replace(
-        detector,
-        valid=~missing if missing.any() else None,
-        outliers=outliers if outliers.any() else None,
-        noise=None,
-    )
+    valid = ~missing if missing.any() else None
+    return replace(detector, valid=valid, outliers=outliers if outliers.any() else None, noise=None)
 
 
 def _finding(review: Review, remarks: list[Remark]) -> Finding:
@@ -259,9 +253,8 @@ def _finding(review: Review, remarks: list[Remark]) -> Finding:
     if found and not review.smoothest and np.isfinite(found.held_out):
         finding.held_out = found.held_out
         if A.scene.rank_is_rough:
-            finding.held_out_rms = (
-                found.held_out * float(np.mean(problem.b[problem.used] ** 2)) ** 0.5
-            )
+            typical = float(np.mean(problem.b[problem.used] ** 2)) ** 0.5
+            finding.held_out_rms = found.held_out * typical
     if review.fit.is_factor:
         finding.signal_rank = review.fit.rank
     if A.scene.counts_outcomes:

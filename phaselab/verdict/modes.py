@@ -27,9 +27,7 @@ MOVED = 0.01  # A relative MSE below which an x counts as right.
 HIDDEN = 0.08  # The share of x in a mode that, with the usual error beside it, makes x wrong.
 MARGIN = 0.7  # Of what one more mode removes. Modes that stayed hidden have left under half of it.
 SUSPICIOUS = 0.05  # Without a given rank, the chance from which a gain is worth a doubt.
-AS_WELL = (
-    1.5  # Times the noise that dropping values leaves. More modes that leave less explain them.
-)
+AS_WELL = 1.5  # Times the noise that dropping values leaves. Modes that leave less explain them.
 
 
 def in_the_outliers(review: Review) -> Iterator[Remark]:
@@ -49,9 +47,7 @@ def in_the_noise(review: Review) -> Iterator[Remark]:
     first, shown = _wider(found, weights, review)
     if shown and _is_no_way_out(review, shown, weights):
         yield _too_low(review, found, shown, weights)
-    elif _is_in_doubt(review, found, first, weights) and _could_hide(
-        found, first, weights, review.rng
-    ):
+    elif _is_in_doubt(review, found, first, weights) and _could_hide(review, found, first, weights):
         yield warning(
             f"with m = {found.problem.used.sum()} at this noise, a rank above {found.rank} cannot "
             "be ruled out; add measurements"
@@ -112,13 +108,13 @@ def _is_in_doubt(review: Review, found: Fit, first: Fit, weights: Array) -> bool
     return _is_given(review) or modes.chance_of_the_gain(first, found, weights) < SUSPICIOUS
 
 
-def _could_hide(found: Fit, first: Fit, weights: Array, rng: np.random.Generator) -> bool:
+def _could_hide(review: Review, found: Fit, first: Fit, weights: Array) -> bool:
     """Whether a mode that makes x wrong would leave hardly more misfit than one more mode removes.
 
     What it would leave is seen by adding a random one to the prediction, and fitting x again.
     """
     problem = found.problem
-    mode = gaussian(rng, (1, problem.sensing.n), problem.real)
+    mode = gaussian(review.rng, (1, problem.sensing.n), problem.real)
     mode *= np.sqrt(HIDDEN) * np.linalg.norm(found.x) / np.linalg.norm(mode)
     mixed = simulated(found, found.intensities + problem.sensing.values(mode))
     left = modes.squares(fit(mixed, weights, tol=ROUGH_GAIN, steps=FEW_STEPS), weights)

@@ -32,9 +32,7 @@ def as_text(problem: Problem, findings: Sequence[Finding]) -> str:
             for text in getattr(finding, attribute):
                 said.setdefault(text, []).append(number)
         for text, numbers in sorted(said.items(), key=lambda item: -len(item[1]))[:MAX_REMARKS]:
-            whose = (
-                f"signal {numbers[0]}" if len(numbers) == 1 else f"{len(numbers)} of the signals"
-            )
+            whose = f"{len(numbers)} of the signals" if numbers[1:] else f"signal {numbers[0]}"
             lines.append((title, f"{text} ({whose})" if len(findings) > 1 else text))
         if len(said) > MAX_REMARKS:
             lines.append((title, f"and {len(said) - MAX_REMARKS} more; --json lists all"))
@@ -62,10 +60,8 @@ def _one(finding: Finding) -> list[tuple[str, str]]:
     lines = [("method", f"{finding.method} ({finding.status})")]
     held_out, predicted = finding.held_out, "amplitudes are predicted with a misfit of {:.2g}"
     if finding.held_out_rms is not None:
-        held_out, predicted = (
-            finding.held_out_rms,
-            "cells are predicted with an RMS error of {:.2g}",
-        )
+        held_out = finding.held_out_rms
+        predicted = "cells are predicted with an RMS error of {:.2g}"
     for title, value, form in (
         ("time", finding.seconds, "{:.3g} s"),
         ("misfit", finding.misfit, "{:.2e}"),

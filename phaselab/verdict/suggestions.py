@@ -70,10 +70,8 @@ def of_the_camera(found: Fit) -> Iterator[Suggestion]:
     A = problem.instrument
     if not A.camera.takes_frames:
         return
-    if (
-        not (problem.is_blurred or found.is_factor)
-        and _share_of_a_blur(found.sample) > TRACE_OF_A_BLUR
-    ):
+    can_fit_a_blur = not (problem.is_blurred or found.is_factor)
+    if can_fit_a_blur and _share_of_a_blur(found.sample) > TRACE_OF_A_BLUR:
         blurred = A.optics.freeing(["blur"])
         words = f"the frames seem to be blurred; pass {blurred.optics.fit_flag}"
         yield Suggestion(words, problem.with_instrument(blurred), misread=False)
@@ -96,9 +94,8 @@ def _share_of_a_blur(found: Fit) -> float:
 
 def _from_nothing(problem: Problem, alternative: Alternative) -> Suggestion:
     other = Problem(alternative.A, problem.raw_b, Prior(problem.signal), problem.detector)
-    return Suggestion(
-        alternative.words, other.determined(), afresh=True, misread=alternative.afresh
-    )
+    other = other.determined()
+    return Suggestion(alternative.words, other, afresh=True, misread=alternative.afresh)
 
 
 def _best_axes(
@@ -108,9 +105,8 @@ def _best_axes(
     the probe is roughly known, it is worth a try only if it stands out.
     """
     problems = [rpie.guessed(rival.problem) for rival in rivals]  # By order, and by probe.
-    misfits = np.array(
-        [[rpie.trial(one, rng, GLANCE).amplitude_misfit for one in row] for row in problems]
-    )
+    tried = [[rpie.trial(one, rng, GLANCE).amplitude_misfit for one in row] for row in problems]
+    misfits = np.array(tried)
     shares = misfits / np.median(misfits, axis=0)
     order, probe = np.unravel_index(shares.argmin(), shares.shape)
     is_probe_unknown = len(problems[order]) > 1
@@ -159,11 +155,8 @@ def _of_the_layout(problem: Problem) -> Iterator[Suggestion]:
     if turned is not None:
         b = np.moveaxis(problem.b.reshape(problem.A.data_shape), -1, 0)
         words = "the frames seem to lie along the last axis; pass --layout transpose"
-        yield Suggestion(
-            words,
-            Problem(turned, b.ravel(), Prior(signal_rank=problem.prior.signal_rank)),
-            afresh=True,
-        )
+        prior = Prior(signal_rank=problem.prior.signal_rank)
+        yield Suggestion(words, Problem(turned, b.ravel(), prior), afresh=True)
 
 
 def fitted_background(problem: Problem) -> Array | float:

@@ -14,7 +14,7 @@ MAX_SECOND_START = 2**17  # Above this m, to solve an exact fit again would take
 
 class Check(NamedTuple):
     applies: Callable[[Review], bool]
-    run: Callable[[Review], Iterator[Remark]]
+    run: Callable[[Review], Iterable[Remark]]
 
 
 def remarks(table: Iterable[Check], review: Review) -> list[Remark]:
@@ -25,9 +25,7 @@ def _on_the_misfit(
     applies: Callable[[Review], bool], run: Callable[[Review, Evidence], Iterator[Remark]]
 ) -> Check:
     """A check that reads the evidence, which an exact fit lacks."""
-    return Check(
-        applies, lambda review: run(review, review.evidence) if review.evidence else iter(())
-    )
+    return Check(applies, lambda review: run(review, review.evidence) if review.evidence else ())
 
 
 def _always(review: Review) -> bool:
@@ -53,9 +51,8 @@ def _may_bend(review: Review) -> bool:
 
 
 def _is_worth_advice(review: Review) -> bool:
-    return (
-        _is_light(review) and not review.problem.is_ideal_count and advice.is_worth_trying(review)
-    )
+    is_camera = _is_light(review) and not review.problem.is_ideal_count
+    return is_camera and advice.is_worth_trying(review)
 
 
 def _is_no_transmission(review: Review) -> bool:

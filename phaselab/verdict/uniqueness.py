@@ -81,9 +81,8 @@ def of_the_instrument(review: Review) -> Iterator[Remark]:
     problem = review.problem
     advice = problem.instrument.advice
     rank = review.fit.rank if problem.instrument.scene.rank_is_rough else problem.prior.rank
-    yield from map(
-        warning, (*advice.doubts(review.leading_mode), *advice.lacks(problem.used, rank))
-    )
+    doubts = *advice.doubts(review.leading_mode), *advice.lacks(problem.used, rank)
+    yield from map(warning, doubts)
 
 
 def flat_directions(review: Review) -> Iterator[Remark]:
@@ -104,9 +103,7 @@ def _is_flat(review: Review) -> bool:
         return evidence.slack(review.excerpt, review.rng) > SLACK
     if review.evidence:
         return review.evidence.error == np.inf
-    even = replace(
-        review.fit, problem=review.problem.equilibrated
-    )  # Rounding is relative to each row.
+    even = replace(review.fit, problem=review.problem.equilibrated)  # Each row has its rounding.
     rounding = max(even.problem.residual(even.x), review.origin.precision)
     variances = np.full(even.problem.A.m, rounding**2 * np.mean(even.problem.b**2))
     return bool(evidence.expected_error(even, variances, review.rng) > SUCCESS)
@@ -123,9 +120,8 @@ def hidden_blur(review: Review) -> Iterator[Remark]:
     plain = fit(review.fit, amplitudes=True, tol=ROUGH_GAIN)
     A = problem.instrument.optics.freeing(["blur"]).copied(blur=np.array([USUAL_BLUR]))
     other = fit(Fit(problem.with_instrument(A), plain.x), amplitudes=True, tol=FINAL_GAIN)
-    nats_lost = problem.residual_freedom(plain.x) * np.log(
-        other.amplitude_misfit / plain.amplitude_misfit
-    )
+    ratio = other.amplitude_misfit / plain.amplitude_misfit
+    nats_lost = problem.residual_freedom(plain.x) * np.log(ratio)
     distance = scaled_mse(other.x, plain.x)
     if nats_lost < NOT_RULED_OUT and distance > MOVED:
         yield warning(
