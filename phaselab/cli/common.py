@@ -7,11 +7,14 @@ import click
 
 FORMATS = ("png", "pdf", "svg")
 DEFAULT_FORMATS = ("png", "pdf")
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+EXISTING = click.Path(exists=True, path_type=Path)
 
 out_option = click.option(
     "--out",
     "root",
-    type=click.Path(file_okay=False, path_type=Path),
+    type=FOLDER,
     default="results",
     metavar="ROOT",
     help="Where runs are stored.  [default: results]",
@@ -50,12 +53,7 @@ where_option = click.option(
 )
 
 
-folder_option = click.option(
-    "--out",
-    type=click.Path(file_okay=False, path_type=Path),
-    metavar="FOLDER",
-    help="Write into this folder.",
-)
+folder_option = click.option("--out", type=FOLDER, metavar="FOLDER", help="Write into this folder.")
 against_option = click.option(
     "--against", metavar="LABEL", help="Compare with this method, trial by trial."
 )

@@ -5,15 +5,13 @@ from pathlib import Path
 
 import click
 
-from phaselab.cli.common import note
+from phaselab.cli.common import FOLDER, note
 from phaselab.cli.sweep import report_errors
-
-_FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
 @click.command()
-@click.argument("folders", nargs=-1, required=True, type=_FOLDER, metavar="FOLDER...")
-@click.option("--out", "-o", required=True, type=_FOLDER, metavar="RUN", help="The joined run.")
+@click.argument("folders", nargs=-1, required=True, type=FOLDER, metavar="FOLDER...")
+@click.option("--out", "-o", required=True, type=FOLDER, metavar="RUN", help="The joined run.")
 def merge(folders: tuple[Path, ...], out: Path) -> None:
     """Join shards, or other runs of one experiment."""
     from phaselab.experiments import runner

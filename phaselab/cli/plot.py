@@ -9,6 +9,7 @@ import click
 
 from phaselab.cli.common import (
     DEFAULT_FORMATS,
+    EXISTING,
     FORMATS,
     choosing,
     folder_option,
@@ -19,13 +20,7 @@ from phaselab.errors import InputError
 
 
 @click.command()
-@click.argument(
-    "paths",
-    nargs=-1,
-    required=True,
-    type=click.Path(exists=True, path_type=Path),
-    metavar="PATH...",
-)
+@click.argument("paths", nargs=-1, required=True, type=EXISTING, metavar="PATH...")
 @click.option(
     "--format",
     "formats",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from phaselab.cli.common import note, where_option
+from phaselab.cli.common import EXISTING, FILE, note, where_option
 from phaselab.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,20 +17,14 @@ _SHOWN = ("status", "success", "rel_mse", "residual", "iterations", "seconds")
 
 
 @click.command()
-@click.argument("folder", type=click.Path(exists=True, path_type=Path), metavar="RUN")
+@click.argument("folder", type=EXISTING, metavar="RUN")
 @click.option("--label", metavar="LABEL", help="The method, if the run has several.")
 @click.option("--trial", type=click.IntRange(0), default=0, metavar="K", help="[default: 0]")
 @where_option
-@click.option(
-    "--output",
-    "-o",
-    type=click.Path(dir_okay=False, path_type=Path),
-    metavar="FILE.npz",
-    help="Write its A, b and x.",
-)
+@click.option("--output", "-o", type=FILE, metavar="FILE.npz", help="Write its A, b and x.")
 @click.option(
     "--plot",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=FILE,
     metavar="FILE",
     help="Draw the truth beside each method's x: .png, .pdf or .svg.",
 )

@@ -5,16 +5,16 @@ from typing import Any
 
 import click
 
-from phaselab.cli.common import against_option, choosing
+from phaselab.cli.common import EXISTING, FILE, against_option, choosing
 from phaselab.errors import InputError
 
 
 @click.command()
-@click.argument("run", type=click.Path(exists=True, path_type=Path))
+@click.argument("run", type=EXISTING)
 @click.option(
     "--output",
     "-o",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=FILE,
     metavar="FILE.html",
     help="[default: report.html in the run's folder]",
 )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from phaselab.cli.common import jobs_option, note
+from phaselab.cli.common import FOLDER, jobs_option, note
 from phaselab.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 @click.option(
     "--out",
     "root",
-    type=click.Path(file_okay=False, path_type=Path),
+    type=FOLDER,
     metavar="ROOT",
     help="Where runs are stored.  [default: results, or for a run where it lies]",
 )

@@ -5,11 +5,18 @@ from typing import Any
 
 import click
 
-from phaselab.cli.common import against_option, choosing, folder_option, intervals_option, note
+from phaselab.cli.common import (
+    EXISTING,
+    against_option,
+    choosing,
+    folder_option,
+    intervals_option,
+    note,
+)
 
 
 @click.command()
-@click.argument("run", type=click.Path(exists=True, path_type=Path))
+@click.argument("run", type=EXISTING)
 @click.option(
     "--format",
     "form",

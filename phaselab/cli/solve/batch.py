@@ -40,10 +40,7 @@ class Job(NamedTuple):
 
 
 def recover(
-    problem: Problem,
-    call: Call,
-    origin: Origin,
-    solve: Callable[[Problem, Call], Result] = api.run,
+    problem: Problem, call: Call, origin: Origin, solve: Callable[[Problem, Call], Result] = api.run
 ) -> Finding:
     """Solve and judge. An error that is not the input's fault becomes the finding."""
     start = time.perf_counter()

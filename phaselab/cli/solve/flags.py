@@ -82,11 +82,7 @@ def _of_cxi(reader: Reader, scan: Any, flags: dict[str, Any]) -> tuple[Apparatus
 
 
 def _of_instrument(
-    reader: Reader,
-    kind: Kind,
-    optics: dict[str, Any],
-    data: list[Source],
-    amplitudes: bool,
+    reader: Reader, kind: Kind, optics: dict[str, Any], data: list[Source], amplitudes: bool
 ) -> tuple[Apparatus, Array]:
     arrays = [key for key in optics if _PARAMETERS[key].form in ("stack", "image")]
     text = optics[arrays[0]] if arrays else None  # That file may hold b too.

@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 from functools import cache
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from phaselab.cli.common import JOBS
+from phaselab.cli.common import FILE, JOBS
 from phaselab.keywords import KEYWORDS, About, Keyword
 
 if TYPE_CHECKING:
     from phaselab.operators.parameters import Parameter
 
 INSTRUMENT = "Instrument, in place of A"
-_PATH = click.Path(dir_okay=False, path_type=Path)
 
 
 class _CountOr(click.IntRange):
@@ -113,9 +111,7 @@ GROUPS: dict[str, list[click.Option]] = {
         _choice("--decimal", "point comma", "The decimal mark in text files."),
     ],
     INSTRUMENT: [],
-    "Detector (what is left out is found if the data shows it)": [
-        *_flags_about("detector"),
-    ],
+    "Detector (what is left out is found if the data shows it)": [*_flags_about("detector")],
     "What is known of x": [
         _choice(
             "--signal",
@@ -133,18 +129,18 @@ GROUPS: dict[str, list[click.Option]] = {
     ],
     "Output": [
         _option(
-            "--output -o", "FILE", "Write x as .npy, .mat, .csv, .h5, .tif or .ome.tif.", type=_PATH
+            "--output -o", "FILE", "Write x as .npy, .mat, .csv, .h5, .tif or .ome.tif.", type=FILE
         ),
         _option(
             "--plot",
             "[FILE]",
             "Draw the signal and the fit.  [default: fit.png]",
-            type=_PATH,
+            type=FILE,
             is_flag=False,
             flag_value="fit.png",
         ),
-        _option("--model", "FILE", "Write the intensities that the fit predicts.", type=_PATH),
-        _option("--write-matrix", "FILE", "Write U U*, the state or the table.", type=_PATH),
+        _option("--model", "FILE", "Write the intensities that the fit predicts.", type=FILE),
+        _option("--write-matrix", "FILE", "Write U U*, the state or the table.", type=FILE),
         _option("--truth", "FILE", "Score x against a known answer."),
         _switch("--json", "Print JSON, for scripts."),
     ],
