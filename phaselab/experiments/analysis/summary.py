@@ -93,33 +93,28 @@ class Summary:
     @property
     def left_out(self) -> str:
         """A sentence on where errors keep trials out of the curves, and how many."""
-        keys = varying_problem(self.every_point)
-        places: dict[str, list[str]] = {}
-        for point in self.every_point:
-            count = self.errors_at(point)
-            if count:
-                where = describe("", point.problem, keys)
-                share = f"{count} of {count + point.trials}"
-                label = point.case.variant.label
-                places.setdefault(label, []).append(f"{share} at {where}" if where else share)
-        listed = "; ".join(f"{label}: {', '.join(shares)}" for label, shares in places.items())
+        counts = [(point, self.errors_at(point)) for point in self.every_point]
+        listed = self._by_method((p, f"{k} of {k + p.trials}") for p, k in counts if k)
         return listed and f"Trials left out after an error: {listed}."
 
     @property
     def lost(self) -> str:
         """A sentence on the trials that gave no x: how many of each method, and where."""
+        listed = self._by_method(
+            (point, f"{count} of {point.trials} {LOST_WORDS.get(status, status)}")
+            for point in self.points
+            for status, count in point.lost.items()
+        )
+        return listed and f"Trials with no x, which fail and count as -320 dB in a mean: {listed}."
+
+    def _by_method(self, shares: Iterable[tuple[Point, str]]) -> str:
         keys = varying_problem(self.every_point)
         places: dict[str, list[str]] = {}
-        for point in self.points:
+        for point, share in shares:
             where = describe("", point.problem, keys)
-            for status, count in point.lost.items():
-                share = f"{count} of {point.trials} {LOST_WORDS.get(status, status)}"
-                label = point.case.variant.label
-                places.setdefault(label, []).append(f"{share} at {where}" if where else share)
-        if not places:
-            return ""
-        listed = "; ".join(f"{label}: {', '.join(shares)}" for label, shares in places.items())
-        return f"Trials with no x, which fail and count as -320 dB in a mean: {listed}."
+            words = f"{share} at {where}" if where else share
+            places.setdefault(point.case.variant.label, []).append(words)
+        return "; ".join(f"{label}: {', '.join(words)}" for label, words in places.items())
 
     @property
     def unequal_timeouts(self) -> str:
