@@ -24,7 +24,7 @@ ROUNDED = 1e-6  # A smaller misfit is the rounding of single precision, which ne
 def open_terms(given: Problem, found: Fit) -> list[Term]:
     """Those that the user has not settled. A large image tries only those that promise to help."""
     terms = [term for term in TERMS if term.is_open(given)]
-    is_large_image = given.A.m >= EXCERPT_VALUES and given.instrument.scene.object_is_smooth
+    is_large_image = given.A.m >= EXCERPT_VALUES and given.scene.object_is_smooth
     if not is_large_image or found.x.ndim > 1:
         return terms
     return [term for term in terms if term.is_in(found.problem) or term.is_promising(found)]

@@ -29,7 +29,7 @@ from phaselab.model.prior import Prior
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array, Signal, abs2, as_numbers, dot, shaped, to_single
 from phaselab.operators.base import Operator, as_linear
-from phaselab.operators.instrument import Apparatus, Instrument, as_instrument
+from phaselab.operators.instrument import Apparatus, Instrument, Scene, as_instrument
 from phaselab.operators.lifted import Lifted
 from phaselab.operators.sensing import Sensing
 from phaselab.operators.svd import SVD
@@ -111,6 +111,10 @@ class Problem:
     def instrument(self) -> Apparatus:
         """The operator on all the pixels, with the parts beside it."""
         return self.whole.instrument if self.whole else as_instrument(self.sensing)
+
+    @property
+    def scene(self) -> Scene:
+        return self.instrument.scene
 
     @property
     def whole_A(self) -> Instrument:
@@ -226,7 +230,7 @@ class Problem:
     def is_ideal_count(self) -> bool:
         """Whether b is Poisson's and has no fault, so that x is the one of greatest likelihood."""
         is_plain = not self.detector.free and self.detector.kind != "gaussian"
-        return self.instrument.scene.counts_outcomes and is_plain
+        return self.scene.counts_outcomes and is_plain
 
     def with_photons(self) -> "Problem":
         """The problem with the scale of its counts, if one signal's raw b holds few photons."""
@@ -366,7 +370,7 @@ class Problem:
 
     def residual(self, x: Array) -> float:
         """The relative misfit || |A x|^2 - b || / ||b||, over the values that are used."""
-        is_large_image = self.sensing.m > MANY_VALUES and self.instrument.scene.object_is_smooth
+        is_large_image = self.sensing.m > MANY_VALUES and self.scene.object_is_smooth
         if is_large_image and not self.is_factor(x):
             z = self.whole_A.in_single.forward(to_single(self.expand(x)))
             misfit = float(self.residuals(self.instrument.camera.seen(abs2(z))))

@@ -164,8 +164,7 @@ def _checked(labels: Sequence[str]) -> list[str]:
             raise LabelError(index, f"{word!r:.40} has the letter {letter!r}; {fix}")
         if len(word) != len(words[0]):
             raise LabelError(
-                index,
-                f"{word!r:.40} and {words[0]!r:.40} differ in length; give a letter a qubit",
+                index, f"{word!r:.40} and {words[0]!r:.40} differ in length; give a letter a qubit"
             )
     n = 2.0 ** min(len(words[0]), 100)
     rows = len(words) * (n if letters is BASES else 1)

@@ -76,7 +76,7 @@ def advice(review: Review) -> Iterator[Remark]:
 def _most_helpful(
     review: Review, offered: Iterable[Suggestion], plain: Fit, tol: float, rejected: bool
 ) -> Tried | None:
-    model_is_off = review.problem.instrument.scene.model_may_be_off and not review.is_noise
+    model_is_off = review.problem.scene.model_may_be_off and not review.is_noise
     residual_freedom = review.excerpt.problem.residual_freedom(review.excerpt.x)
     helpful = []
     for suggestion in offered:
@@ -163,7 +163,7 @@ def _compared(suggestion: Suggestion, other: Fit, plain: Fit, residual_freedom: 
         ratio = min(ratio, _by_likelihood(other, plain, residual_freedom))
     weights = np.repeat(lit_weights(plain.problem), plain.rank)
     changes_x = suggestion.afresh or scaled_mse(weights * other.x, weights * plain.x) > MOVED
-    may_be_off = plain.problem.instrument.scene.model_may_be_off
+    may_be_off = plain.problem.scene.model_may_be_off
     is_telling = suggestion.power != 1 and ratio < 1 and may_be_off
     leaves_noise = is_telling and _leaves_noise(other)
     return Effect(suggestion, ratio, -residual_freedom * np.log(ratio), changes_x, leaves_noise)

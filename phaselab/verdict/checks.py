@@ -71,7 +71,7 @@ def _was_not_picked(review: Review, found: Evidence) -> bool:
     That shows in its smoothness or, with values to spare, in residuals that are not yet noise.
     """
     leaves_a_pattern = found.structure >= STRUCTURED and review.redundancy >= 1
-    is_guided = review.problem.instrument.scene.flat_start_is_near
+    is_guided = review.problem.scene.flat_start_is_near
     return review.smooth or (is_guided and leaves_a_pattern)
 
 
@@ -81,7 +81,7 @@ def _has_skill(review: Review, found: Evidence) -> bool:
         return found.likelihood_ratio > CHANCE
     if review.is_noise and found.likelihood_ratio > STRONG:  # The noise is as large as the light.
         return True
-    if review.problem.instrument.scene.model_may_be_off and found.unexplained > SKILL:
+    if review.problem.scene.model_may_be_off and found.unexplained > SKILL:
         return False
     needed = SKILL**0.5 if review.smooth else SKILL
     return found.held_out < needed * found.spread
@@ -96,7 +96,7 @@ def starts_agree(review: Review, found: Evidence) -> Iterator[Remark]:
     if review.result.converged:
         return
     is_convincing = found.likelihood_ratio > STRONG and review.is_noise
-    if is_convincing or review.problem.instrument.scene.flat_start_is_near:
+    if is_convincing or review.problem.scene.flat_start_is_near:
         yield warning(no_agreement(review.result.account.budget))
     else:
         yield cause(no_agreement(review.result.account.budget))
@@ -124,7 +124,7 @@ def looks_like_noise(review: Review, found: Evidence) -> Iterator[Remark]:
 
 def _is_no_false_minimum(review: Review, found: Evidence) -> bool:
     """Two starts can share a shallow one, so they count only where the misfit is larger."""
-    scene = review.problem.instrument.scene
+    scene = review.problem.scene
     if scene.rank_is_rough or scene.counts_outcomes:  # Held-out values, or Pearson, have judged it.
         return True
     if scene.flat_start_is_near:
@@ -180,7 +180,7 @@ def planes_are_in_order(review: Review, found: Evidence) -> Iterator[Remark]:
 
 def linear_response(review: Review, found: Evidence) -> Iterator[Remark]:
     """The residuals must not bend with the intensity by more than chance."""
-    if review.problem.instrument.scene.model_may_be_off and not review.is_noise:
+    if review.problem.scene.model_may_be_off and not review.is_noise:
         return  # An error of the optics bends them too.
     if found.bend > max(BENT, BENT_BY_CHANCE / review.problem.used.sum()):
         yield warning(NOT_LINEAR)

@@ -66,7 +66,7 @@ def gathered(found: Fit, rng: np.random.Generator) -> list[Evidence]:
         expected = np.atleast_1d(expected_error(found, residuals.variances(found), rng)).tolist()
         errors = [error if known else None for error, known in zip(expected, noisy, strict=True)]
     columns: Any = *_misfits(found.sample), likelihood_ratio(found), pattern, _bend(found.sample)
-    if found.problem.instrument.scene.rank_is_rough:  # Leverages know nothing of a ridge.
+    if found.problem.scene.rank_is_rough:  # Leverages know nothing of a ridge.
         typical = np.sqrt(np.mean(found.problem.b[found.problem.used] ** 2))
         columns = (np.array(held_out_rms(found, rng) / typical), *columns[1:])
     rows = zip(np.column_stack(columns).tolist(), noisy, errors, strict=True)
@@ -119,7 +119,7 @@ def _error_of_a_simulation(found: Fit, variances: Array, rng: np.random.Generato
     noise = problem.detector.noise
     if noise and noise.kind == "poisson":  # The dark has no noise.
         variances = residuals.photon(found) * found.intensities
-    strength = 1 if problem.instrument.scene.object_is_smooth and found.x.ndim == 1 else WEAKER
+    strength = 1 if problem.scene.object_is_smooth and found.x.ndim == 1 else WEAKER
     light = found.intensities + strength * rng.standard_normal(weights.shape) * np.sqrt(variances)
     steps = STEPS_FOR_DISTANCES if "distances" in problem.instrument.free else 1
     steps = STEPS_FOR_A_FACTOR if found.is_factor else steps

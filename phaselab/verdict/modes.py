@@ -97,7 +97,7 @@ def _too_low(review: Review, found: Fit, wider: Fit, weights: Array, how: str = 
         words += ", unless b has a dark level (--background fit)"
     is_far = agreement.distance(problem, review.fit.x, wider.x) > MOVED
     is_sure = _is_given(review) or wider.exact
-    if is_far and is_sure and (wider.exact or not problem.instrument.scene.rank_is_rough):
+    if is_far and is_sure and (wider.exact or not problem.scene.rank_is_rough):
         return cause(words)
     return warning(words) if is_far or is_sure else note(words)
 

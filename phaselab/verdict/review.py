@@ -54,7 +54,7 @@ class Review:
         """
         problem = self.problem
         is_square = problem.prior.rank == problem.sensing.n
-        return problem.instrument.scene.counts_outcomes and is_square and self.is_one_to_one
+        return problem.scene.counts_outcomes and is_square and self.is_one_to_one
 
     @cached_property
     def is_one_to_one(self) -> bool:

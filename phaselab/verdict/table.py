@@ -47,7 +47,7 @@ def _is_determined(review: Review) -> bool:
 
 def _may_bend(review: Review) -> bool:
     """A table has no camera."""
-    return _is_determined(review) and not review.problem.instrument.scene.rank_is_rough
+    return _is_determined(review) and not review.problem.scene.rank_is_rough
 
 
 def _is_worth_advice(review: Review) -> bool:
@@ -87,7 +87,7 @@ def _is_x_alone(review: Review) -> bool:
 def _may_have_more_modes(review: Review) -> bool:
     """Where the optics may be off, a second mode would take up that error, and prove nothing."""
     problem = review.problem
-    may_be_off = problem.instrument.scene.model_may_be_off and not problem.prior.signal_rank
+    may_be_off = problem.scene.model_may_be_off and not problem.prior.signal_rank
     return _is_x_alone(review) and not may_be_off and review.fit.rank < problem.sensing.largest_rank
 
 
@@ -101,7 +101,7 @@ def _may_hide_modes_in_noise(review: Review) -> bool:
     """Not where more modes were allowed, and the likelihood or held-out values have chosen."""
     problem = review.problem
     had_room = problem.prior.finds_rank or review.fit.rank < problem.prior.rank
-    has_chosen = had_room and (problem.is_ideal_count or problem.instrument.scene.rank_is_rough)
+    has_chosen = had_room and (problem.is_ideal_count or problem.scene.rank_is_rough)
     return review.evidence is not None and not has_chosen and _may_have_more_modes(review)
 
 
@@ -115,7 +115,7 @@ def _may_hide_modes_in_a_background(review: Review) -> bool:
 
 
 def _is_complete_tomography(review: Review) -> bool:
-    return review.problem.instrument.scene.counts_outcomes and review.is_one_to_one
+    return review.problem.scene.counts_outcomes and review.is_one_to_one
 
 
 def _has_a_small_jacobian(review: Review) -> bool:
@@ -130,7 +130,7 @@ def _may_hide_a_fault(review: Review) -> bool:
     problem = review.problem
     is_camera = _is_light(review) and not (problem.is_ideal_count or problem.detector.photons)
     is_open = review.evidence is not None and review.fit.residual_freedom > 1
-    is_settled = review.rejected or problem.instrument.scene.model_may_be_off
+    is_settled = review.rejected or problem.scene.model_may_be_off
     return is_camera and is_open and not is_settled and _has_a_small_jacobian(review)
 
 

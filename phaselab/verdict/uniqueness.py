@@ -80,7 +80,7 @@ def conjugate(review: Review) -> Iterator[Remark]:
 def of_the_instrument(review: Review) -> Iterator[Remark]:
     problem = review.problem
     advice = problem.instrument.advice
-    rank = review.fit.rank if problem.instrument.scene.rank_is_rough else problem.prior.rank
+    rank = review.fit.rank if problem.scene.rank_is_rough else problem.prior.rank
     doubts = *advice.doubts(review.leading_mode), *advice.lacks(problem.used, rank)
     yield from map(warning, doubts)
 

@@ -58,6 +58,7 @@ def review(
         A=A,
         sensing=A,
         instrument=A,
+        scene=A.scene,
         used=~outliers,
         prior=Prior(signal_rank=rank),
         detector=Stub(outliers=outliers, free=frozenset(), photons=photons, noise=None),

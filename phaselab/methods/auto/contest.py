@@ -216,7 +216,7 @@ def may_be_right(entrant: Entrant) -> bool:
     residual_freedom = problem.residual_freedom(entrant.rough.x)
     freedom = problem.parameter_count(entrant.rough.x)
     nats = residual_freedom * np.log(CHANCE_MISFIT / (entrant.misfit + 1e-300))
-    is_guided = problem.instrument.scene.flat_start_is_near
+    is_guided = problem.scene.flat_start_is_near
     return bool(residual_freedom >= freedom or nats > freedom / 2 or is_guided)
 
 

@@ -149,16 +149,16 @@ def _has_a_support(problem: Problem, turn: int) -> bool:
 
 
 def _has_few_photons(problem: Problem, turn: int) -> bool:
-    is_guided = problem.instrument.scene.flat_start_is_near
+    is_guided = problem.scene.flat_start_is_near
     return turn == 0 and bool(problem.detector.photons) and not is_guided
 
 
 def _is_guided(problem: Problem, turn: int) -> bool:
-    return problem.instrument.scene.flat_start_is_near
+    return problem.scene.flat_start_is_near
 
 
 def _is_guided_at_first(problem: Problem, turn: int) -> bool:
-    return turn == 0 and problem.instrument.scene.flat_start_is_near
+    return turn == 0 and problem.scene.flat_start_is_near
 
 
 def _is_sparse(problem: Problem, turn: int) -> bool:
@@ -224,7 +224,7 @@ def first_fit(problem: Problem, rng: Generator) -> Fit:
     """What the first search that applies finds: a brief try at a problem."""
     if problem.is_low_rank:
         return of_factors.first_fit(problem, rng)
-    if problem.instrument.scene.flat_start_is_near:
+    if problem.scene.flat_start_is_near:
         return from_guided(with_first_distances(problem, rng), 0, rng, brief=True)[0]
     attempt = next(attempt for attempt in PLAN if attempt.applies(problem, 0))
     return best_fit(attempt.run(problem.equilibrated, 0, rng)).under(problem)

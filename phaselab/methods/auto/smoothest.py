@@ -48,7 +48,7 @@ class Way(NamedTuple):
 
 
 def applies(problem: Problem, x: Array | None = None) -> bool:
-    is_one_image = problem.instrument.scene.object_is_smooth and not problem.is_low_rank
+    is_one_image = problem.scene.object_is_smooth and not problem.is_low_rank
     return is_one_image and problem.has_too_few_values(x)
 
 

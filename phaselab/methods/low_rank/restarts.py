@@ -48,7 +48,7 @@ class Found(NamedTuple):
 def solve(problem: Problem, budget: float, tol: float, rng: np.random.Generator) -> Estimate:
     problem = outliers.without_excess(replace(problem, tol=max(tol, problem.tol)))
     prior = problem.prior
-    if problem.instrument.scene.rank_is_rough:
+    if problem.scene.rank_is_rough:
         found = _of_a_table(problem, budget, rng)
     elif prior.finds_rank:
         grown = ranks.by_likelihood(problem, rng)
