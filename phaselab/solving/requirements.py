@@ -69,7 +69,8 @@ def check(given: Problem, problem: Problem, call: Call) -> list[str]:
             "b has too few values to fit the optics beside x; add frames, or leave out fit"
         )
     has_a_prior = prior.sparsity or prior.shrinkwrap or is_transmission
-    if problem.A.has_fields and not (has_a_prior or given.instrument.free):
+    is_judged_later = given.instrument.free or problem.scene.counts_outcomes
+    if problem.A.has_fields and not (has_a_prior or is_judged_later):
         _require_full_rank(problem)
     return notes
 

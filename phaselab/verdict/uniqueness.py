@@ -28,10 +28,11 @@ SLACK = 0.05  # A fit takes back all but a hundredth of a change to x that b sho
 
 
 def too_few(review: Review) -> Iterator[Remark]:
-    """A signal takes one more independent value than it has real unknowns."""
+    """A signal takes one more independent value than it has real unknowns, below full rank."""
     problem = review.problem
     m = int(problem.used.sum())
-    needed = problem.parameter_count(None if review.fit.is_factor else review.fit.x) + 1
+    needed = problem.parameter_count(None if review.fit.is_factor else review.fit.x)
+    needed += not (review.fit.is_factor and problem.prior.rank == problem.sensing.n)
     limit = f"n + 1 = {needed}" if problem.real else f"2n = {needed}"
     if problem.prior.selective or problem.detector.free:
         limit = f"the {needed} that are needed"

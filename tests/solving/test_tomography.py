@@ -92,6 +92,21 @@ def test_too_few_bases_do_not_determine_the_state():
     assert "do not determine" in str(phaselab.assess(A, counts, phaselab.solve(A, counts)).warnings)
 
 
+def test_projectors_that_miss_a_direction_do_not_determine_the_state():
+    A = phaselab.Qubits(["HH", "HV", "HD", "HR", "HA", "HL"])  # The first qubit is never V.
+    counts = [300, 100, 250, 180, 150, 220]
+    assert "do not determine" in str(phaselab.assess(A, counts, phaselab.solve(A, counts)).warnings)
+
+
+def test_four_projectors_determine_a_qubit():
+    A = phaselab.Qubits(["H", "V", "D", "R"])
+    counts = [70_000, 30_000, 60_000, 45_000]
+    result = phaselab.solve(A, counts)
+    expected = [[0.7, 0.1 + 0.05j], [0.1 - 0.05j, 0.3]]
+    assert distance(result.matrix, expected) < 1e-6
+    assert not phaselab.assess(A, counts, result).causes
+
+
 def test_a_source_that_drifts_differs_from_every_state():
     A = phaselab.Qubits(bases(2))
     counts = counted(state(4, 2), bases(2), 5000)
