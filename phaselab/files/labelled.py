@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import product
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,14 +10,16 @@ import numpy as np
 
 from phaselab.errors import InputError, suggest
 from phaselab.files.reading import Reading
-from phaselab.files.table import Row, as_numbers, is_missing, is_number, split, table_lines
+from phaselab.files.table import Line, Row, as_numbers, is_missing, is_number, split, table_lines
 from phaselab.numerics.arrays import Array
 
-_MARKS = re.compile(r"[\s|<>\u27e8\u27e9\u2297'\"_,()-]")  # As in |H,V> or X-Z.
+_MARKS = re.compile(r"[\s|<>\u27e8\u27e9\u2297'\"_,():-]")  # As in |H,V> or X-Z.
 _LABEL = re.compile(r"[HVDARL]+|[XYZ]+")
-_OUTCOME = re.compile(r"\D*?([01]+)\W*")  # As in 01, p01 or |01>.
+_OUTCOME = re.compile(r"(?![+-]1$)\D*?([01]+)\W*|\W*?([+-]+|[pm]+|[ud]+|[ge]+|[hv]+)[^\w+-]*")
+_BITS = str.maketrans("+-pmudgehv", "01" * 5)  # As in p01, |01>, +-, pm, ud, ge or HV.
 _NO_VALUE = re.compile(r"\.+|-+|\?|nan", re.IGNORECASE)  # As statistical offices mark one.
 _TOTAL = re.compile(r"(grand )?total:?|summe?:?", re.IGNORECASE)
+_OPEN_QUOTE = re.compile(r'^(?:[^"]*"[^"]*")*(?:[^"]*[,;\t|])?"[^"]*$')
 SAMPLE_LINES = 50  # From the end of a file. They show what separates its cells.
 
 
@@ -36,6 +38,7 @@ class Table(NamedTuple):
 def read_counts(path: Path, reading: Reading, column: str | None) -> Counts:
     """A label on each line, with its count, or with the counts of its basis, or of one outcome."""
     rows, delimiter = _rows(path, reading)
+    rows = _upright(rows)
     places = _label_columns(path, rows)
     above, body = _from_the_first(rows, places)
     header = _header(above, body)
@@ -63,22 +66,29 @@ def read_counts(path: Path, reading: Reading, column: str | None) -> Counts:
         return values.real
 
     if labels[0][0] not in "XYZ":
-        return Counts(labels, lines, counts([_chosen(path, header, body, numeric, column)]))
-    if len(numeric) >= 2**qubits and not _outcome_column(body, others, qubits, labels):
+        seconds = [_bare(header[k]) for k in numeric]
+        if column or len(numeric) < 2 or not all(map(_LABEL.fullmatch, seconds)):
+            return Counts(labels, lines, counts([_chosen(path, header, body, numeric, column)]))
+        pairs = [first + second for first in labels for second in seconds]  # A table of both.
+        lines_of_pairs = [number for number in lines for _ in seconds]
+        return Counts(pairs, lines_of_pairs, counts(numeric).reshape(-1, 1))
+    outcomes = _outcome_columns(body, others, qubits) if len(set(labels)) < len(labels) else []
+    if len(numeric) >= 2**qubits and not outcomes:
         chosen = _by_outcome(path, header, body, others, qubits)
+        if any(header[k] and not _bits(header[k]) for k in chosen):
+            reading.note(f"{path}: its columns are taken as the outcomes from {'0' * qubits} up")
         is_empty = [[not cells[k] for k in chosen] for _, cells in body]
         return Counts(labels, lines, np.where(is_empty, 0, counts(chosen)))  # Empty is no event.
-    outcomes = _outcome_column(body, others, qubits, labels)
     if not outcomes:
         raise InputError(
             f"{path}:{lines[0]}: a basis of {qubits} qubits has {2**qubits} counts, and this line "
             f"has {len(numeric)}; give them all, or a column of outcomes such as 01"
         )
-    numeric = [k for k in numeric if k != outcomes[0]]
+    numeric = [k for k in numeric if k not in outcomes]
     values = counts([_chosen(path, header, body, numeric, column)]).ravel()
     bases = list(dict.fromkeys(labels))
     table = np.zeros((len(bases), 2**qubits))
-    indices = [int(_bare(cells[outcomes[0]]), 2) for _, cells in body]
+    indices = [int("".join(_bits(cells[k]) for k in outcomes), 2) for _, cells in body]
     np.add.at(table, (list(map(bases.index, labels)), indices), values)
     return Counts(bases, [lines[labels.index(one)] for one in bases], table)
 
@@ -89,8 +99,6 @@ def read_holes(path: Path, reading: Reading) -> Table:
     width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     rows = [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
     rows, named = _with_names_first(rows, width)
-    if named and _TOTAL.fullmatch(rows[-1][1][0]):
-        reading.note(f"{path}:{rows.pop()[0]}: this row of totals was left out")
     starts = (k for k, (_, cells) in enumerate(rows) if _is_of_values(cells[named:]))
     start = next(starts, None)
     if start is None:
@@ -100,7 +108,8 @@ def read_holes(path: Path, reading: Reading) -> Table:
         start += 1
     while start and not any(rows[start - 1][1][named:]) and _has_header(rows[: start - 1], named):
         start -= 1  # A row with a name and no value.
-    body = rows[start:]
+    is_of_units = named and start < len(rows) and not any(map(_or_nan, rows[start][1]))
+    body = rows[start + bool(is_of_units) :]
     if not body:
         raise InputError(f"{path} has a header and no row of numbers; add some")
     _require_equal_widths(path, body)
@@ -117,7 +126,12 @@ def read_holes(path: Path, reading: Reading) -> Table:
 
 
 def _rows(path: Path, reading: Reading) -> tuple[list[Row], str | None]:
-    lines, _ = table_lines(path, reading)
+    lines: list[Line] = []
+    for number, line in table_lines(path, reading)[0]:
+        if lines and _OPEN_QUOTE.search(lines[-1][1]):  # A cell holds a line break.
+            number, above = lines.pop()
+            line = f"{above} {line}"
+        lines.append((number, line))
     if not lines:
         raise InputError(f"{path} is empty; give a line for each setting or row")
     sample = [re.sub(r'"[^"]*"|\|\w+[>\u27e9]', "", line) for _, line in lines[-SAMPLE_LINES:]]
@@ -125,6 +139,8 @@ def _rows(path: Path, reading: Reading) -> tuple[list[Row], str | None]:
     is_usual = (mark for mark in marks if 2 * sum(mark in line for line in sample) > len(sample))
     delimiter = next(is_usual, None)
     rows = [(number, split(line, delimiter)) for number, line in lines]
+    if rows[1:] and any(map(_TOTAL.fullmatch, rows[-1][1])):
+        reading.note(f"{path}:{rows.pop()[0]}: this row of totals was left out")
     used = max(k for _, cells in rows for k, cell in enumerate(["-", *cells]) if cell)
     has_names = any(cell and not is_number(cell) for cell in rows[-1][1])
     return [(number, cells[:used] if has_names else cells) for number, cells in rows], delimiter
@@ -142,6 +158,16 @@ def _require_equal_widths(path: Path, body: list[Row]) -> None:
 
 def _bare(cell: str) -> str:
     return _MARKS.sub("", cell).upper()
+
+
+def _upright(rows: list[Row]) -> list[Row]:
+    """The table turned, if one of its lines holds most of the labels."""
+    found = [sum(bool(_LABEL.fullmatch(_bare(cell))) for cell in cells) for _, cells in rows]
+    first = int(np.argmax(found))
+    if sum(map(bool, found)) > 1 or found[first] < 3 or first + 1 == len(rows):
+        return rows
+    columns = zip_longest(*(cells for _, cells in rows[first:]), fillvalue="")
+    return [(rows[first][0], list(cells)) for cells in columns]
 
 
 def _label_columns(path: Path, rows: list[Row]) -> list[int]:
@@ -176,7 +202,7 @@ def _is_a_slip(cells: list[str], above: list[str], places: list[int], width: int
     """Whether a row below a header is a faulty one of the data, and no second header."""
     if len(cells) != width or len(above) != width or not all(above[1:]):
         return False
-    outcomes = {cell for cell in cells if _OUTCOME.fullmatch(cell)}
+    outcomes = set(filter(_bits, cells))
     return _is_labelled(cells, places) or (any(map(is_number, cells)) and len(outcomes) < 2)
 
 
@@ -209,27 +235,28 @@ def _chosen(
     return next(iter(names.values()))
 
 
-def _outcome_column(
-    body: list[Row], others: list[int], qubits: int, labels: list[str]
-) -> list[int]:
-    """Where each line names one outcome, so that a basis has several."""
-    if len(set(labels)) == len(labels):
-        return []
-    bits = re.compile(f"[01]{{1,{qubits}}}")  # A spreadsheet drops the zeros in front.
-    return [k for k in others if all(bits.fullmatch(_bare(cells[k])) for _, cells in body)][:1]
+def _bits(cell: str) -> str:
+    """The outcome that a cell names, if any."""
+    match = _OUTCOME.fullmatch(re.sub(r"[ ,]", "", cell.lower()))
+    return (match[1] or match[2]).translate(_BITS) if match else ""
+
+
+def _outcome_columns(body: list[Row], others: list[int], qubits: int) -> list[int]:
+    """One with the outcome of each line, or one for each qubit. A spreadsheet drops first zeros."""
+    lengths = {k: {len(_bits(cells[k])) for _, cells in body} for k in others}
+    named = [k for k in others if min(lengths[k]) > 0 and max(lengths[k]) <= qubits]
+    of_one_qubit = [k for k in named if lengths[k] == {1}]
+    return of_one_qubit if len(of_one_qubit) == qubits else named[:1]
 
 
 def _by_outcome(
     path: Path, header: list[str], body: list[Row], others: list[int], qubits: int
 ) -> list[int]:
     """The columns of the outcomes 00, 01, 10, 11: by their headings, or else as they stand."""
-    headed = {int(match[1], 2): k for k in others if (match := _OUTCOME.fullmatch(header[k]))}
+    named = sorted((len(bits), int(bits, 2), k) for k in others if (bits := _bits(header[k])))
+    headed = {outcome: k for _, outcome, k in named}  # So 01 counts before "run 1".
     if sorted(headed) == list(range(2**qubits)):
         return [headed[k] for k in sorted(headed)]
-    signs = [header[k].replace(" ", "") for k in others]
-    wanted = ["".join(one) for one in product("+-", repeat=qubits)]
-    if set(wanted) <= set(signs):
-        return [others[signs.index(one)] for one in wanted]
     columns = {k: [cells[k] for _, cells in body] for k in others}
     numeric = [k for k, cells in columns.items() if any(map(is_number, cells))]
     if len(numeric) > 2**qubits:
@@ -270,17 +297,21 @@ def _has_header(above: list[Row], named: int) -> bool:
 
 
 def _is_a_count(cells: list[str]) -> bool:
-    """Whether these are whole numbers that rise evenly, as the numbers of rows or years do."""
+    """Whether these are whole numbers in even steps, as the numbers of rows or years are."""
     if len(cells) < 4 or not all(cell.isdecimal() for cell in cells):
         return False
     steps = set(np.diff([int(cell) for cell in cells]).tolist())
-    return steps == {1} or (len(steps) == 1 and min(steps) > 0 and len(cells) > 7)
+    return steps in ({1}, {-1}) or (len(steps) == 1 and 0 not in steps and len(cells) > 7)
 
 
 def _are_headings(cells: list[str], below: list[Row], named: int) -> bool:
-    """Whether a first row of numbers heads the columns: it counts, or only it has whole numbers."""
+    """Whether a first row of numbers heads the columns: it counts, or it holds different whole
+    numbers where the other rows have fractions, or only far smaller numbers.
+    """
     if _is_a_count(cells) or (_is_a_count(cells[1:]) and not is_number(cells[0])):
         return True
-    rises = all(cell.isdecimal() for cell in cells) and np.all(np.diff(list(map(int, cells))) > 0)
+    if len(set(filter(str.isdecimal, cells))) < max(len(cells), 3):
+        return False
     others = [cell for _, row in below for cell in row[named:] if is_number(cell)]
-    return bool(rises) and len(cells) > 3 and 2 * sum(map(str.isdecimal, others)) < len(others)
+    are_fractions = 2 * sum(map(str.isdecimal, others)) < len(others)
+    return are_fractions or 1 + max(map(len, others), default=0) < min(map(len, cells))
