@@ -15,8 +15,9 @@ from numpy.linalg import norm
 import phaselab
 from phaselab import machine
 from phaselab.files.arrays import Source, read_array
+from phaselab.files.counts import read_counts
 from phaselab.files.cxi import read_scan
-from phaselab.files.labelled import read_counts, read_holes
+from phaselab.files.holes import read_holes
 from phaselab.files.reading import Reading
 from phaselab.numerics.arrays import Array
 from phaselab.operators.optics import squared_frequencies

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from phaselab import InputError
-from phaselab.files.labelled import read_counts, read_holes
+from phaselab.files.counts import read_counts
+from phaselab.files.holes import read_holes
 from phaselab.files.reading import Reading
 
 NAN = np.nan

@@ -9,7 +9,8 @@ from phaselab.cli.solve.inputs import Reader
 from phaselab.errors import InputError
 from phaselab.files import packed
 from phaselab.files.arrays import Source
-from phaselab.files.labelled import Table, read_counts, read_holes
+from phaselab.files.counts import read_counts
+from phaselab.files.holes import Table, read_holes
 from phaselab.numerics import factors
 from phaselab.numerics.arrays import Array
 from phaselab.operators.bilinear import Bilinear

@@ -9,7 +9,7 @@ import numpy as np
 
 from phaselab.errors import InputError
 from phaselab.files.arrays import Source, read_array
-from phaselab.files.labelled import Table
+from phaselab.files.holes import Table
 from phaselab.files.reading import Reading
 from phaselab.numerics.arrays import Array, to_single
 from phaselab.operators.instrument import Apparatus

@@ -7,7 +7,7 @@ import numpy as np
 
 from phaselab.cli.solve.inputs import Reader
 from phaselab.files.atomic import write_csv
-from phaselab.files.labelled import Table
+from phaselab.files.holes import Table
 from phaselab.files.output import is_ome, write_array, write_ome
 from phaselab.numerics.arrays import Array
 from phaselab.operators.instrument import Apparatus
