@@ -13,7 +13,9 @@ from phaselab.files.reading import Reading
 from phaselab.files.table import Row, as_numbers, is_missing, is_number
 from phaselab.numerics.arrays import Array
 
-_NO_VALUE = re.compile(r"\.+|-+|\?|nan", re.IGNORECASE)  # As statistical offices mark one.
+_NO_VALUE = re.compile(r"\.+|[:-]+|\?|nan", re.IGNORECASE)  # As statistical offices mark one.
+_DATE = re.compile(r"\d{1,4}([./-])\d\d?\1\d{1,4}|\d{4}-\d\d(\d\d)?")
+_OF_NAMES = re.compile(r"(.*[ _])?(id|code|index|year|user|no\.)|(?-i:.*[a-z]I[dD])", re.IGNORECASE)
 
 
 class Table(NamedTuple):
@@ -28,23 +30,17 @@ def read_holes(path: Path, reading: Reading) -> Table:
     width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     rows = [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
     rows, named = _with_names_first(rows, width)
-    starts = (k for k, (_, cells) in enumerate(rows) if _is_of_values(cells[named:]))
-    start = next(starts, None)
-    if start is None:
-        raise InputError(f"{path} has no row of numbers; write them like 1.5 or 2e-3")
-    has_header = start > 0 and any(rows[start - 1][1][named + 1 :])
-    if not has_header and _are_headings(rows[start][1][named:], rows[start + 1 :], named):
-        start += 1
-    while start and not any(rows[start - 1][1][named:]) and _has_header(rows[: start - 1], named):
-        start -= 1  # A row with a name and no value.
-    is_of_units = named and start < len(rows) and not any(map(_or_nan, rows[start][1]))
-    body = rows[start + bool(is_of_units) :]
+    start = _start(path, rows, named)
+    header = rows[start - 1][1] if _has_header(rows[:start], named) else []
+    body = rows[start:]
+    if body and not any(map(_or_nan, body[0][1])) and header and named:
+        body = body[1:]  # A rule, or a row of units that has none.
     if not body:
         raise InputError(f"{path} has a header and no row of numbers; add some")
     require_equal_widths(path, body)
-    header = rows[start - 1][1] if _has_header(rows[:start], named) else []
-    if not named and is_a_count([cells[0] for _, cells in body]):
-        named = 1
+    first = [cells[named] for _, cells in body]
+    if (not named and is_a_count(first)) or _are_names(first, header[named:]):
+        named += 1
     cells = [(number, [_or_nan(one) for one in cells[named:]]) for number, cells in body]
     values = as_numbers(path, cells, reading._replace(gaps=True), delimiter)
     for k in np.flatnonzero(np.isinf(values).any(axis=1)):
@@ -63,32 +59,67 @@ def _with_names_first(rows: list[Row], width: int) -> tuple[list[Row], int]:
     return moved, len(names)
 
 
+def _start(path: Path, rows: list[Row], named: int) -> int:
+    """The first row below any title and header."""
+    starts = (k for k, (_, cells) in enumerate(rows) if _is_of_values(cells[named:]))
+    start = next(starts, None)
+    if start is None:
+        raise InputError(f"{path} has no row of numbers; write them like 1.5 or 2e-3")
+    has_header = start > 0 and any(rows[start - 1][1][named + 1 :])
+    if not has_header and _is_a_header(rows[start][1], rows[start + 1 :], named):
+        start += 1
+    while start and not any(rows[start - 1][1][named:]) and _has_header(rows[: start - 1], named):
+        start -= 1  # A row with a name and no value.
+    return start
+
+
 def _or_nan(cell: str) -> str:
     return "" if _NO_VALUE.fullmatch(cell) else cell
 
 
+def _is_a_value(cell: str) -> bool:
+    return is_number(cell) and not _DATE.fullmatch(cell)
+
+
 def _is_text(cells: list[str]) -> bool:
-    words = sum(not (is_number(cell) or is_missing(_or_nan(cell))) for cell in cells)
-    return words > sum(map(is_number, cells))
+    words = sum(not (_is_a_value(cell) or is_missing(_or_nan(cell))) for cell in cells)
+    return words > sum(map(_is_a_value, cells))
 
 
 def _is_of_values(cells: list[str]) -> bool:
     """Mostly, so that a slip in the first row is an error and no header."""
-    return sum(map(is_number, cells)) > sum(_is_text([cell]) for cell in cells)
+    return sum(map(_is_a_value, cells)) > sum(_is_text([cell]) for cell in cells)
 
 
 def _has_header(above: list[Row], named: int) -> bool:
     return any(any(cells[max(named, 1) :]) for _, cells in above)
 
 
-def _are_headings(cells: list[str], below: list[Row], named: int) -> bool:
-    """Whether a first row of numbers heads the columns: it counts, or it holds different whole
-    numbers where the other rows have fractions, or only far smaller numbers.
-    """
-    if is_a_count(cells) or (is_a_count(cells[1:]) and not is_number(cells[0])):
-        return True
-    if len(set(filter(str.isdecimal, cells))) < max(len(cells), 3):
+def _is_a_header(cells: list[str], below: list[Row], named: int) -> bool:
+    """Whether a first row of numbers heads the columns, as years or wavelengths do."""
+    corner = cells[0]
+    skipped = named + (_is_text([cells[named]]) or not (named or corner))
+    headings = cells[skipped:]
+    if len(set(filter(_is_a_value, headings))) < max(len(headings), 2):
         return False
-    others = [cell for _, row in below for cell in row[named:] if is_number(cell)]
+    if is_a_count(headings) or _OF_NAMES.fullmatch(corner) or (named and not corner):
+        return True
+    others = [cell for _, row in below for cell in row[skipped:] if _is_a_value(cell)]
     are_fractions = 2 * sum(map(str.isdecimal, others)) < len(others)
-    return are_fractions or 1 + max(map(len, others), default=0) < min(map(len, cells))
+    stand_out = are_fractions and all(map(str.isdecimal, headings))
+    are_far_larger = min(map(_digits, headings)) > 1 + max(map(_digits, others), default=0)
+    return len(headings) > 2 and (stand_out or are_far_larger)
+
+
+def _digits(cell: str) -> int:
+    """Of the whole part of a number, whatever its decimal mark."""
+    return len(re.split("[.,]", cell.lstrip("+-"))[0])
+
+
+def _are_names(column: list[str], header: list[str]) -> bool:
+    """Whether the header shows that a first column of numbers names the rows."""
+    if len(header) < 2 or len(set(filter(None, column))) < len(column):
+        return False
+    corner, *headings = header
+    is_the_only_word = not is_number(corner) and all(map(is_number, headings))
+    return not corner or bool(_OF_NAMES.fullmatch(corner)) or is_the_only_word

@@ -10,12 +10,13 @@ from phaselab.errors import InputError
 from phaselab.files.reading import Reading
 from phaselab.files.table import Line, Row, is_number, split, table_lines
 
-_TOTAL = re.compile(r"(grand )?total:?|summe?:?", re.IGNORECASE)
+_FOOT = re.compile(r"((grand )?total|sum|summe):?|(source|note)s?:.*", re.IGNORECASE)
 _OPEN_QUOTE = re.compile(r'^(?:[^"]*"[^"]*")*(?:[^"]*[,;\t|])?"[^"]*$')
 SAMPLE_LINES = 50  # From the end of a file. They show what separates its cells.
 
 
 def labelled_rows(path: Path, reading: Reading) -> tuple[list[Row], str | None]:
+    """The rows above any totals and remarks, and what separates their cells."""
     lines: list[Line] = []
     for number, line in table_lines(path, reading)[0]:
         if lines and _OPEN_QUOTE.search(lines[-1][1]):  # A cell holds a line break.
@@ -28,9 +29,11 @@ def labelled_rows(path: Path, reading: Reading) -> tuple[list[Row], str | None]:
     marks = ";\t|" if reading.decimal == "comma" and '"' not in lines[-1][1] else ";\t|,"
     is_usual = (mark for mark in marks if 2 * sum(mark in line for line in sample) > len(sample))
     delimiter = next(is_usual, None)
+    if lines[-1][1].startswith("|") and delimiter == "|":  # As Markdown frames a table.
+        lines = [(number, line.strip().removeprefix("|")) for number, line in lines]
     rows = [(number, split(line, delimiter)) for number, line in lines]
-    if rows[1:] and any(map(_TOTAL.fullmatch, rows[-1][1])):
-        reading.note(f"{path}:{rows.pop()[0]}: this row of totals was left out")
+    while rows[1:] and any(map(_FOOT.fullmatch, rows[-1][1])):
+        reading.note(f"{path}:{rows.pop()[0]}: this row of totals or remarks was left out")
     used = max(k for _, cells in rows for k, cell in enumerate(["-", *cells]) if cell)
     has_names = any(cell and not is_number(cell) for cell in rows[-1][1])
     return [(number, cells[:used] if has_names else cells) for number, cells in rows], delimiter

@@ -94,6 +94,17 @@ def test_an_error_names_its_line(tmp_path, text, words):
         'name,code,a,b,c,d\n"A, Rep.",AR,1.5,2,NA,4\nB,BB,,6,7,8.5\nC,CC,9,1,2,\n',
         "land,2004,2003,2002,2001\n,-,-,-,-\nA,1.5,2,,4\nB,,6,7,8.5\nC,9,1,2,\n",
         'land,2010,1990,2020,2005\n"A,\nRep.",1.5,2.0,,4.0\nB,,6.0,7.0,8.5\nC,9,1,2,\n',
+        "user,a,b,c,d\n17,1.5,2,,4\n3,,6,7,8.5\n250,9,1,2,\n",
+        "land,UN,2001,2002,2003,2004\nA,40,1.5,2,,4\nB,8,,6,7,8.5\nC,156,9,1,2,\n",
+        "movieId,31,4,15,9\n17,1.5,2,,4\n3,,6,7,8.5\n250,9,1,2,\n",
+        ",a,b,c,d\n1990,1.5,2,,4\n2000,,6,7,8.5\n2005,9,1,2,\n",
+        ",400.5,410.2,433.0,450.1\n0.5,1.5,2,,4\n1.5,,6,7,8.5\n4,9,1,2,\n",
+        ",0.5,1.5,3,4.5\nA,1.5,2,,4\nB,,6,7,8.5\nC,9,1,2,\n",
+        "day,a,b,c,d\n2020-01-01,1.5,2,,4\n2020-01-02,,6,7,8.5\n2020-01-03,9,1,2,\n",
+        "Tag;a;b;c;d\n01.01.2020;1,5;2;:;4\n02.01.2020;:;6;7;8,5\n03.01.2020;9;1;2;:\n",
+        "land,2020-01,2020-02,2020-03,2020-04\nA,1.5,2,,4\nB,,6,7,8.5\nC,9,1,2,\n",
+        "land,a,b,c,d\nA,1.5,2,,4\nB,,6,7,8.5\nC,9,1,2,\nSum,10.5,9,9,12.5\nSource: a census\n",
+        "| land | a | b | c | d |\n|---|--:|--:|--:|--:|\n|A|1.5|2||4|\n|B||6|7|8.5|\n|C|9|1|2||\n",
     ],
 )
 def test_a_table_with_holes(tmp_path, text):
@@ -109,3 +120,8 @@ def test_a_first_row_without_values_is_kept(tmp_path):
 def test_years_head_whole_numbers_but_a_row_like_the_others_is_data(tmp_path):
     assert holes(tmp_path, "A,1990,2020,2005\nB,5,3,12\nC,1,2,4\n").values.shape == (2, 3)
     assert holes(tmp_path, "A,1990,2020,2005\nB,500,3,12\nC,1,2,4\n").values.shape == (3, 3)
+
+
+def test_a_hole_in_the_corner_makes_no_header_and_a_named_column_no_names(tmp_path):
+    assert holes(tmp_path, ",4,6,9\n3,6,9,12\n5,10,15,20\n").values.shape == (3, 4)
+    assert holes(tmp_path, "people,area,humid\n9100,1.5,2\n870,3,4.5\n").values.shape == (2, 3)
