@@ -2,7 +2,7 @@
 # `phaselab methods` lists their options.
 name: methods
 seed: 0
-trials: 20
+trials: 50
 
 problem:
   n: 32
