@@ -109,16 +109,19 @@ def _is_in_doubt(review: Review, found: Fit, first: Fit, weights: Array) -> bool
 
 
 def _could_hide(review: Review, found: Fit, first: Fit, weights: Array) -> bool:
-    """Whether a mode that makes x wrong would leave hardly more misfit than one more mode removes.
+    """Whether one more mode makes x wrong, or removes about the misfit that such a mode leaves.
 
     What it would leave is seen by adding a random one to the prediction, and fitting x again.
     """
     problem = found.problem
+    has_spare = first.residual_freedom > 0
+    if has_spare and agreement.distance(problem, found.x, first.x) > agreement.NEVER_SAME:
+        return True
     mode = gaussian(review.rng, (1, problem.sensing.n), problem.real)
     mode *= np.sqrt(HIDDEN) * np.linalg.norm(found.x) / np.linalg.norm(mode)
     mixed = simulated(found, found.intensities + problem.sensing.values(mode))
     left = modes.squares(fit(mixed, weights, tol=ROUGH_GAIN, steps=FEW_STEPS), weights)
-    after = modes.squares(first, weights) if first.residual_freedom > 0 else 0.0
+    after = modes.squares(first, weights) if has_spare else 0.0
     return left < MARGIN * (modes.squares(found, weights) - after)
 
 

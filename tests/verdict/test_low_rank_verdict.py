@@ -54,6 +54,14 @@ def test_noise_that_could_hide_a_mode_is_named(noise, rank, is_warned):
     assert ("a rank above 1 cannot be ruled out" in doubts(finding)) == is_warned
 
 
+@pytest.mark.parametrize(("noise", "is_warned"), [(0.1, False), (0.8, True)])
+def test_one_more_mode_that_would_make_x_wrong_is_enough_for_a_doubt(noise, is_warned, monkeypatch):
+    monkeypatch.setattr(modes, "MARGIN", 0)  # No simulated mode is then in doubt.
+    A, _, b, _ = low_rank("hermitian", 10, 160, 1)
+    finding = judged(A, b, noise, signal_rank=1)
+    assert ("a rank above 1 cannot be ruled out" in doubts(finding)) == is_warned
+
+
 @pytest.mark.parametrize(("gain", "is_shown"), [(1, False), (5, True)])
 def test_a_mode_must_gain_more_than_noise_gives_it(gain, is_shown):
     def fitted(count, squares):
