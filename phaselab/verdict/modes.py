@@ -111,11 +111,13 @@ def _is_in_doubt(review: Review, found: Fit, first: Fit, weights: Array) -> bool
 def _could_hide(review: Review, found: Fit, first: Fit, weights: Array) -> bool:
     """Whether one more mode makes x wrong, or removes about the misfit that such a mode leaves.
 
-    What it would leave is seen by adding a random one to the prediction, and fitting x again.
+    The first counts only for light, whose sum limits the power that a mode can take from noise.
+    What a mode leaves is seen by adding a random one to the prediction, and fitting x again.
     """
     problem = found.problem
     has_spare = first.residual_freedom > 0
-    if has_spare and agreement.distance(problem, found.x, first.x) > agreement.NEVER_SAME:
+    is_far = agreement.distance(problem, found.x, first.x) > agreement.NEVER_SAME
+    if has_spare and is_far and problem.sensing.has_fields:
         return True
     mode = gaussian(review.rng, (1, problem.sensing.n), problem.real)
     mode *= np.sqrt(HIDDEN) * np.linalg.norm(found.x) / np.linalg.norm(mode)

@@ -54,10 +54,13 @@ def test_noise_that_could_hide_a_mode_is_named(noise, rank, is_warned):
     assert ("a rank above 1 cannot be ruled out" in doubts(finding)) == is_warned
 
 
-@pytest.mark.parametrize(("noise", "is_warned"), [(0.1, False), (0.8, True)])
-def test_one_more_mode_that_would_make_x_wrong_is_enough_for_a_doubt(noise, is_warned, monkeypatch):
+@pytest.mark.parametrize(
+    ("kind", "noise", "is_warned"),
+    [("intensities", 0.1, False), ("intensities", 0.8, True), ("hermitian", 0.8, False)],
+)
+def test_a_mode_of_light_that_would_make_x_wrong_is_a_doubt(kind, noise, is_warned, monkeypatch):
     monkeypatch.setattr(modes, "MARGIN", 0)  # No simulated mode is then in doubt.
-    A, _, b, _ = low_rank("hermitian", 10, 160, 1)
+    A, _, b, _ = low_rank(kind, 10, 160, 1)
     finding = judged(A, b, noise, signal_rank=1)
     assert ("a rank above 1 cannot be ruled out" in doubts(finding)) == is_warned
 
