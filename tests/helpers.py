@@ -10,6 +10,7 @@ from phaselab.methods.table import METHODS
 from phaselab.operators.matrix import as_operator
 
 SPARSE = [name for name, method in METHODS.items() if method.needs_sparsity]
+LIFTED = [name for name, method in METHODS.items() if ".lifted." in method.solve.__module__]
 OF_MATRICES = [name for name in METHODS if name not in ("rpie", "start_only", *SPARSE)]
 SIGNALS = ("complex", "real", "nonnegative")
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phaselab.errors import SettingError, suggest
-from phaselab.methods import auto, lifted, own
+from phaselab.methods import auto, own
 from phaselab.methods.base import Estimate, MethodOptions
 from phaselab.methods.iterative import (
     amplitude_flow,
@@ -56,11 +56,6 @@ class Method(NamedTuple):
     def own_function(self) -> UserFunction | None:
         """The user's function, if this is one."""
         return self.solve.function if isinstance(self.solve, own.Custom) else None
-
-    @property
-    def is_lifted(self) -> bool:
-        """Whether it works on a lifted matrix, and so counts no products."""
-        return self.solve.__module__.startswith(lifted.__name__)
 
     @property
     def needs_sparsity(self) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import SPARSE, instance, normal
+from helpers import LIFTED, SPARSE, instance, normal
 from scipy.sparse.linalg import LinearOperator
 
 import phaselab
@@ -12,7 +12,6 @@ from phaselab.operators.matrix import Matrix, as_operator
 from phaselab.solving import api
 from phaselab.solving.call import attempt
 
-LIFTED = [name for name, method in METHODS.items() if method.is_lifted]
 ON_ENTRIES = [name for name in ("kaczmarz", *SPARSE) if name not in LIFTED]
 ON_PRODUCTS = [name for name in METHODS if name not in (*LIFTED, *ON_ENTRIES, "rpie")]
 N, M = 7, 42

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from helpers import OF_MATRICES, SIGNALS, instance, instrument, normal
+from helpers import LIFTED, OF_MATRICES, SIGNALS, instance, instrument, normal
 from scipy import sparse
 from scipy.optimize import least_squares
 
 import phaselab
 from phaselab.fitting import newton as fitting
-from phaselab.methods.table import METHODS
 from phaselab.model.bounds import cramer_rao
 from phaselab.operators.matrix import Matrix
 
@@ -47,7 +46,7 @@ def test_every_method_recovers_every_kind_of_signal(method, signal, real_A):
     assert result.converged
     assert phaselab.relative_mse(result.x, x) < 1e-6
     assert np.iscomplexobj(result.x) == (signal == "complex")
-    assert (result.X is not None) == (METHODS[method].is_lifted and method != "phasecut")
+    assert (result.X is not None) == (method in LIFTED and method != "phasecut")
     assert result.x[abs(result.x).argmax()] == abs(result.x).max()
     misfit = np.linalg.norm(abs(A @ result.x) ** 2 - b) / np.linalg.norm(b)
     assert result.residual == pytest.approx(misfit, abs=1e-14)
