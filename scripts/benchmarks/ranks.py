@@ -41,7 +41,7 @@ KINDS = (
     *CAMERA,
 )
 TUNING = 1
-UNSEEN = 905117  # Once its totals have prompted a change, it is spent: take a new one.
+UNSEEN = 475138  # Once its totals have prompted a change, it is spent: take a new one.
 COUNT = 100  # Of each kind, and half as many of each fault of the CAMERA.
 EVENTS = (*OUTCOMES, "right, with values to spare", "of those, warned")
 
