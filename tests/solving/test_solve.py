@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from helpers import LIFTED, OF_MATRICES, SIGNALS, instance, instrument, normal
@@ -18,6 +21,12 @@ NOT_LIFTED = [
     "wirtinger_flow",
     "amplitude_flow",
 ]
+
+
+def test_the_dca_loads_no_library_that_it_does_not_use():
+    code = "import sys, phaselab; phaselab.solve([[1], [2]], [1, 4], 'phaseliftoff'); "
+    code += "print({'scipy.optimize', 'matplotlib'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
 def test_public_names():

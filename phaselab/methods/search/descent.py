@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-import scipy.optimize
+import scipy  # Its submodules load when they are first used.
 from numpy.linalg import norm
 from pydantic import Field, model_validator
 
