@@ -34,6 +34,7 @@ def draw_table(first: Axes, second: Axes, A: Completion, x: Array, b: Array) -> 
     for ax, table, title in (first, given, "given"), (second, A.matrix_of(x).real, "completed"):
         image = _show(ax, table, title, **scale)
         ax.set(xlabel="column", ylabel="row")
+        ax.locator_params(integer=True)
     second.figure.colorbar(image, ax=second)
 
 
