@@ -65,7 +65,7 @@ def read_counts(path: Path, reading: Reading, column: str | None) -> Counts:
         return Counts(pairs, lines_of_pairs, counts(numeric).reshape(-1, 1))
     outcomes = _outcome_columns(body, others, qubits) if len(set(labels)) < len(labels) else []
     if len(numeric) >= 2**qubits and not outcomes:
-        chosen = _by_outcome(path, header, body, others, qubits)
+        chosen = _by_outcome(path, header, body, others, numeric, qubits)
         if any(header[k] and not _bits(header[k]) for k in chosen):
             reading.note(f"{path}: its columns are taken as the outcomes from {'0' * qubits} up")
         is_empty = [[not cells[k] for k in chosen] for _, cells in body]
@@ -88,9 +88,13 @@ def _bare(cell: str) -> str:
     return _MARKS.sub("", cell).upper()
 
 
+def _is_a_label(cell: str) -> bool:
+    return bool(_LABEL.fullmatch(_bare(cell)))
+
+
 def _upright(rows: list[Row]) -> list[Row]:
-    """The table turned, if one of its lines holds most of the labels."""
-    found = [sum(bool(_LABEL.fullmatch(_bare(cell))) for cell in cells) for _, cells in rows]
+    """The table turned, if all its labels stand in one line above the counts."""
+    found = [sum(map(_is_a_label, cells)) for _, cells in rows]
     first = int(np.argmax(found))
     if sum(map(bool, found)) > 1 or found[first] < 3 or first + 1 == len(rows):
         return rows
@@ -101,7 +105,7 @@ def _upright(rows: list[Row]) -> list[Row]:
 def _label_columns(path: Path, rows: list[Row]) -> list[int]:
     """One with the whole label, or one for each qubit."""
     cells = (pair for _, row in rows for pair in enumerate(row))
-    hits = Counter(k for k, cell in cells if _LABEL.fullmatch(_bare(cell)))
+    hits = Counter(k for k, cell in cells if _is_a_label(cell))
     if not hits:
         raise InputError(
             f"{path}:{rows[-1][0]}: there is no label; write one on each line, from H, V, D, A, "
@@ -135,7 +139,7 @@ def _is_a_slip(cells: list[str], above: list[str], places: list[int], width: int
 
 
 def _is_labelled(cells: list[str], places: list[int]) -> bool:
-    return any(_LABEL.fullmatch(_bare(cell)) for k, cell in enumerate(cells) if k in places)
+    return any(_is_a_label(cell) for k, cell in enumerate(cells) if k in places)
 
 
 def _header(above: list[Row], body: list[Row]) -> list[str]:
@@ -178,17 +182,20 @@ def _outcome_columns(body: list[Row], others: list[int], qubits: int) -> list[in
 
 
 def _by_outcome(
-    path: Path, header: list[str], body: list[Row], others: list[int], qubits: int
+    path: Path,
+    header: list[str],
+    body: list[Row],
+    others: list[int],
+    numeric: list[int],
+    qubits: int,
 ) -> list[int]:
     """The columns of the outcomes 00, 01, 10, 11: by their headings, or else as they stand."""
     named = sorted((len(bits), int(bits, 2), k) for k in others if (bits := _bits(header[k])))
     headed = {outcome: k for _, outcome, k in named}  # So 01 counts before "run 1".
     if sorted(headed) == list(range(2**qubits)):
         return [headed[k] for k in sorted(headed)]
-    columns = {k: [cells[k] for _, cells in body] for k in others}
-    numeric = [k for k, cells in columns.items() if any(map(is_number, cells))]
     if len(numeric) > 2**qubits:
-        numeric = [k for k in numeric if not is_a_count(columns[k])]
+        numeric = [k for k in numeric if not is_a_count([cells[k] for _, cells in body])]
     if len(numeric) != 2**qubits:
         raise InputError(
             f"{path} has {len(numeric)} columns of numbers for {2**qubits} outcomes; head those "

@@ -1,14 +1,13 @@
 """A table with holes, with its header and the names of its rows."""
 
 import re
-from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from phaselab.errors import InputError
-from phaselab.files.labelled import is_a_count, labelled_rows, require_equal_widths
+from phaselab.files.labelled import is_a_count, labelled_rows, require_equal_widths, usual_width
 from phaselab.files.reading import Reading
 from phaselab.files.table import Row, as_numbers, is_missing, is_number
 from phaselab.numerics.arrays import Array
@@ -27,7 +26,7 @@ class Table(NamedTuple):
 def read_holes(path: Path, reading: Reading) -> Table:
     """A table below any title and header, and beside any columns of names."""
     rows, delimiter = labelled_rows(path, reading)
-    width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
+    width = usual_width(rows)
     rows = [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
     rows, named = _with_names_first(rows, width)
     start = _start(path, rows, named)
@@ -82,8 +81,9 @@ def _is_a_value(cell: str) -> bool:
 
 
 def _is_text(cells: list[str]) -> bool:
-    words = sum(not (_is_a_value(cell) or is_missing(_or_nan(cell))) for cell in cells)
-    return words > sum(map(_is_a_value, cells))
+    others = [cell for cell in cells if not _is_a_value(cell)]
+    words = sum(not is_missing(_or_nan(cell)) for cell in others)
+    return words > len(cells) - len(others)
 
 
 def _is_of_values(cells: list[str]) -> bool:
@@ -98,17 +98,21 @@ def _has_header(above: list[Row], named: int) -> bool:
 def _is_a_header(cells: list[str], below: list[Row], named: int) -> bool:
     """Whether a first row of numbers heads the columns, as years or wavelengths do."""
     corner = cells[0]
-    skipped = named + (_is_text([cells[named]]) or not (named or corner))
+    heads_more_names = _is_text([cells[named]]) or (not named and not corner)
+    skipped = named + 1 if heads_more_names else named
     headings = cells[skipped:]
     if len(set(filter(_is_a_value, headings))) < max(len(headings), 2):
         return False
     if is_a_count(headings) or _OF_NAMES.fullmatch(corner) or (named and not corner):
         return True
+    if len(headings) == 2:
+        return False
     others = [cell for _, row in below for cell in row[skipped:] if _is_a_value(cell)]
     are_fractions = 2 * sum(map(str.isdecimal, others)) < len(others)
-    stand_out = are_fractions and all(map(str.isdecimal, headings))
-    are_far_larger = min(map(_digits, headings)) > 1 + max(map(_digits, others), default=0)
-    return len(headings) > 2 and (stand_out or are_far_larger)
+    if are_fractions and all(map(str.isdecimal, headings)):
+        return True
+    far_fewer = min(map(_digits, headings)) - 2
+    return far_fewer >= 0 and all(_digits(cell) <= far_fewer for cell in others)
 
 
 def _digits(cell: str) -> int:

@@ -39,8 +39,12 @@ def labelled_rows(path: Path, reading: Reading) -> tuple[list[Row], str | None]:
     return [(number, cells[:used] if has_names else cells) for number, cells in rows], delimiter
 
 
+def usual_width(rows: list[Row]) -> int:
+    return Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
+
+
 def require_equal_widths(path: Path, body: list[Row]) -> None:
-    width = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
+    width = usual_width(body)
     for number, cells in body:
         if len(cells) != width:
             raise InputError(
