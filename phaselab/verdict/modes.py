@@ -116,8 +116,8 @@ def _could_hide(review: Review, found: Fit, first: Fit, weights: Array) -> bool:
     """
     problem = found.problem
     has_spare = first.residual_freedom > 0
-    is_far = agreement.distance(problem, found.x, first.x) > agreement.NEVER_SAME
-    if has_spare and is_far and problem.sensing.has_fields:
+    is_telling = has_spare and problem.sensing.has_fields
+    if is_telling and agreement.distance(problem, found.x, first.x) > agreement.NEVER_SAME:
         return True
     mode = gaussian(review.rng, (1, problem.sensing.n), problem.real)
     mode *= np.sqrt(HIDDEN) * np.linalg.norm(found.x) / np.linalg.norm(mode)

@@ -31,8 +31,9 @@ def too_few(review: Review) -> Iterator[Remark]:
     """A signal takes one more independent value than it has real unknowns, below full rank."""
     problem = review.problem
     m = int(problem.used.sum())
-    needed = problem.parameter_count(None if review.fit.is_factor else review.fit.x)
-    needed += not (review.fit.is_factor and problem.prior.rank == problem.sensing.n)
+    unknowns = problem.parameter_count(None if review.fit.is_factor else review.fit.x)
+    has_full_rank = review.fit.is_factor and problem.prior.rank == problem.sensing.n
+    needed = unknowns if has_full_rank else unknowns + 1
     limit = f"n + 1 = {needed}" if problem.real else f"2n = {needed}"
     if problem.prior.selective or problem.detector.free:
         limit = f"the {needed} that are needed"
